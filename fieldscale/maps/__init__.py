@@ -1,0 +1,1 @@
+"""Grids, tiles, descaling and zones."""
