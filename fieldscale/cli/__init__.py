@@ -1,0 +1,65 @@
+"""The command line. A command parses, calls the library once, and prints.
+
+Nothing heavy is imported until a command runs, so that `--help` answers at once.
+"""
+
+import importlib
+import signal
+import sys
+import threading
+from typing import Any
+
+import click
+
+from fieldscale import __version__
+from fieldscale.errors import FieldscaleError, InputError
+
+COMMANDS = (
+    "demo",
+    "map",
+    "scale",
+    "variogram",
+    "krige",
+    "descale",
+    "zones",
+    "plan",
+    "flow",
+    "conductivity",
+    "evaporation",
+    "hydrus",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"fieldscale.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        _unwind_on_termination(ctx)
+        try:
+            return super().invoke(ctx)
+        except (FieldscaleError, OSError) as error:
+            if isinstance(error, BrokenPipeError):
+                raise
+            failure = click.ClickException(str(error))
+            failure.exit_code = 2 if isinstance(error, InputError) else 1
+            raise failure from error
+
+
+def _unwind_on_termination(ctx: click.Context) -> None:
+    """Turn SIGTERM into an exit, so that half-written results are cleared away."""
+    if threading.current_thread() is threading.main_thread():
+        earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="fieldscale %(version)s")
+def main() -> None:
+    """Soil-water measurements in, maps with honest uncertainty out."""

@@ -1,0 +1,6 @@
+"""`python -m fieldscale`."""
+
+from fieldscale.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="fieldscale")

@@ -1,0 +1,76 @@
+"""The result in which every scaling method ends."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from geopandas import GeoDataFrame
+
+from fieldscale.arrays import Floats
+from fieldscale.soil import Reference
+
+FACTORS = ("head_factor", "conductivity_factor", "water_factor")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScalingFit:
+    """How well a scaling fits. `details` holds a method's further figures as plain values."""
+
+    converged: bool
+    iterations: int
+    readings: int
+    rmse_theta: float | None = None
+    rmse_ln_k: float | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ScalingResult:
+    """A reference soil and each site's factors against it.
+
+    Attributes:
+        method: The method that was used.
+        reference: The reference soil, or the reference curve where no soil can be known.
+        sites: One row a site, sorted by site: `site`, `group` if given, `head_factor`,
+            `conductivity_factor`, `water_factor`, `scale_factor` where the method has one,
+            `se_ln_<factor>` for each, fit quality, `flags` and the geometry. A site with several
+            depths has its profile's factors, or those of `sample_depth`.
+        free_factors: The factors that vary on their own, which are kriged. One that is not listed
+            follows `scale_factor` α where that is (head 1/α, conductivity α²), or else is 1.
+            A site may have NaN for a free factor that nothing measured there.
+        log_covariance: Error covariance of the free factors' logarithms, (sites, free, free).
+        reference_draws: Seeded, equally likely references. Their spread is the uncertainty that
+            all sites share, and that their own errors do not hold.
+        layers: As `sites`, with one row for each site and depth, where there are several depths.
+        groups: Each group's own scaling, where the samples have a `group`.
+        fit: Convergence and goodness of fit.
+        notes: What was assumed, dropped or doubtful.
+    """
+
+    method: str
+    reference: Reference
+    sites: GeoDataFrame
+    free_factors: tuple[str, ...]
+    log_covariance: Floats
+    fit: ScalingFit
+    reference_draws: tuple[Reference, ...] = ()
+    layers: GeoDataFrame | None = None
+    groups: dict[str, "ScalingResult"] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        """The `scaling` entry of summary.json."""
+        groups = {name: group.summary() for name, group in self.groups.items()}
+        return {
+            "method": self.method,
+            "sites": len(self.sites),
+            "readings": self.fit.readings,
+            "converged": self.fit.converged,
+            "rmse_theta": self.fit.rmse_theta,
+            "rmse_ln_k": self.fit.rmse_ln_k,
+            "reference": self.reference.parameters(),
+            **self.fit.details,
+            **({"groups": groups} if groups else {}),
+        }
+
+    def __repr__(self) -> str:
+        return f"ScalingResult({self.method}, {len(self.sites)} sites, {self.reference!r})"

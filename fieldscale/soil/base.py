@@ -1,0 +1,180 @@
+"""What every reference soil and every soil model offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import fields, replace
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldscale.arrays import Floats
+from fieldscale.errors import InputError
+
+
+class Reference:
+    """The starred half of a scaling: a soil, or the one curve that was measured of it.
+
+    A subclass is a frozen dataclass that names its `model`, and in `keys` the stored name of each
+    field that has a unit. Files hold these names, so they never change.
+    """
+
+    model: ClassVar[str]
+    keys: ClassVar[dict[str, str]] = {}
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    _by_model: ClassVar[dict[str, type["Reference"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "model" in vars(cls):
+            Reference._by_model[cls.model] = cls
+
+    def parameters(self) -> dict[str, Any]:
+        """The model's name and parameters as plain values, with units in the keys."""
+        values = {self.keys.get(f.name, f.name): getattr(self, f.name) for f in fields(self)}
+        return {"model": self.model} | {key: _plain(value) for key, value in values.items()}
+
+    def _require(self, holds: Any, rule: str) -> None:
+        if not holds:
+            raise InputError(f"A {self.model} soil needs {rule}; got {self!r}.")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Reference):
+        return value.parameters()
+    return np.asarray(value).tolist()
+
+
+def reference_from_parameters(parameters: dict[str, Any]) -> Reference:
+    """Rebuild a reference soil from its `parameters()`. With no `model` it is van Genuchten's."""
+    given = dict(parameters)
+    model = given.pop("model", "van-genuchten")
+    if not isinstance(model, str) or model not in Reference._by_model:
+        raise InputError(f"Unknown soil model {model!r}. Use {', '.join(Reference._by_model)}.")
+    kind = Reference._by_model[model]
+    names = {kind.keys.get(f.name, f.name): f.name for f in fields(kind)}
+    try:
+        return kind(**{names[key]: _restored(value) for key, value in given.items()})
+    except (KeyError, TypeError) as error:
+        raise InputError(
+            f"A {model} soil takes the numbers {', '.join(names)}; got {given}."
+        ) from error
+
+
+def _restored(value: Any) -> Any:
+    if isinstance(value, dict):
+        return reference_from_parameters(value)
+    return tuple(value) if isinstance(value, list) else value
+
+
+@runtime_checkable
+class Soil(Protocol):
+    """A retention curve and, where `ks` is not None, a conductivity curve.
+
+    Heads are cm, negative in unsaturated soil; conductivity is cm/day.
+    """
+
+    @property
+    def theta_r(self) -> float:
+        """Residual water content."""
+
+    @property
+    def theta_s(self) -> float:
+        """Saturated water content."""
+
+    @property
+    def ks(self) -> float | None:
+        """Saturated conductivity in cm/day, or None where it is unknown."""
+
+    def theta(self, head: ArrayLike) -> Floats:
+        """Water content at `head`."""
+
+    def head(self, theta: ArrayLike) -> Floats:
+        """Head at the water content `theta`."""
+
+    def capacity(self, head: ArrayLike) -> Floats:
+        """dθ/dh at `head`, in 1/cm."""
+
+    def conductivity(self, head: ArrayLike) -> Floats:
+        """Conductivity at `head`."""
+
+    def conductivity_at(self, theta: ArrayLike) -> Floats:
+        """Conductivity at the water content `theta`."""
+
+    def scaled(
+        self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
+    ) -> "Soil":
+        """The soil that has these factors against this one (Vogel 1991, equation 1)."""
+
+    def parameters(self) -> dict[str, Any]:
+        """The model's name and parameters as plain values, with units in the keys."""
+
+
+class SaturationModel(Reference, ABC):
+    """A `Soil` written in effective saturation and suction (cm, positive)."""
+
+    theta_r: float
+    theta_s: float
+    ks: float | None
+
+    @abstractmethod
+    def _saturation(self, suction: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _suction(self, saturation: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _drying_rate(self, suction: Floats) -> Floats:
+        """−dS/d(suction)."""
+
+    @abstractmethod
+    def _relative_conductivity(self, suction: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _stretched(self, head_factor: float) -> dict[str, Any]:
+        """The fields that change when every head is multiplied by `head_factor`."""
+
+    def __post_init__(self) -> None:
+        self._require(0 <= self.theta_r < self.theta_s, "0 ≤ theta_r < theta_s")
+        self._require(self.ks is None or 0 < self.ks < np.inf, "ks > 0")
+
+    def theta(self, head: ArrayLike) -> Floats:
+        """Water content at `head` (cm, negative when unsaturated)."""
+        with np.errstate(all="ignore"):
+            saturation = self._saturation(_suction_of(head))
+        return self.theta_r + (self.theta_s - self.theta_r) * saturation
+
+    def head(self, theta: ArrayLike) -> Floats:
+        """Head in cm at the water content `theta`."""
+        saturation = (np.asarray(theta, float) - self.theta_r) / (self.theta_s - self.theta_r)
+        with np.errstate(all="ignore"):
+            return -self._suction(np.clip(saturation, 0, 1))
+
+    def capacity(self, head: ArrayLike) -> Floats:
+        """dθ/dh at `head`, in 1/cm."""
+        suction = _suction_of(head)
+        with np.errstate(all="ignore"):
+            rate = np.where(suction == 0, 0.0, self._drying_rate(suction))
+        return (self.theta_s - self.theta_r) * rate
+
+    def conductivity(self, head: ArrayLike) -> Floats:
+        """Conductivity in cm/day at `head`."""
+        if self.ks is None:
+            raise InputError("This soil's conductivity is unknown. Give ks, or measured K.")
+        with np.errstate(all="ignore"):
+            return self.ks * self._relative_conductivity(_suction_of(head))
+
+    def conductivity_at(self, theta: ArrayLike) -> Floats:
+        """Conductivity in cm/day at the water content `theta`."""
+        return self.conductivity(self.head(theta))
+
+    def scaled(
+        self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
+    ) -> Self:
+        """The soil that has these factors against this one (Vogel 1991, equation 1)."""
+        changes = self._stretched(head_factor)
+        changes["theta_s"] = self.theta_r + water_factor * (self.theta_s - self.theta_r)
+        changes["ks"] = None if self.ks is None else self.ks * conductivity_factor
+        return replace(self, **changes)
+
+
+def _suction_of(head: ArrayLike) -> Floats:
+    return np.abs(np.minimum(np.asarray(head, float), 0.0))

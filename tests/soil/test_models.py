@@ -1,0 +1,73 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from fieldscale.errors import InputError
+from fieldscale.soil import (
+    BrooksCorey,
+    DrainageCurve,
+    Exponential,
+    HeadConductivity,
+    Kosugi,
+    Soil,
+    VanGenuchten,
+    reference_from_parameters,
+)
+
+LOAM = VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96)
+KOSUGI = Kosugi(theta_r=0.05, theta_s=0.45, median_suction=120, sigma=1.4, ks=10)
+SOILS = [
+    LOAM,
+    KOSUGI,
+    BrooksCorey(theta_r=0.03, theta_s=0.46, air_entry=11, pore_index=0.22, ks=32),
+    Exponential(theta_s=0.42, a=114, b=4.93, ks=12.7, k_slope=13),
+]
+HEADS = -np.geomspace(15, 10_000, 12)
+
+
+@pytest.mark.parametrize("soil", SOILS, ids=lambda soil: soil.model)
+class TestEveryModel:
+    def test_head_inverts_theta(self, soil):
+        assert isinstance(soil, Soil)
+        np.testing.assert_allclose(soil.head(soil.theta(HEADS)), HEADS, rtol=1e-9)
+
+    def test_capacity_is_the_slope_of_retention(self, soil):
+        slope = (soil.theta(HEADS + 1e-3) - soil.theta(HEADS - 1e-3)) / 2e-3
+        np.testing.assert_allclose(soil.capacity(HEADS), slope, rtol=1e-5)
+
+    def test_ponded_soil_is_saturated(self, soil):
+        assert soil.theta([0, 5]) == pytest.approx(soil.theta_s)
+        assert soil.conductivity([0, 5]) == pytest.approx(soil.ks)
+        assert not soil.capacity([0, 5]).any()
+
+    def test_scaled_soil_obeys_vogel_equation_1(self, soil):
+        scaled = soil.scaled(head_factor=1.7, conductivity_factor=0.3, water_factor=0.9)
+        np.testing.assert_allclose(scaled.conductivity(1.7 * HEADS), 0.3 * soil.conductivity(HEADS))
+        np.testing.assert_allclose(
+            scaled.theta(1.7 * HEADS) - soil.theta_r, 0.9 * (soil.theta(HEADS) - soil.theta_r)
+        )
+
+
+@pytest.mark.parametrize("soil", [LOAM, KOSUGI], ids=lambda soil: soil.model)
+def test_conductivity_is_mualems_integral(soil):
+    def pores(log_suction):
+        return quad(lambda u: soil.capacity(-np.exp(u)), log_suction, 40, limit=200)[0]
+
+    saturation = (soil.theta(-80) - soil.theta_r) / (soil.theta_s - soil.theta_r)
+    expected = soil.ks * saturation**0.5 * (pores(np.log(80)) / pores(-40)) ** 2
+    assert soil.conductivity(-80) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "reference", [*SOILS, HeadConductivity(shape=LOAM), DrainageCurve(a=2, b=0.1)]
+)
+def test_parameters_survive_json(reference):
+    assert reference_from_parameters(json.loads(json.dumps(reference.parameters()))) == reference
+
+
+@pytest.mark.parametrize("change", [{"n": 0.9}, {"model": "loam"}, {"alfa": 1}, {"n": "two"}])
+def test_impossible_parameters_are_refused(change):
+    with pytest.raises(InputError):
+        reference_from_parameters(LOAM.parameters() | change)
