@@ -73,9 +73,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         ours = started.data["dispatcher"].py_func.__module__.startswith("fieldscale")
         if ours and self._unsaid.acquire(blocking=False):
-            self._progress.info(
-                "Compiling the numerical kernels. Only the first run waits for this."
-            )
+            self._progress.info("Compiling numerical code. Only the first run waits for this.")
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -1,0 +1,20 @@
+"""What a map is called and what its bands hold."""
+
+from dataclasses import dataclass
+
+BANDS = ("mean", "sd", "p05", "p50", "p95")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Legend:
+    """A map's title, unit, band names and Matplotlib colour ramp."""
+
+    title: str
+    unit: str = ""
+    bands: tuple[str, ...] = BANDS
+    ramp: str = "viridis"
+
+    @property
+    def label(self) -> str:
+        """The title with its unit."""
+        return f"{self.title} ({self.unit})" if self.unit not in ("", "1") else self.title

@@ -1,0 +1,95 @@
+"""Maps as pictures: each beside its uncertainty, with a scale bar and a north arrow."""
+
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
+
+from fieldscale.arrays import Floats
+from fieldscale.io.styles import colour_range
+from fieldscale.maps.grid import Layout, reproject
+from fieldscale.maps.legend import Legend
+from fieldscale.report.style import INK, new_figure
+
+
+def map_figure(bands: NDArray[Any], legend: Legend, layout: Layout, sites: Floats) -> Figure:
+    """A map's first band and, where it has one, its SD. `sites` are in the layout's metres."""
+    west, south, east, north = layout.outline.bounds
+    figure, panels = new_figure(min(2, len(bands)), panel=panel_size(layout.outline))
+    left, bottom, right, top = layout.grid.bounds
+    places = reproject(shapely.MultiPoint(sites), layout.crs, layout.grid.crs)
+    metres_per_unit = math.sqrt(layout.area.area / layout.outline.area)
+    looks = [(legend.title, legend.ramp), ("Its uncertainty (SD)", "magma_r")]
+    for axes, band, (title, ramp) in zip(panels, bands, looks, strict=False):
+        low, high = (0, 1) if legend.bands == ("probability",) else colour_range(band)
+        image = axes.imshow(band, extent=(left, right, bottom, top), cmap=ramp, vmin=low, vmax=high)
+        bar = figure.colorbar(image, ax=axes, shrink=0.75, ticks=MaxNLocator(5), format="{x:.4g}")
+        bar.set_label("" if legend.unit == "1" else legend.unit)
+        bar.ax.tick_params(labelsize=9)
+        draw_outline(axes, layout.outline)
+        draw_sites(axes, shapely.get_coordinates(places))
+        decorate_map(axes, (west, south, east, north), metres_per_unit=metres_per_unit)
+        axes.set_title(title, fontsize=10.5)
+    return figure
+
+
+def panel_size(area: BaseGeometry) -> tuple[float, float]:
+    """Inches for one map of `area` with its colour bar."""
+    west, south, east, north = area.bounds
+    return 4.4, float(np.clip(3.2 * (north - south) / (east - west) + 0.7, 2.4, 5.2))
+
+
+def draw_outline(axes: Any, area: BaseGeometry) -> None:
+    """Draw the edge of `area`, holes included."""
+    for ring in shapely.get_rings(shapely.get_parts(area)):
+        axes.plot(*ring.xy, color=INK, linewidth=0.7)
+
+
+def draw_sites(axes: Any, xy: Floats) -> None:
+    """Mark the sites, more finely the more there are."""
+    size = float(np.clip(900 / max(len(xy), 1), 1.5, 11))
+    axes.scatter(*xy.T, s=size, facecolor="white", edgecolor=INK, linewidth=0.4, zorder=3)
+
+
+def decorate_map(
+    axes: Any, bounds: tuple[float, float, float, float], *, metres_per_unit: float = 1.0
+) -> None:
+    """Frame `bounds` (west, south, east, north), with a scale bar and north arrow in the margin."""
+    west, south, east, north = bounds
+    size = max(east - west, north - south)
+    axes.set(xlim=(west - 0.02 * size, east + 0.08 * size), aspect="equal")
+    axes.set(ylim=(south - 0.11 * size, north + 0.02 * size))
+    axes.set_axis_off()
+    third = (east - west) * metres_per_unit / 3
+    power = 10.0 ** math.floor(math.log10(third))
+    metres = max(step * power for step in (1, 2, 5) if step * power <= third)
+    label = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
+    axes.add_artist(
+        AnchoredSizeBar(
+            axes.transData,
+            metres / metres_per_unit,
+            label,
+            "lower left",
+            frameon=False,
+            borderpad=0,
+            sep=3,
+            size_vertical=size / 200,
+            color=INK,
+            fontproperties={"size": 8},
+        )
+    )
+    axes.annotate(
+        "N",
+        xy=(east + 0.05 * size, north),
+        xytext=(0, -26),
+        textcoords="offset points",
+        ha="center",
+        fontsize=9,
+        arrowprops={"arrowstyle": "-|>", "color": INK},
+    )

@@ -1,0 +1,60 @@
+"""From the options --boundary, --cell and --like to the cells of a map."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import shapely
+from geopandas import GeoDataFrame
+from pyproj import CRS
+from shapely.geometry.base import BaseGeometry
+
+from fieldscale.errors import InputError
+from fieldscale.io.boundary import check_stray_sites, read_boundary
+from fieldscale.io.rasters import read_grid
+from fieldscale.maps.grid import Grid, Layout, buffered_hull, make_grid, reproject
+
+
+def lay_out(
+    sites: GeoDataFrame,
+    *,
+    boundary: Any = None,
+    cell: float | None = None,
+    like: str | Path | None = None,
+) -> Layout:
+    """The field and its grid. The field is `boundary`, else all of `like`, else the sites' hull."""
+    if cell is not None and like is not None:
+        raise InputError("--cell and --like both set the grid. Give one of them.")
+    crs = sites.crs.to_wkt() if sites.crs else None
+    hull = buffered_hull(sites.get_coordinates().to_numpy())
+    area, notes = hull, []
+    if boundary is not None:
+        area, notes = read_boundary(boundary, sites=sites)
+    elif like is None:
+        check_stray_sites(sites)
+    if like is None:
+        grid = make_grid(area, crs=crs, cell=cell)
+    else:
+        grid, footprint = _borrowed_grid(like, crs, area)
+        area = footprint if boundary is None else footprint.intersection(area)
+    layout = Layout(grid=grid, area=area, crs=crs, notes=tuple(notes))
+    if not any(layout.cells(tile)[0].any() for tile in layout.tiles()):
+        raise InputError(
+            f"No cell of {grid.cell_width:g} has its centre in the field, which covers "
+            f"{area.area:.3g} m². Use a smaller --cell."
+        )
+    return layout
+
+
+def _borrowed_grid(
+    like: str | Path, crs: str | None, area: BaseGeometry
+) -> tuple[Grid, BaseGeometry]:
+    grid = read_grid(like)
+    if crs is None and grid.crs is not None and not CRS(grid.crs).is_projected:
+        raise InputError(f"{like} is in degrees and the sites have no CRS. Give it with --crs.")
+    if crs is None or grid.crs is None or CRS(grid.crs).equals(crs):
+        grid = replace(grid, crs=crs)
+    footprint = reproject(shapely.box(*grid.bounds), grid.crs, crs)
+    if not footprint.is_valid or not footprint.intersection(area).area:
+        raise InputError(f"{like} does not overlap the field. Check its CRS and --crs.")
+    return grid, footprint
