@@ -7,7 +7,9 @@ from fieldscale.soil.curves import (
     HeadConductivity,
     PhilipCurve,
 )
+from fieldscale.soil.millington_quirk import MillingtonQuirk, with_millington_quirk
 from fieldscale.soil.models import BrooksCorey, Exponential, Kosugi, VanGenuchten
+from fieldscale.soil.polynomial_conductivity import PolynomialConductivity
 
 __all__ = [
     "BrooksCorey",
@@ -16,9 +18,12 @@ __all__ = [
     "ExponentialConductivity",
     "HeadConductivity",
     "Kosugi",
+    "MillingtonQuirk",
     "PhilipCurve",
+    "PolynomialConductivity",
     "Reference",
     "Soil",
     "VanGenuchten",
     "reference_from_parameters",
+    "with_millington_quirk",
 ]
