@@ -1,0 +1,151 @@
+"""One run of a flow case on one mesh, period by period between the steps of its boundaries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldscale.arrays import Floats
+from fieldscale.errors import ConvergenceError
+from fieldscale.flow.case import Boundary, FlowCase, Flux, FreeDrainage, Head, SeepageFace, as_steps
+from fieldscale.flow.mesh import Mesh
+from fieldscale.flow.stepping import DOWNWARD, UPWARD, WATER, advance, evaluate
+
+_TOP, _BOTTOM = 0, 1
+_WATER_TOLERANCE = 1e-7  # of the initial storage
+_DRIEST_POSITION = 1 - 1e-3  # a thousandth of the pore space below the residual water content
+
+
+@dataclass(frozen=True)
+class ColumnRun:
+    """The state of a column at each of a case's times, one row a time; cm and cm/day.
+
+    `head` has a column for each node. `passed` and `flux` have one for each face, and the first
+    face is the soil's surface, beneath any pond.
+    """
+
+    head: Floats
+    passed: Floats
+    flux: Floats
+    storage: Floats
+    ponded: Floats
+    runoff: Floats
+    shortfall: Floats
+    initial_storage: float
+    steps: int
+    iterations: int
+
+
+def run_column(case: FlowCase, mesh: Mesh, *, tolerance: float, leniency: float) -> ColumnRun:
+    """Solve `case` on `mesh`; `stepping.advance` explains `tolerance` and `leniency`."""
+    times = np.asarray(case.times, dtype=float)
+    ends = (as_steps(case.top), as_steps(case.bottom))
+    starts = np.unique([step.start for steps in ends for step in steps if step.start < times[-1]])
+    curves = mesh.curves.copy()
+    position = mesh.table.position(case.starting_head(mesh.nodes))
+    water = _water(mesh, position)
+    initial_storage = mesh.saturated_storage + water.sum()
+
+    nodes = len(position)
+    positions = np.tile(position, (len(times), 1))
+    passed, flux = np.zeros((2, len(times), nodes + 1))
+    ponded, runoff, shortfall = np.zeros((3, len(times)))
+    passed_before, pond, runoff_before, shortfall_before = np.zeros(nodes + 1), 0.0, 0.0, 0.0
+    steps = iterations = 0
+    for start, stop in zip(starts, [*starts[1:], times[-1]], strict=True):
+        top, bottom = ([step for step in end if step.start <= start][-1] for end in ends)
+        days = _stops(times, start, stop, top, bottom)
+        supplies, bounds = np.zeros((len(days), 2)), np.zeros((2, 2))
+        for end, boundary in ((_TOP, top), (_BOTTOM, bottom)):
+            curves[end], supplies[:, end], bounds[end] = _impose(boundary, end, mesh, days)
+            if isinstance(boundary, Flux):  # soil that is drier than the limit is not wetted to it
+                bounds[end, 0] = min(bounds[end, 0], position[-end])
+        if not curves[_TOP, -1, WATER]:  # a pond that may no longer stand is drained away
+            water[0] -= pond
+            runoff_before, pond = runoff_before + pond, 0.0
+
+        found = np.empty((len(days) - 1, nodes))
+        crossed, rates = np.empty((2, len(days) - 1, nodes + 1))
+        reached, taken, used = advance(
+            curves, mesh.kinds, position, water, days - start, supplies, bounds, tolerance,
+            leniency, _WATER_TOLERANCE * initial_storage, found, crossed, rates,
+        )  # fmt: skip
+        if reached < stop - start or found.min() < _DRIEST_POSITION:
+            raise ConvergenceError(
+                f"Richards' equation has no solution that can be trusted after day "
+                f"{start + reached:.6g}. Check that the boundaries can be met: a saturated column "
+                "cannot take in more water than it lets out."
+            )
+        steps, iterations = steps + taken, iterations + used
+
+        ponds = np.maximum(mesh.table.head_at(found[:, 0]), 0) * curves[_TOP, -1, WATER]
+        refused = np.zeros(len(days) - 1)
+        if isinstance(top, Flux):
+            offered = np.cumsum(np.diff(days) * (supplies[1:, _TOP] + supplies[:-1, _TOP]) / 2)
+            refused = np.diff(offered - crossed[:, 0], prepend=0)
+        lost = runoff_before + np.cumsum(np.maximum(refused, 0))
+        unmet = shortfall_before + np.cumsum(np.maximum(-refused, 0))
+        crossed[:, 0] -= ponds - pond
+        crossed += passed_before
+
+        rows = (times > start) & (times <= stop)
+        kept = np.searchsorted(days[1:], times[rows])
+        positions[rows], passed[rows], flux[rows] = found[kept], crossed[kept], rates[kept]
+        ponded[rows], runoff[rows], shortfall[rows] = ponds[kept], lost[kept], unmet[kept]
+        passed_before, pond = crossed[-1], ponds[-1]
+        runoff_before, shortfall_before = lost[-1], unmet[-1]
+
+    storage = mesh.saturated_storage + np.array([_water(mesh, row).sum() for row in positions])
+    return ColumnRun(
+        head=mesh.table.head_at(positions),
+        passed=passed,
+        flux=flux,
+        storage=storage,
+        ponded=ponded,
+        runoff=runoff,
+        shortfall=shortfall,
+        initial_storage=initial_storage,
+        steps=steps,
+        iterations=iterations,
+    )
+
+
+def _water(mesh: Mesh, position: Floats) -> Floats:
+    """Each node's water less that at saturation (cm)."""
+    state = np.empty((len(position), 6))
+    evaluate(mesh.curves, mesh.kinds, position, state)
+    return state[:, WATER].copy()
+
+
+def _stops(times: Floats, start: float, stop: float, *boundaries: Boundary) -> Floats:
+    """The days of a period on which a step must end: outputs, and corners of a changing flux."""
+    corners = [b.times for b in boundaries if isinstance(b, Flux) and b.times is not None]
+    days = np.unique(np.concatenate([times, [start, stop], *corners]))
+    return days[(days >= start) & (days <= stop)]
+
+
+def _impose(
+    boundary: Boundary, end: int, mesh: Mesh, days: Floats
+) -> tuple[Floats, Floats | float, Floats]:
+    """A boundary as the solver takes it: curves, a downward supply, and bounds on the end node."""
+    table = mesh.table
+    curves = np.zeros(mesh.curves.shape[1:])
+    supply: Floats | float = 0.0
+    lowest, highest = -np.inf, np.inf
+    match boundary:
+        case Head(head=head, resistance=0):
+            lowest = highest = head
+        case Head(head=head, resistance=resistance):
+            curves[:, UPWARD if end == _TOP else DOWNWARD] = table.head / resistance
+            supply = (head if end == _TOP else -head) / resistance
+        case Flux():
+            supply = boundary.at(days)
+            if np.any(supply < 0 if end == _TOP else supply > 0):
+                lowest = boundary.min_head
+            if end == _TOP:
+                highest = boundary.max_ponding
+                curves[-1, WATER] = highest > 0
+        case FreeDrainage():
+            curves[:, DOWNWARD] = table.conductivity[-1]
+        case SeepageFace():
+            highest = 0.0
+    return curves, supply, table.position(np.array([lowest, highest]))

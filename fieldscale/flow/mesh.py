@@ -1,0 +1,94 @@
+"""The column in finite volumes: nodes at the ends and on every interface, and cells between them.
+
+The flux through a cell of length Δz is
+
+    q = K(above) + [Ψ(above) − Ψ(below)] / Δz,    Ψ = ∫ B(Δz · dK/dΦ) dΦ,    B(P) ≈ P / (e^P − 1)
+
+where Φ = ∫ K dh is Kirchhoff's potential. This is the central difference of Darcy's law where the
+cell resolves the soil's capillary length, and turns to upstream weighting where it does not. It
+always rises with the water above and falls with the water below, so profiles cannot oscillate.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldscale.arrays import Floats, Integers
+from fieldscale.flow.soil_table import SoilTable
+from fieldscale.flow.stepping import DOWNWARD, UPWARD, WATER
+
+_END_HALVINGS = 6
+_INTERFACE_HALVINGS = 1
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A part of the column that ends at depth `bottom` (cm), in one `layer` of the soil table."""
+
+    bottom: float
+    layer: int
+    cells: int
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Node depths (cm), and the curves that the solver reads.
+
+    `curves[kind, knot]` holds the water deficit of half a cell (cm) and the two parts of its flux
+    (cm/day). Cells of one layer and length share a kind. `kinds[i]` is the kind above node i and
+    `kinds[i + 1]` that below it; the first and the last stand for the boundaries.
+    """
+
+    table: SoilTable
+    nodes: Floats
+    kinds: Integers
+    curves: Floats
+    saturated_storage: float
+
+    @property
+    def faces(self) -> Floats:
+        """The depths (cm) at which fluxes are known: both ends and the middle of each cell."""
+        middles = (self.nodes[1:] + self.nodes[:-1]) / 2
+        return np.concatenate([self.nodes[:1], middles, self.nodes[-1:]])
+
+
+def build_mesh(table: SoilTable, stretches: Sequence[Stretch], *, grading: int) -> Mesh:
+    """Cut each stretch into equal cells, then halve the `grading` outermost again and again."""
+    curves = [np.zeros((len(table.head), 3))] * 2
+    kinds, nodes = [np.array([0])], [np.zeros(1)]
+    top = storage = 0.0
+    for index, stretch in enumerate(stretches):
+        above = _END_HALVINGS if index == 0 else _INTERFACE_HALVINGS
+        below = _END_HALVINGS if index == len(stretches) - 1 else _INTERFACE_HALVINGS
+        levels = _levels(stretch.cells, min(grading, stretch.cells // 2), above, below)
+        length = (stretch.bottom - top) / stretch.cells
+        kinds.append(len(curves) + levels)
+        curves += [_curves(table, stretch.layer, length / 2**i) for i in range(levels.max() + 1)]
+        nodes.append(top + length * np.cumsum(0.5**levels))
+        storage += (stretch.bottom - top) * table.theta_s[stretch.layer]
+        top = stretch.bottom
+    kinds.append(np.array([1]))
+    return Mesh(table, np.concatenate(nodes), np.concatenate(kinds), np.array(curves), storage)
+
+
+def _levels(cells: int, grading: int, above: int, below: int) -> Integers:
+    """How often each cell has been halved, from the top of a stretch to its bottom."""
+
+    def end(halvings: int) -> Integers:
+        return np.repeat(np.arange(halvings, 0, -1), [2 * grading] + [grading] * (halvings - 1))
+
+    middle = np.zeros(cells - 2 * grading, dtype=np.int64)
+    return np.concatenate([end(above), middle, end(below)[::-1]])
+
+
+def _curves(table: SoilTable, layer: int, length: float) -> Floats:
+    conductivity = table.conductivity[layer]
+    rise = np.diff(table.head) * (conductivity[1:] + conductivity[:-1]) / (2 * length)
+    rise[0] = 0  # beyond the dry end
+    peclet = np.minimum(np.diff(conductivity) / np.maximum(rise, 1e-250), 1e50)
+    curves = np.zeros((len(conductivity), 3))
+    curves[:, WATER] = table.deficit[layer] * length / 2
+    np.cumsum(rise / (1 + peclet * (0.5 + peclet / 6)), out=curves[1:, UPWARD])
+    curves[:, DOWNWARD] = curves[:, UPWARD] + conductivity
+    return curves

@@ -1,0 +1,164 @@
+"""Richards' equation in one dimension, solved on finer meshes until the answer stops changing."""
+
+from dataclasses import dataclass, field, replace
+from math import ceil
+
+import numpy as np
+
+from fieldscale.arrays import Floats
+from fieldscale.errors import ConvergenceError, InputError
+from fieldscale.flow.case import FlowCase
+from fieldscale.flow.column import run_column
+from fieldscale.flow.mesh import Stretch, build_mesh
+from fieldscale.flow.soil_table import SoilTable, tabulate
+
+_FIRST_CELLS, _MOST_CELLS = 64, 4096
+_TOTALS_AGREE, _THETA_AGREES = 1e-3, 2e-3
+_TOTALS_REFUSED = 5e-3
+_MASS_BALANCE_REFUSED = 1e-6
+
+
+@dataclass(frozen=True, repr=False)
+class FlowResult:
+    """A solved flow case. Totals (cm) have one value a time, and profiles one row a time.
+
+    `inflow` has entered through the soil's surface and `outflow` has left through the bottom since
+    day 0; both count downward. `storage` is the water in the soil, `ponded` that standing on it,
+    and `runoff` the part of a surface flux that could neither enter nor stand. `head` (cm) and
+    `theta` have a column for each of `depths`.
+
+    `mass_balance_error` is the most water unaccounted for, as a share of the storage.
+    `mesh_error` is the change in the totals from a mesh of half as many cells, as a share of the
+    largest; it is NaN if the number of cells was fixed.
+    """
+
+    times: Floats
+    depths: Floats
+    inflow: Floats
+    outflow: Floats
+    storage: Floats
+    ponded: Floats
+    runoff: Floats
+    head: Floats
+    theta: Floats
+    initial_storage: float
+    mass_balance_error: float
+    nodes: int
+    steps: int
+    mesh_error: float = np.nan
+    notes: tuple[str, ...] = field(default=())
+
+    def __repr__(self) -> str:
+        return (
+            f"FlowResult(day {self.times[-1]:g}: {self.inflow[-1]:.4g} cm in, "
+            f"{self.outflow[-1]:.4g} cm out, {self.storage[-1]:.4g} cm stored; "
+            f"{self.nodes} nodes, {self.steps} steps)"
+        )
+
+
+def solve_richards(
+    case: FlowCase, *, cells: int | None = None, tolerance: float = 1e-3
+) -> FlowResult:
+    """Solve ∂θ/∂t = ∂/∂z [K (∂h/∂z − 1)] (Eching et al. 1994, equation 2).
+
+    By default the mesh is doubled until the totals change by less than 0.1 % of the largest and
+    water contents by less than 0.002. `cells` fixes it instead, at that many cells and some finer
+    ones near the ends. `tolerance` bounds each time step's error, as a share of the water moved.
+
+    Raises ConvergenceError rather than return a result that fails its own checks.
+
+    >>> from fieldscale.soil import VanGenuchten
+    >>> loam = VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96)
+    >>> result = solve_richards(FlowCase(soil=loam, depth=120, initial_head=-1, times=[1, 30]))
+    >>> result.outflow.round(1)
+    array([ 7., 20.])
+    """
+    if not 1e-7 <= tolerance <= 0.1:
+        raise InputError(f"The tolerance is {tolerance}; it must lie between 1e-7 and 0.1.")
+    if cells is not None and not 4 <= cells <= 100_000:
+        raise InputError(f"The number of cells is {cells}; it must lie between 4 and 100,000.")
+    table = tabulate(case.soil, case.layers)
+    if cells is not None:
+        return _solve(case, table, cells, tolerance)
+
+    cells = _FIRST_CELLS
+    fine = _solve(case, table, cells, tolerance)
+    while True:
+        cells *= 2
+        coarse, fine = fine, _solve(case, table, cells, tolerance)
+        totals, theta = _differences(coarse, fine)
+        if (totals < _TOTALS_AGREE and theta < _THETA_AGREES) or cells >= _MOST_CELLS:
+            break
+    if totals > _TOTALS_REFUSED:
+        raise ConvergenceError(
+            f"The totals still change by {totals:.1%} between meshes of {cells // 2} and {cells} "
+            "cells. Shorten the column to the part in which water moves, or set the cells."
+        )
+    notes = fine.notes
+    if theta >= _THETA_AGREES:
+        notes += (
+            f"A sharp front lies at an output depth, where the water content is uncertain by "
+            f"about {theta:.3f}. The totals are not affected.",
+        )
+    return replace(fine, mesh_error=totals, notes=notes)
+
+
+def _differences(coarse: FlowResult, fine: FlowResult) -> tuple[float, float]:
+    totals = np.array([[run.inflow, run.outflow] for run in (coarse, fine)])
+    # Where next to nothing flows, the totals are measured against a little of the storage.
+    scale = max(np.abs(totals[1]).max(), 1e-3 * fine.initial_storage)
+    theta = np.abs(coarse.theta - fine.theta).max(initial=0)
+    return float(np.abs(totals[0] - totals[1]).max() / scale), float(theta)
+
+
+def _solve(case: FlowCase, table: SoilTable, cells: int, tolerance: float) -> FlowResult:
+    bottoms = [*(layer.top for layer in case.layers[1:]), case.depth]
+    stretches = [
+        Stretch(bottom, index, max(ceil(cells * (bottom - layer.top) / case.depth - 1e-9), 2))
+        for index, (layer, bottom) in enumerate(zip(case.layers, bottoms, strict=True))
+    ]
+    mesh = build_mesh(table, stretches, grading=max(cells // 16, 1))
+    run = run_column(case, mesh, tolerance=tolerance, leniency=0.01)
+
+    inflow, outflow = run.passed[:, 0], run.passed[:, -1]
+    unaccounted = run.storage - run.initial_storage - inflow + outflow
+    balance = float(np.max(np.abs(unaccounted) / np.maximum(run.storage, run.initial_storage)))
+    if not balance < _MASS_BALANCE_REFUSED:
+        raise ConvergenceError(
+            f"The run lost track of {balance:.1e} of the stored water. Try a smaller tolerance."
+        )
+
+    depths = case.profile_depths()
+    head = np.array([np.interp(depths, mesh.nodes, row) for row in run.head])
+    return FlowResult(
+        times=np.asarray(case.times, dtype=float),
+        depths=depths,
+        inflow=inflow,
+        outflow=outflow,
+        storage=run.storage,
+        ponded=run.ponded,
+        runoff=run.runoff,
+        head=head,
+        theta=_theta(case, depths, head),
+        initial_storage=run.initial_storage,
+        mass_balance_error=balance,
+        nodes=len(mesh.nodes),
+        steps=run.steps,
+        notes=_notes(case, run.runoff[-1], run.shortfall[-1], outflow[-1]),
+    )
+
+
+def _theta(case: FlowCase, depths: Floats, head: Floats) -> Floats:
+    layers = case.layer_at(depths)
+    reference = case.soil.theta(head / np.array([layer.head_factor for layer in layers]))
+    water_factors = np.array([layer.water_factor for layer in layers])
+    return case.soil.theta_r + water_factors * (reference - case.soil.theta_r)
+
+
+def _notes(case: FlowCase, runoff: float, shortfall: float, outflow: float) -> tuple[str, ...]:
+    notes = []
+    if runoff > 1e-4:
+        notes.append(f"{runoff:.4g} cm of water could not enter the soil and ran off.")
+    if shortfall > 1e-4:
+        notes.append(f"The surface dried out, so evaporation fell {shortfall:.4g} cm short.")
+    return tuple(notes)

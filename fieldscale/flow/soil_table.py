@@ -1,0 +1,113 @@
+"""Any soil model as piecewise-linear curves, which is all that the compiled solver sees of it.
+
+The knots are placed by how much the soil changes between them, not by head. So a clay whose
+conductivity halves within a millionth of a centimetre of saturation is resolved as well as the air
+entry of a Brooks–Corey soil, and a position along the knots is a well-behaved unknown.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldscale.arrays import Floats
+from fieldscale.flow.case import Layer
+from fieldscale.soil import Soil
+
+# The greatest change from one knot to the next. Linear interpolation errs by its square over 8.
+_STEP_LN_K = 0.025
+_STEP_LOGIT = 0.06
+_FIRST_SUCTIONS = np.concatenate([10.0 ** np.arange(-160, -8, 4), 10.0 ** np.arange(-8, 12.1, 0.2)])
+_STEEPEST_DRY_K = 1e3  # K/Ks over effective saturation
+_PASSES = 12
+_MOST_PIECES = 32
+
+
+@dataclass(frozen=True)
+class SoilTable:
+    """The curves of every layer on shared knots, from the driest to 1 cm above saturation.
+
+    `head` (cm) has one value a knot. `deficit` (θ − θs) and `conductivity` (cm/day) have one row a
+    layer. The first segment lies beyond the soil's dry end and the last is saturated; both extend
+    without limit.
+    """
+
+    head: Floats
+    deficit: Floats
+    conductivity: Floats
+    theta_s: Floats
+
+    def position(self, head: Floats | float) -> Floats:
+        """Where each head lies along the knots, as a fractional index."""
+        knots = np.arange(1.0, len(self.head) - 1)
+        return np.interp(head, self.head[1:-1], knots) + np.maximum(head, 0)
+
+    def head_at(self, position: Floats) -> Floats:
+        """The head (cm) at fractional indices of the knots."""
+        saturation = len(self.head) - 2
+        inside = np.interp(position, np.arange(saturation + 1), self.head[:-1])
+        return inside + np.maximum(position - saturation, 0)
+
+
+def tabulate(soil: Soil, layers: Sequence[Layer]) -> SoilTable:
+    """Tabulate the layers of a column through the soil's own θ(h) and K(h)."""
+    head_factors, kinds = np.unique([layer.head_factor for layer in layers], return_inverse=True)
+    suction = _knots(soil, head_factors)
+    saturation, relative_k = (curve[kinds] for curve in _curves(soil, suction, head_factors))
+    pores = (float(soil.theta(0.0)) - soil.theta_r) * np.array([x.water_factor for x in layers])
+    ks = float(soil.conductivity(0.0)) * np.array([x.conductivity_factor for x in layers])
+
+    # Soil that is dry to rounding must still gain water as it wets, or its head is undefined.
+    dry = saturation < 1e-6
+    saturation = saturation - 1e-13 * np.cumsum(dry, axis=1)
+    wet = np.ones((len(layers), 2))
+    saturation = np.hstack([saturation[:, -1:] - 1, saturation[:, ::-1], wet])
+    # A node that a long time step carries past the dry end is drawn back by a negative K.
+    relative_k = np.hstack([wet * [-_STEEPEST_DRY_K, 0], relative_k[:, -2::-1], wet])
+    return SoilTable(
+        head=np.concatenate([[-suction[-1] - 1], -suction[::-1], [0.0, 1.0]]),
+        deficit=pores[:, None] * (saturation - 1),
+        conductivity=ks[:, None] * relative_k,
+        theta_s=soil.theta_r + pores,
+    )
+
+
+def _curves(soil: Soil, suction: Floats, head_factors: Floats) -> tuple[Floats, Floats]:
+    """Effective saturation and K/Ks at ascending suctions, one row for each head factor."""
+    head = -suction / head_factors[:, None]
+    with np.errstate(all="ignore"):
+        theta = np.reshape(soil.theta(head.ravel()), head.shape)
+        relative_k = np.reshape(soil.conductivity(head.ravel()), head.shape)
+    saturation = (theta - soil.theta_r) / (float(soil.theta(0.0)) - soil.theta_r)
+    saturation = np.fmin.accumulate(np.clip(saturation, 0, 1), axis=1)
+    relative_k = relative_k / float(soil.conductivity(0.0))
+    # An exponential K(θ) stays above zero at θr, where there is no water left to conduct.
+    relative_k = np.minimum(relative_k, _STEEPEST_DRY_K * saturation)
+    return saturation, np.fmin.accumulate(np.clip(relative_k, 0, 1), axis=1)
+
+
+def _knots(soil: Soil, head_factors: Floats) -> Floats:
+    """Ascending suctions (cm), split until no curve changes much between neighbours."""
+    ln_suction = np.log(_FIRST_SUCTIONS)
+    for _ in range(_PASSES):
+        saturation, relative_k = _curves(soil, np.exp(ln_suction), head_factors)
+        unchanged = ((saturation > 1 - 1e-13) & (relative_k > 1 - 1e-5)).all(axis=0)
+        first = max(int(unchanged.sum()) - 1, 0)
+        ln_suction = ln_suction[first:]
+        change = _change(saturation[:, first:], relative_k[:, first:])
+        split = (change > 1.5) & (np.diff(ln_suction) > 1e-7)
+        if not split.any():
+            break
+        pieces = np.where(split, np.minimum(np.ceil(change), _MOST_PIECES), 1)
+        edges = np.concatenate([[0], np.cumsum(pieces)])
+        ln_suction = np.interp(np.arange(edges[-1] + 1), edges, ln_suction)
+    return np.exp(ln_suction)
+
+
+def _change(saturation: Floats, relative_k: Floats) -> Floats:
+    """The change across each interval, in steps; it fades where water or flow is negligible."""
+    ln_k = np.log(relative_k + 1e-9) + 0.3 * np.log((relative_k + 1e-20) / (relative_k + 1e-9))
+    emptied = 1 - saturation
+    ln_emptied = 0.5 * np.log((emptied + 1e-4) * (emptied + 1e-12))
+    logit = np.log(saturation + 1e-6) - ln_emptied
+    return np.maximum(-np.diff(ln_k) / _STEP_LN_K, -np.diff(logit) / _STEP_LOGIT).max(axis=0)
