@@ -1,0 +1,48 @@
+"""BLAS for a pool of threads: each call stays on its own thread and releases the GIL."""
+
+import ctypes
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+from numba.extending import get_cython_function_address
+from threadpoolctl import ThreadpoolController
+
+from fieldscale.arrays import Floats
+
+# SciPy's own wrapper of dtrmm holds the GIL; a ctypes call does not.
+_dtrmm = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 11)(
+    get_cython_function_address("scipy.linalg.cython_blas", "dtrmm")
+)
+_controller = cache(ThreadpoolController)
+_lock = threading.Lock()
+_limit = ExitStack()
+_users = 0
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, which is faster here and makes its rounding repeatable.
+
+    The limit belongs to the whole process, so it is lifted only when its last user leaves.
+    """
+    global _users
+    with _lock:
+        if not _users:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limit.close()
+
+
+def multiply_rows(lower: Floats, rows: Floats) -> None:
+    """Replace each row r by lower @ r. `lower` is in Fortran order, `rows` in C order."""
+    count, size = (ctypes.byref(ctypes.c_int(n)) for n in rows.shape)
+    one = ctypes.byref(ctypes.c_double(1.0))
+    _dtrmm(b"L", b"L", b"N", b"N", size, count, one, lower.ctypes, size, rows.ctypes, size)
