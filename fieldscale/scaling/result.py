@@ -5,10 +5,32 @@ from typing import Any
 
 from geopandas import GeoDataFrame
 
-from fieldscale.arrays import Floats
+from fieldscale.arrays import Floats, Integers
 from fieldscale.soil import Reference
 
 FACTORS = ("head_factor", "conductivity_factor", "water_factor")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Curves:
+    """Readings of `y_name` against `x_name`, in cm and days, before and after scaling.
+
+    Each array has one value a reading. `curve` numbers the curve that it belongs to, `descaled` is
+    the reference under that curve's factors, and `reference_y` the reference at `scaled_x`.
+    """
+
+    x_name: str
+    y_name: str
+    curve: Integers
+    x: Floats
+    y: Floats
+    descaled: Floats
+    scaled_x: Floats
+    scaled_y: Floats
+    reference_y: Floats
+
+    def __repr__(self) -> str:
+        return f"Curves({self.y_name} against {self.x_name}, {len(self.y)} readings)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +64,7 @@ class ScalingResult:
             all sites share, and that their own errors do not hold.
         layers: As `sites`, with one row for each site and depth, where there are several depths.
         groups: Each group's own scaling, where the samples have a `group`.
+        curves: The readings before and after scaling.
         fit: Convergence and goodness of fit.
         notes: What was assumed, dropped or doubtful.
     """
@@ -55,6 +78,7 @@ class ScalingResult:
     reference_draws: tuple[Reference, ...] = ()
     layers: GeoDataFrame | None = None
     groups: dict[str, "ScalingResult"] = field(default_factory=dict)
+    curves: tuple[Curves, ...] = ()
     notes: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:

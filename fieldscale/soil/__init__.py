@@ -5,7 +5,9 @@ from fieldscale.soil.curves import (
     DrainageCurve,
     ExponentialConductivity,
     HeadConductivity,
+    OutflowCurve,
     PhilipCurve,
+    WaterConductivity,
 )
 from fieldscale.soil.millington_quirk import MillingtonQuirk, with_millington_quirk
 from fieldscale.soil.models import BrooksCorey, Exponential, Kosugi, VanGenuchten
@@ -19,11 +21,13 @@ __all__ = [
     "HeadConductivity",
     "Kosugi",
     "MillingtonQuirk",
+    "OutflowCurve",
     "PhilipCurve",
     "PolynomialConductivity",
     "Reference",
     "Soil",
     "VanGenuchten",
+    "WaterConductivity",
     "reference_from_parameters",
     "with_millington_quirk",
 ]

@@ -32,6 +32,12 @@ class Reference:
         values = {self.keys.get(f.name, f.name): getattr(self, f.name) for f in fields(self)}
         return {"model": self.model} | {key: _plain(value) for key, value in values.items()}
 
+    def scaled(
+        self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
+    ) -> Self:
+        """The reference that has these factors against this one (Vogel 1991, equation 1)."""
+        raise InputError(f"A {self.model} reference cannot be given other factors.")
+
     def _require(self, holds: Any, rule: str) -> None:
         if not holds:
             raise InputError(f"A {self.model} soil needs {rule}; got {self!r}.")

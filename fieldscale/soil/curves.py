@@ -1,7 +1,7 @@
 """References that know one measured curve of the soil, and no retention."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,19 +33,65 @@ class ExponentialConductivity(Reference):
         """Conductivity in cm/day at the water content `theta`."""
         return self.ks * np.exp(self.beta * (np.asarray(theta, float) - self.theta_s))
 
+    def scaled(
+        self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
+    ) -> Self:
+        """The reference that has these factors against this one (Vogel 1991, equation 1)."""
+        return replace(
+            self,
+            ks=self.ks * conductivity_factor,
+            beta=self.beta / water_factor,
+            theta_s=self.theta_s * water_factor,
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
-class HeadConductivity(Reference):
-    """The K(h) of the soil `shape`, whose water contents were not measured and mean nothing."""
-
-    model: ClassVar = "head-conductivity"
-
+class _ConductivityOnly(Reference):
     shape: Soil
 
     @property
     def ks(self) -> float | None:
         """Saturated conductivity in cm/day."""
         return self.shape.ks
+
+    def scaled(
+        self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
+    ) -> Self:
+        """The reference that has these factors against this one (Vogel 1991, equation 1)."""
+        shape = self.shape.scaled(
+            head_factor=head_factor,
+            conductivity_factor=conductivity_factor,
+            water_factor=water_factor,
+        )
+        return replace(self, shape=shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaterConductivity(_ConductivityOnly):
+    """The K(θ) of the soil `shape`, whose heads were not measured and mean nothing."""
+
+    model: ClassVar = "water-conductivity"
+
+    @property
+    def theta_r(self) -> float:
+        """The water content at which conductivity vanishes."""
+        return self.shape.theta_r
+
+    @property
+    def theta_s(self) -> float:
+        """The water content at which conductivity is `ks`."""
+        return self.shape.theta_s
+
+    def conductivity_at(self, theta: ArrayLike) -> Floats:
+        """Conductivity in cm/day at the water content `theta`."""
+        return self.shape.conductivity_at(theta)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeadConductivity(_ConductivityOnly):
+    """The K(h) of the soil `shape`, whose water contents were not measured and mean nothing."""
+
+    model: ClassVar = "head-conductivity"
 
     def conductivity(self, head: ArrayLike) -> Floats:
         """Conductivity in cm/day at `head` (cm)."""
@@ -56,7 +102,7 @@ class HeadConductivity(Reference):
 class DrainageCurve(Reference):
     """Drainage at the rate a·exp(−b·t) (Eching and others 1994, equations 12–14).
 
-    `a` is in cm/day and `b` in 1/day. `depth` is the depth in cm that the water passed, where known.
+    `a` is in cm/day and `b` in 1/day. `depth` (cm), where known, is the depth the water passed.
     """
 
     model: ClassVar = "drainage-curve"
@@ -77,6 +123,13 @@ class DrainageCurve(Reference):
         """Drainage rate after `time` days, in cm/day."""
         return self.a * np.exp(-self.b * np.asarray(time, float))
 
+    def scaled(
+        self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
+    ) -> Self:
+        """The reference that has these factors against this one (Vogel 1991, equation 19)."""
+        pace = conductivity_factor / water_factor
+        return replace(self, a=self.a * conductivity_factor, b=self.b * pace)
+
 
 @dataclass(frozen=True, kw_only=True)
 class PhilipCurve(Reference):
@@ -95,3 +148,50 @@ class PhilipCurve(Reference):
         """Water infiltrated after `time` days, in cm."""
         days = np.asarray(time, float)
         return self.sorptivity * np.sqrt(days) + self.steady_rate * days
+
+    def scaled(
+        self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
+    ) -> Self:
+        """The reference that has these factors against this one (Vogel 1991, equation 22)."""
+        return replace(
+            self,
+            sorptivity=self.sorptivity * (conductivity_factor * water_factor) ** 0.5,
+            steady_rate=self.steady_rate * conductivity_factor,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutflowCurve(Reference):
+    """A core's outflow, `total` (cm) times `outflow_share` at t/`time` (days)."""
+
+    model: ClassVar = "outflow-curve"
+    keys: ClassVar = {"total": "total_cm", "time": "time_day"}
+
+    total: float
+    time: float
+    exponent: float
+    tail: float
+
+    def __post_init__(self) -> None:
+        self._require(min(self.total, self.time, self.exponent, self.tail) > 0, "all terms > 0")
+
+    def cumulative(self, time: ArrayLike) -> Floats:
+        """Outflow after `time` days, in cm."""
+        reduced = np.asarray(time, float) / self.time
+        return self.total * outflow_share(reduced, self.exponent, self.tail)
+
+    def scaled(
+        self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
+    ) -> Self:
+        """The reference that has these factors against this one (Vogel 1991, equation 19)."""
+        time = self.time * water_factor / conductivity_factor
+        return replace(self, total=self.total * water_factor, time=time)
+
+
+def outflow_share(time: Floats, exponent: float, tail: float) -> Floats:
+    """Burr's curve 1 − (1 + tail·time^exponent)^(−1/tail), from 0 to 1.
+
+    With `exponent` 1 it runs from an exponential (`tail` 0) to a hyperbola (1). With 0.5 it starts
+    as diffusion does.
+    """
+    return -np.expm1(-np.log1p(tail * time**exponent) / tail)

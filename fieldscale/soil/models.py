@@ -33,7 +33,7 @@ class VanGenuchten(SaturationModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(self.alpha > 0 and self.n > 1, "alpha > 0 and n > 1")
+        self._require(self.alpha > 0 and np.all(self.n > 1), "alpha > 0 and n > 1")
 
     @property
     def _m(self) -> float:
@@ -76,7 +76,9 @@ class BrooksCorey(SaturationModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(self.air_entry > 0 and self.pore_index > 0, "air_entry and pore_index > 0")
+        self._require(
+            self.air_entry > 0 and np.all(self.pore_index > 0), "air_entry and pore_index > 0"
+        )
 
     def _saturation(self, suction: Floats) -> Floats:
         return np.maximum(suction / self.air_entry, 1.0) ** -self.pore_index
@@ -114,7 +116,9 @@ class Kosugi(SaturationModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(self.median_suction > 0 and self.sigma > 0, "median_suction and sigma > 0")
+        self._require(
+            self.median_suction > 0 and np.all(self.sigma > 0), "median_suction and sigma > 0"
+        )
 
     def _score(self, suction: Floats) -> Floats:
         return np.log(suction / self.median_suction) / self.sigma
@@ -159,7 +163,7 @@ class Exponential(SaturationModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(self.a > 0 and self.b > 0, "a > 0 and b > 0")
+        self._require(self.a > 0 and np.all(self.b > 0), "a > 0 and b > 0")
 
     def _saturation(self, suction: Floats) -> Floats:
         return np.maximum(1 - np.log1p(suction / self.a) / self.b, 0.0)

@@ -1,0 +1,69 @@
+"""The further fits by which a scaling is judged. Their cost does not grow with the survey."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fieldscale.errors import FieldscaleError
+from fieldscale.scaling.distribution import factor_distribution
+from fieldscale.scaling.method import Estimate, all_methods
+from fieldscale.scaling.quality import (
+    agreement,
+    common_shape_test,
+    evenly_spaced,
+    root_mean_squares,
+)
+from fieldscale.scaling.result import ScalingResult
+from fieldscale.scaling.survey import Survey
+
+_COMPARED_SITES = 60
+_COMPARED_ROWS = 4000
+
+
+def diagnose(
+    result: ScalingResult, survey: Survey, estimate: Estimate, options: dict[str, Any]
+) -> ScalingResult:
+    """`result` with its agreement, test of shape, distributions and comparison of methods."""
+    shape = common_shape_test(estimate.solution)
+    details = {
+        "agreement": agreement(estimate.solution, estimate.curves),
+        "common_shape_test": shape,
+        "distribution": {
+            name: factor_distribution(result.sites[name]).summary()
+            for name in result.free_factors
+            if len(result.sites) >= 8 and np.ptp(result.sites[name]) > 1e-6
+        },
+        "comparison": _side_by_side(survey, estimate, options),
+    }
+    notes = result.notes
+    if shape and shape["p_value"] < 0.01 and shape["rmse_ratio"] < 0.7:
+        notes += (
+            "The sites' curves differ in shape as well as in scale: separate fits would cut the "
+            f"misfit by {100 * (1 - shape['rmse_ratio']):.0f} %. "
+            "Scaling within groups, such as texture classes, may suit them better.",
+        )
+    fit = replace(result.fit, details=result.fit.details | details)
+    return replace(result, fit=fit, notes=notes)
+
+
+def _side_by_side(
+    survey: Survey, estimate: Estimate, options: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """The misfit of every applicable method, on the same sample of the sites."""
+    methods = [m for m in all_methods().values() if m.name != "auto" and m.applies_to(survey)]
+    count = len(survey.names)
+    most = int(np.clip(_COMPARED_ROWS * count / len(survey.site), 5, _COMPARED_SITES))
+    sites = evenly_spaced(count, most)
+    rows = []
+    for method in methods:
+        part = survey.rows(np.isin(survey.site, sites))
+        own = {name: value for name, value in options.items() if name in method.options}
+        row: dict[str, Any] = {"method": method.name, "sites": len(sites)}
+        try:
+            same = method.name == estimate.method and len(sites) == count
+            row |= root_mean_squares((estimate if same else method.fit(part, **own)).curves)
+        except FieldscaleError as error:
+            row["failed"] = str(error)
+        rows.append(row)
+    return rows

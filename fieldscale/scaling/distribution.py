@@ -1,0 +1,117 @@
+"""The distribution of a set of factors (Ahmed 2018, "Statistical analysis")."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln, log_ndtr, ndtri
+
+from fieldscale.arrays import Floats
+from fieldscale.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FactorDistribution:
+    """How near a set of factors is to lognormal.
+
+    Attributes:
+        mean_ln: The mean of the logarithms.
+        sd_ln: Their standard deviation.
+        r_squared: Of the straight line through the probability plot.
+        p_value: Of the Anderson–Darling test of lognormality. Below 0.05 speaks against it.
+        aic: Akaike's criterion of each candidate distribution, the best first.
+        deviates: The plot's normal deviates at P = (i − 0.5)/N.
+        logs: The sorted logarithms that go with them.
+    """
+
+    mean_ln: float
+    sd_ln: float
+    r_squared: float
+    p_value: float
+    aic: dict[str, float]
+    deviates: Floats = field(repr=False)
+    logs: Floats = field(repr=False)
+
+    @property
+    def lognormal_rank(self) -> int:
+        """The lognormal's place among the candidates; 1 is best."""
+        return list(self.aic).index("lognormal") + 1
+
+    def summary(self) -> dict[str, Any]:
+        """The figures as plain values."""
+        names = ("mean_ln", "sd_ln", "r_squared", "p_value", "lognormal_rank", "aic")
+        return {name: getattr(self, name) for name in names}
+
+
+def factor_distribution(factors: ArrayLike) -> FactorDistribution:
+    """Test positive `factors` for lognormality, and rank it among other distributions."""
+    values = np.sort(np.asarray(factors, float).ravel())
+    values = values[~np.isnan(values)]
+    if len(values) < 3 or not 0 < values[0] < values[-1] < np.inf:
+        raise InputError("A distribution needs three or more positive factors that differ.")
+    logs, count = np.log(values), len(values)
+    deviates = ndtri((np.arange(count) + 0.5) / count)
+    deviances = _deviances(values)
+    return FactorDistribution(
+        mean_ln=float(logs.mean()),
+        sd_ln=float(logs.std(ddof=1)),
+        r_squared=float(np.corrcoef(deviates, logs)[0, 1] ** 2),
+        p_value=_anderson_darling((logs - logs.mean()) / logs.std(ddof=1)),
+        aic={name: deviances[name] + 4 for name in sorted(deviances, key=deviances.__getitem__)},
+        deviates=deviates,
+        logs=logs,
+    )
+
+
+def _anderson_darling(scores: Floats) -> float:
+    """The p value of sorted standard scores, by D'Agostino and Stephens' approximation."""
+    n = len(scores)
+    a = -n - np.mean((2 * np.arange(n) + 1) * (log_ndtr(scores) + log_ndtr(-scores[::-1])))
+    a = min(a * (1 + 0.75 / n + 2.25 / n**2), 100)
+    if a >= 0.6:
+        return float(np.exp(1.2937 - 5.709 * a + 0.0186 * a**2))
+    if a >= 0.34:
+        return float(np.exp(0.9177 - 4.279 * a - 1.38 * a**2))
+    if a >= 0.2:
+        return float(-np.expm1(-8.318 + 42.796 * a - 59.938 * a**2))
+    return float(-np.expm1(-13.436 + 101.14 * a - 223.73 * a**2))
+
+
+def _deviances(values: Floats) -> dict[str, float]:
+    """−2 ln L at the maximum, for candidates of two parameters each.
+
+    scipy.stats would do this, but takes longer to import than a whole scaling takes to run.
+    """
+    logs, count = np.log(values), len(values)
+    jacobian = 2 * float(logs.sum())
+    gap = max(np.log(values.mean()) - logs.mean(), 1e-12)
+    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)  # within 1.5 % of the best
+    gamma = shape * (np.log(shape) - gap - 1) - gammaln(shape)
+    return {
+        "lognormal": count * float(np.log(2 * np.pi * logs.var()) + 1) + jacobian,
+        "normal": count * float(np.log(2 * np.pi * values.var()) + 1),
+        "gamma": -2 * count * float(gamma) + jacobian,
+        "log-logistic": _logistic(logs) + jacobian,
+        "weibull": _gumbel(-logs) + jacobian,
+        "frechet": _gumbel(logs) + jacobian,
+        "gumbel": _gumbel(values),
+    }
+
+
+def _gumbel(values: Floats) -> float:
+    x, scale = values - values.min(), values.std()
+    for _ in range(40):
+        scale = (scale + x.mean() - np.average(x, weights=np.exp(-x / scale))) / 2
+    z = x / scale + np.log(np.mean(np.exp(-x / scale)))
+    return 2 * len(x) * float(np.log(scale) + z.mean() + 1)
+
+
+def _logistic(values: Floats) -> float:
+    centre, scale = np.median(values), 0.55 * values.std()
+    for _ in range(15):  # Fisher's scoring
+        z = (values - centre) / scale
+        centre += 3 * scale * np.tanh(z / 2).mean()
+        scale *= np.exp((np.mean(z * np.tanh(z / 2)) - 1) / 1.43)
+    z = np.abs(values - centre) / scale
+    return 2 * float(np.sum(np.log(scale) + z + 2 * np.log1p(np.exp(-z))))

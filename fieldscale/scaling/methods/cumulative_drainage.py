@@ -1,0 +1,88 @@
+"""Exponential curves of cumulative drainage (Eching and others 1994, equations 12–20)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fieldscale.arrays import Floats
+from fieldscale.scaling.cumulative import (
+    amount_and_rate,
+    cumulative_readings,
+    cumulative_series,
+    saturating_parameters,
+)
+from fieldscale.scaling.factors import factors_from
+from fieldscale.scaling.layers import nearest_depth
+from fieldscale.scaling.method import Estimate, Method, curves_of
+from fieldscale.scaling.problem import Problem, Values
+from fieldscale.scaling.solver import solve
+from fieldscale.scaling.storage import PROFILES, profile_storage
+from fieldscale.scaling.survey import Readings, Survey
+from fieldscale.soil import DrainageCurve
+
+
+def fit(survey: Survey) -> Estimate:
+    """Fit Q = (a/b)·(1 − exp(−b·t)). The conductivity factor follows a, the water factor a/b."""
+    found, depth = _at_one_depth(survey, _drainage(survey))
+    layers, readings = cumulative_readings(survey, found)
+    own = saturating_parameters(readings, len(layers))
+    series = cumulative_series("drainage", readings, _drained)
+    solution = solve(Problem((series,), (), own, len(layers)))
+
+    def reference(_: Values, level: Mapping[str, float]) -> DrainageCurve:
+        a = level["conductivity_factor"]  # equation 19
+        return DrainageCurve(a=a, b=a / level["water_factor"], depth=depth)  # equation 20
+
+    # Equations 17 and 18. The γ_i of 15 and 16 is the factor of time, γ_t.
+    factors = factors_from(solution, amount_and_rate, reference)
+    return Estimate(
+        method="cumulative-drainage",
+        layers=layers,
+        factors=factors,
+        solution=solution,
+        curves=(curves_of(series, "time", solution.fitted(series), factors),),
+    )
+
+
+def _drained(p: Values, time: Floats) -> Floats:
+    rate = np.exp(p["ln_rate"] - p["ln_amount"])
+    return -np.exp(p["ln_amount"]) * np.expm1(-rate * time)  # equation 13
+
+
+def _drainage(survey: Survey) -> Readings:
+    """The drainage column, or else the fall of storage since each layer's first reading."""
+    if survey.has("time", "drainage"):
+        return survey.readings("time", "drainage")
+    if survey.has("time", "storage"):
+        storage = survey.readings("time", "storage")
+    else:
+        storage = profile_storage(survey)[1]
+    first = storage.y[np.searchsorted(storage.layer, storage.layer)]
+    return Readings(storage.layer, storage.x - storage.x.min(), first - storage.y)
+
+
+def _at_one_depth(survey: Survey, drainage: Readings) -> tuple[Readings, float | None]:
+    """The water that passed `sample_depth`, or else the deepest depth that most sites reach."""
+    layers = survey.layers.iloc[np.unique(drainage.layer)]
+    if layers["depth"].isna().all():
+        return drainage, None
+    if survey.sample_depth is None:
+        deepest = layers.groupby("site")["depth"].max()
+        depth = float(deepest.quantile(0.25, interpolation="lower"))
+    else:
+        depth = nearest_depth(layers["depth"].to_numpy(), survey.sample_depth)
+    distance = (layers["depth"] - depth).abs().fillna(0)
+    chosen = distance.groupby(layers["site"]).idxmin()
+    drainage = drainage.where(np.isin(drainage.layer, chosen))
+    elsewhere = np.abs(survey.layers["depth"].to_numpy() - depth) > 0.05 * depth
+    survey.notes.append(f"Drainage is the water that passed {depth:g} cm.")
+    return survey.drop_curves(drainage, elsewhere, f"with no reading at {depth:g} cm"), depth
+
+
+METHOD = Method(
+    name="cumulative-drainage",
+    fit=fit,
+    needs=(("time", "drainage"), PROFILES, ("time", "storage")),
+    default_for=(("time", "drainage"), ("time", "storage")),
+    rank=2,
+)

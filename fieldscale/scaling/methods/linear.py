@@ -1,0 +1,14 @@
+"""Linear variability: free factors for head, conductivity and water (Vogel 1991, equation 1)."""
+
+from fieldscale.scaling.conductivity_fit import scale_hydraulic
+from fieldscale.scaling.hydraulic import HYDRAULIC, hydraulic_readings
+from fieldscale.scaling.method import Estimate, Method
+from fieldscale.scaling.survey import Survey
+
+
+def fit(survey: Survey, *, model: str | None = None) -> Estimate:
+    """Fit each factor that the readings tell of, in least squares."""
+    return scale_hydraulic(survey, hydraulic_readings(survey), model, similar=False)
+
+
+METHOD = Method(name="linear", fit=fit, needs=HYDRAULIC)

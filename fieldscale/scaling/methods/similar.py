@@ -1,0 +1,14 @@
+"""Miller similarity: one scale factor α, with h = h*/α and K = α²·K*."""
+
+from fieldscale.scaling.conductivity_fit import scale_hydraulic
+from fieldscale.scaling.hydraulic import HYDRAULIC, hydraulic_readings
+from fieldscale.scaling.method import Estimate, Method
+from fieldscale.scaling.survey import Survey
+
+
+def fit(survey: Survey, *, model: str | None = None) -> Estimate:
+    """Fit α, and each site's θs where there is retention and θs is not given."""
+    return scale_hydraulic(survey, hydraulic_readings(survey), model, similar=True)
+
+
+METHOD = Method(name="similar", fit=fit, needs=HYDRAULIC)

@@ -1,0 +1,181 @@
+"""A scaling problem: curves with parameters common to all sites, and each site's own."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from fieldscale.arrays import Floats, Integers
+
+# Parameter values by name: a number for a common one, an array for the sites' own.
+Values = Mapping[str, Any]
+
+# Readings are evaluated in blocks that fit the processor's cache, which keeps time linear.
+_BLOCK = 8192
+STEP = 1e-7
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An unknown of order one. Equal bounds fix it; a site's own may have bounds for each site.
+
+    `spread` is the SD of a weak prior that holds it where the readings say nothing: about the
+    other sites' values for a site's own, about `start` for a common one. `shape` marks a common
+    parameter that separate fits would give to each site.
+    """
+
+    name: str
+    start: float | Floats
+    spread: float
+    lower: float | Floats = -np.inf
+    upper: float | Floats = np.inf
+    shape: bool = False
+
+
+@dataclass(frozen=True)
+class Series:
+    """Readings of one kind, sorted by site and then by `x`, and the curve that explains them.
+
+    Attributes:
+        name: What `y` is.
+        site: The site number of each reading.
+        x: The independent variable.
+        y: The measured values.
+        curve: `curve(values, x)` gives `y`, element by element.
+        noise: The SD assumed for a weighted reading while too few are left to estimate it.
+        weight: Multiplies each residual.
+        keep_noise: Never estimate the noise, so that it acts as a given weight.
+        derived: The readings were computed from a formula, so only lack of fit scatters them.
+        accumulates: `y` is a running total, whose errors may grow or add up.
+    """
+
+    name: str
+    site: Integers
+    x: Floats
+    y: Floats
+    curve: Callable[[Values, Floats], Floats]
+    noise: float
+    weight: Floats | None = None
+    keep_noise: bool = False
+    derived: bool = False
+    accumulates: bool = False
+
+    @cached_property
+    def starts(self) -> Integers:
+        """The first reading of each site that has any."""
+        return np.flatnonzero(np.diff(self.site, prepend=-1))
+
+    def blocks(self) -> Iterator[tuple[slice, Integers]]:
+        """Runs of whole sites, each with its sites' first readings counted from the run's."""
+        cuts = np.unique(np.searchsorted(self.starts, np.arange(0, len(self.y), _BLOCK)))
+        ends = np.append(self.starts, len(self.y))
+        for first, last in pairwise(np.union1d(cuts, len(self.starts))):
+            yield slice(ends[first], ends[last]), self.starts[first:last] - ends[first]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Series to be fitted together at `sites` sites."""
+
+    series: tuple[Series, ...]
+    common: tuple[Parameter, ...]
+    own: tuple[Parameter, ...]
+    sites: int
+
+    def table(self, attribute: str) -> tuple[Floats, Floats]:
+        """An attribute of the common parameters, (common,), and of the own, (sites, own)."""
+        own = np.empty((self.sites, len(self.own)))
+        for column, parameter in enumerate(self.own):
+            own[:, column] = getattr(parameter, attribute)
+        return np.array([getattr(p, attribute) for p in self.common], float), own
+
+    def values(self, common: Floats, own: Floats) -> dict[str, Any]:
+        """Arrays of parameters as `Values`."""
+        names = [p.name for p in self.common + self.own]
+        return dict(zip(names, [*common, *own.T], strict=True))
+
+    def squares(self, series: Series, common: Floats, own: Floats) -> Floats:
+        """Each site's sum of squared weighted residuals; infinite where the curve fails."""
+        sums = np.zeros(self.sites)
+        for rows, starts in series.blocks():
+            site = series.site[rows]
+            residual = series.y[rows] - series.curve(self.values(common, own[site]), series.x[rows])
+            if series.weight is not None:
+                residual *= series.weight[rows]
+            sums[site[starts]] = np.add.reduceat(residual**2, starts)
+        return np.where(np.isnan(sums), np.inf, sums)
+
+    def linearise(self, series: Series, common: Floats, own: Floats, rows: slice) -> Floats:
+        """Weighted derivatives by the own and the common parameters, then the residual, as rows.
+
+        Sites do not depend on each other, so one difference serves all sites at once.
+        """
+        values, x = self.values(common, own[series.site[rows]]), series.x[rows]
+        fitted = series.curve(values, x)
+        columns = np.empty((len(values) + 1, len(x)))
+        for row, parameter in enumerate(self.own + self.common):
+            moved = values | {parameter.name: values[parameter.name] + STEP}
+            columns[row] = (series.curve(moved, x) - fitted) / STEP
+        columns[-1] = series.y[rows] - fitted
+        return columns if series.weight is None else columns * series.weight[rows]
+
+    def products(self, series: Series, common: Floats, own: Floats) -> Floats:
+        """Each site's sums of products of `linearise`'s rows (Simmons 1979, equation A12)."""
+        size = len(self.own) + len(self.common) + 1
+        sums = np.zeros((self.sites, size, size))
+        for rows, starts in series.blocks():
+            columns = self.linearise(series, common, own, rows)
+            sums[series.site[rows][starts]] = site_products(columns, starts)
+        return sums
+
+    def started_at(self, values: Values) -> Self:
+        """The problem with these starting values, for those of its parameters that they name."""
+
+        def moved(parameters: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
+            return tuple(replace(p, start=values.get(p.name, p.start)) for p in parameters)
+
+        return replace(self, common=moved(self.common), own=moved(self.own))
+
+    def at_sites(self, kept: Integers) -> Self:
+        """The problem of the ascending site numbers `kept`."""
+        series = []
+        for whole in self.series:
+            rows = np.isin(whole.site, kept)
+            weight = None if whole.weight is None else whole.weight[rows]
+            site = np.searchsorted(kept, whole.site[rows])
+            if rows.any():
+                series.append(
+                    replace(whole, site=site, x=whole.x[rows], y=whole.y[rows], weight=weight)
+                )
+        start, lower, upper = (self.table(name)[1][kept].T for name in ("start", "lower", "upper"))
+        own = tuple(
+            replace(p, start=start[i], lower=lower[i], upper=upper[i])
+            for i, p in enumerate(self.own)
+        )
+        return replace(self, series=tuple(series), own=own, sites=len(kept))
+
+    def unscaled(self) -> Self:
+        """The problem of one curve for all sites, in plain least squares."""
+        shared = tuple(
+            Parameter(p.name, float(np.median(p.start)), p.spread, np.min(p.lower), np.max(p.upper))
+            for p in self.own
+        )
+        series = tuple(replace(s, weight=None) for s in self.series)
+        return replace(self, series=series, common=self.common + shared, own=())
+
+    def separate(self, spread: float = 1) -> Self:
+        """The problem in which each site has its own shape, with the priors times `spread`."""
+        freed = tuple(replace(p, spread=p.spread * spread) for p in self.common if p.shape)
+        common = tuple(p for p in self.common if not p.shape)
+        return replace(self, common=common, own=self.own + freed)
+
+
+def site_products(columns: Floats, starts: Integers) -> Floats:
+    """For the runs of readings that begin at `starts`, the sums of products of `columns`' rows."""
+    sums = np.empty((len(starts), len(columns), len(columns)))
+    for i, column in enumerate(columns):
+        sums[:, i, i:] = sums[:, i:, i] = np.add.reduceat(column * columns[i:], starts, axis=1).T
+    return sums

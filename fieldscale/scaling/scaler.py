@@ -1,0 +1,204 @@
+"""From samples to a scaling result, by any method."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+
+from fieldscale.errors import FieldscaleError, InputError
+from fieldscale.scaling.diagnosis import diagnose
+from fieldscale.scaling.factors import Factors
+from fieldscale.scaling.layers import nearest_depth, profile_factors
+from fieldscale.scaling.method import Estimate, all_methods, choose_method
+from fieldscale.scaling.quality import root_mean_squares
+from fieldscale.scaling.result import ScalingFit, ScalingResult
+from fieldscale.scaling.subsets import renormalise
+from fieldscale.scaling.survey import Survey, counted, listed
+from fieldscale.scaling.tables import factor_table, site_places
+
+_LEAST_GROUP = 3
+
+
+def scale(
+    samples: pd.DataFrame,
+    *,
+    method: str | None = None,
+    model: str | None = None,
+    ks: float | None = None,
+    sample_depth: float | None = None,
+    diagnostics: bool = True,
+    **options: Any,
+) -> ScalingResult:
+    """Fit a reference soil and each site's factors against it.
+
+    Args:
+        samples: Readings in long form, as `read_samples` gives them: `site`, and the roles that
+            the method needs, in cm and days, with head negative in unsaturated soil.
+        method: One of `method_names()`. The default follows from the columns.
+        model: van-genuchten, brooks-corey, kosugi or exponential. The default is van-genuchten,
+            or exponential for K(θ) alone.
+        ks: The reference soil's saturated conductivity in cm/day, where none was measured.
+        sample_depth: Report the factors of this depth in cm, not those of whole profiles.
+        diagnostics: Also test the common shape and the factors' distribution, and compare the
+            applicable methods. On a large survey these use a sample of the sites.
+        **options: The method's own, such as `case` and `share` for ahmed or `degree` for warrick.
+    """
+    if ks is not None and not 0 < ks < np.inf:
+        raise InputError(f"--ks must be a positive conductivity in cm/day; got {ks:g}.")
+    survey = Survey.of(samples, ks=ks, sample_depth=sample_depth)
+    chosen = choose_method(survey, method)
+    options = {name: v for name, v in (options | {"model": model}).items() if v is not None}
+    for name in options.keys() - set(chosen.options):
+        has = f"Its options are {listed(chosen.options)}" if chosen.options else "It has none"
+        raise InputError(f"The method {chosen.name} has no option {name}. {has}.")
+
+    places = site_places(samples, survey)
+    estimate = chosen.fit(survey, **options)
+    result = _result(survey, estimate, places)
+    if diagnostics:
+        result = diagnose(result, survey, estimate, options)
+    return _with_groups(result, samples, survey, places, options)
+
+
+def _result(
+    survey: Survey, estimate: Estimate, places: GeoDataFrame, free: tuple[str, ...] | None = None
+) -> ScalingResult:
+    layers = survey.layers.iloc[estimate.layers]
+    sites, row = np.unique(layers["site"], return_inverse=True)
+    depth = layers["depth"].to_numpy()
+    factors = every = _without_constants(estimate.factors.normalised(), free)
+    details, notes, layered = dict(estimate.details), list(survey.notes), len(sites) < len(layers)
+    lost = np.setdiff1d(survey.site, sites)
+    if len(lost):
+        notes.append(
+            f"{counted(len(lost), 'site')} had no usable curve: {listed(survey.names[lost])}."
+        )
+    if layered:
+        factors, details["profile_split"] = profile_factors(every, row, depth)
+        profiles = factors.logs[row]
+    if survey.sample_depth is not None:
+        wanted = depth == nearest_depth(depth, survey.sample_depth)
+        factors, sites = every.take(np.flatnonzero(wanted)), sites[row[wanted]]
+        row = np.where(wanted, np.cumsum(wanted) - 1, -1)
+        notes.append(
+            f"The factors are those of {counted(len(sites), 'site')} at {depth[wanted][0]:g} cm."
+        )
+    elif layered:
+        notes.append(
+            "All depths were scaled together, and a site's factors are those of its whole "
+            "profile. Choose one depth with --sample-depth."
+        )
+    before, factors = factors, factors.normalised()
+    table = None
+    if layered:
+        within = np.exp(every.logs - profiles)
+        every = replace(every, logs=every.logs + factors.logs[0] - before.logs[0])
+        rows = places.iloc[layers["site"]].assign(depth=depth)
+        table = factor_table(rows, every, estimate, np.arange(len(rows)))
+        for name, values in zip(every.names, within.T, strict=True):
+            table.insert(len(table.columns) - 1, f"within_{name}", values)
+
+    found = factor_table(places.iloc[sites], factors, estimate, row)
+    errors = root_mean_squares(estimate.curves)
+    return ScalingResult(
+        method=estimate.method,
+        reference=factors.reference,
+        sites=found,
+        free_factors=factors.names,
+        log_covariance=factors.covariance,
+        reference_draws=factors.draws,
+        layers=table,
+        curves=estimate.curves,
+        fit=ScalingFit(
+            converged=estimate.solution.converged,
+            iterations=estimate.solution.iterations,
+            readings=sum(len(curves.y) for curves in estimate.curves),
+            rmse_theta=errors.pop("rmse_theta", None),
+            rmse_ln_k=errors.pop("rmse_ln_k", None),
+            details=errors | details,
+        ),
+        notes=(*notes, *_doubts(survey, estimate, found)),
+    )
+
+
+def _without_constants(factors: Factors, free: tuple[str, ...] | None) -> Factors:
+    """Without the later factors that are the same everywhere, as of one given θs, unless `free`."""
+    varies = (np.ptp(factors.logs, axis=0) > 1e-9) | np.isin(factors.names, free or ())
+    kept = np.flatnonzero(varies | (np.arange(len(varies)) == 0))
+    return replace(
+        factors,
+        names=tuple(factors.names[i] for i in kept),
+        logs=factors.logs[:, kept],
+        covariance=factors.covariance[:, kept][:, :, kept],
+    )
+
+
+def _doubts(survey: Survey, estimate: Estimate, sites: GeoDataFrame) -> list[str]:
+    notes, solution = [], estimate.solution
+    if survey.ks is not None and not any("assumed, not measured. " in n for n in survey.notes):
+        notes.append(
+            "--ks was not used, because the readings themselves tell how fast water moves."
+        )
+    if not solution.converged:
+        notes.append(
+            f"The fit had not converged after {solution.iterations} iterations. "
+            "Check the flagged sites, or try another model."
+        )
+    if sum(spare.sum() for spare in solution.spare) < len(solution.common) + 2:
+        notes.append(
+            "There are too few readings at each site to check the curves' shape or to measure "
+            "their noise, so both are partly assumed. More readings at a few sites would fix that."
+        )
+    for flag, meaning in (
+        ("poorly fixed", "readings that barely fix a factor"),
+        ("poor fit", "a curve that fits far worse than the others"),
+    ):
+        names = sites["site"][sites["flags"].str.contains(flag)]
+        if len(names):
+            notes.append(
+                f"Flagged and given large errors for {meaning}: "
+                f"{counted(len(names), 'site')} ({listed(names)})."
+            )
+    return notes
+
+
+def _with_groups(
+    result: ScalingResult,
+    samples: pd.DataFrame,
+    survey: Survey,
+    places: GeoDataFrame,
+    options: dict[str, Any],
+) -> ScalingResult:
+    """Scale each group by the field's method, so that their factors can be kriged together."""
+    if "group" not in samples:
+        return result
+    method = all_methods()[result.method]
+    code, names = pd.factorize(samples["group"].astype("string"), sort=True)
+    # A row without a group, as from a second file, belongs to its site's.
+    code = np.where(code >= 0, code, names.get_indexer(places["group"])[survey.site])
+    groups, notes = {}, []
+    for number, name in enumerate(names):
+        part = survey.rows(code == number)
+        members = survey.names[np.unique(part.site)].intersection(result.sites["site"])
+        own = None
+        if len(members) >= _LEAST_GROUP and method.applies_to(part):
+            with suppress(FieldscaleError):
+                estimate = method.fit(part, **options)
+                own = _result(part, estimate, places.assign(group=name), result.free_factors)
+        if own is not None and _kind(own) == _kind(result):
+            groups[name] = own
+        elif len(members):
+            groups[name] = replace(renormalise(result, members), notes=())
+            notes.append(
+                f"The group {name} has too few sites or kinds of reading for a reference of its "
+                "own, and takes the shape of the whole field's."
+            )
+    return replace(result, groups=groups, notes=(*result.notes, *notes))
+
+
+def _kind(result: ScalingResult) -> tuple[object, ...]:
+    reference = result.reference
+    return result.free_factors, type(reference), getattr(reference, "ks", None) is None

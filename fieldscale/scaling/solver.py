@@ -1,0 +1,233 @@
+"""The core scaler: damped, bounded least squares with the sites eliminated.
+
+Simmons and others (1979), appendix A, widened to several own parameters and several series.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fieldscale.arrays import Booleans, Floats
+from fieldscale.errors import ConvergenceError
+from fieldscale.scaling.problem import Problem, Series
+
+_TOLERANCE = 1e-7  # fall of chi-square for each reading, in one iteration
+_LEAST_DAMPING, _MOST_DAMPING = 1e-10, 1e10
+_LEAST_NOISE = 1e-5  # of the assumed noise; exact readings would otherwise weigh infinitely
+
+
+@dataclass(frozen=True)
+class Normal:
+    """The normal equations at one point, priors included. The letters are equation A12's."""
+
+    c: Floats  # (sites, own, own)
+    d: Floats  # (sites, own, common)
+    f: Floats  # (common, common), summed over the sites
+    g: Floats  # (sites, own)
+    h: Floats  # (common,), summed over the sites
+
+    def inverse(self, free: Booleans, damping: Floats | float = 0.0) -> Floats:
+        """Each site's C⁻¹ over its free parameters, with zeros for the others."""
+        both = free[:, :, None] & free[:, None, :]
+        identity = np.eye(free.shape[1])
+        damped = self.c * (1 + np.reshape(damping, (-1, 1, 1)) * identity)
+        return _invert(np.where(both, damped, identity)) * both
+
+    def reduced(self, response: Floats) -> tuple[Floats, Floats]:
+        """Both sides of equation A15, given each site's `response` −C⁻¹D."""
+        return (
+            self.f + np.einsum("sij,sik->jk", self.d, response),
+            self.h + np.einsum("sij,si->j", response, self.g),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best parameters of a problem.
+
+    Attributes:
+        noise: Each series' SD of a weighted reading.
+        products: Each series' `Problem.products`, divided by its variance.
+        spare: Each series' readings at each site, less the parameters that they pay for.
+    """
+
+    problem: Problem
+    common: Floats
+    own: Floats
+    noise: Floats
+    products: tuple[Floats, ...]
+    spare: tuple[Floats, ...]
+    normal: Normal
+    converged: bool
+    iterations: int
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The parameters by name."""
+        return self.problem.values(self.common, self.own)
+
+    @property
+    def chi_square(self) -> Floats:
+        """Each series' sum of squares over its variance."""
+        return np.array([sums[:, -1, -1].sum() for sums in self.products])
+
+    def fitted(self, series: Series) -> Floats:
+        """The fitted value of each of a series' readings."""
+        return series.curve(self.problem.values(self.common, self.own[series.site]), series.x)
+
+
+def solve(problem: Problem, *, most_iterations: int = 200) -> Solution:
+    """Fit `problem`, weighting each series by its own residual, in time linear in the sites."""
+    with np.errstate(all="ignore"):
+        search = _Search(problem)
+        converged, iterations = False, 0
+        while not converged and iterations < most_iterations:
+            before = search.noise
+            fall = search.step()
+            search.linearise()
+            settled = np.allclose(search.noise, before, rtol=1e-3, atol=0)
+            converged = settled and fall <= _TOLERANCE * search.readings
+            iterations += 1
+    return Solution(
+        problem,
+        search.common,
+        search.own,
+        search.noise,
+        tuple(sums / noise**2 for sums, noise in zip(search.products, search.noise, strict=True)),
+        tuple(search.spare),
+        search.normal,
+        converged,
+        iterations,
+    )
+
+
+class _Search:
+    """Levenberg–Marquardt with one damping for each site, so that no site holds up the rest."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.common_lower, self.lower = problem.table("lower")
+        self.common_upper, self.upper = problem.table("upper")
+        common, own = problem.table("start")
+        self.common = self.common_centre = np.clip(common, self.common_lower, self.common_upper)
+        self.own = np.clip(own, self.lower, self.upper)
+        self.centre = np.median(self.own, axis=0)
+        self.common_prior = np.array([p.spread**-2.0 for p in problem.common])
+        self.prior = np.array([p.spread**-2.0 for p in problem.own])
+        self.counts = [np.bincount(s.site, minlength=problem.sites) for s in problem.series]
+        self.readings = sum(len(series.y) for series in problem.series)
+        self.noise = np.array([series.noise for series in problem.series])
+        self.damping = np.full(problem.sites, 1e-3)
+        self.common_damping = 1e-3
+        self.linearise()
+
+    def linearise(self) -> None:
+        """Renew the normal equations, the noise and the priors' centre at the present point."""
+        problem, k = self.problem, len(self.prior)
+        self.products = [problem.products(s, self.common, self.own) for s in problem.series]
+        if not all(np.isfinite(sums).all() for sums in self.products):
+            raise ConvergenceError(
+                "The curves cannot be evaluated at these readings. Check their units, "
+                "or try another model."
+            )
+        inverse = self._normal().inverse(self.lower < self.upper)
+        self.spare = [
+            count - np.einsum("sij,sij->s", inverse, sums[:, :k, :k]) / noise**2
+            for count, sums, noise in zip(self.counts, self.products, self.noise, strict=True)
+        ]
+        self.noise = np.array([self._noise_of(i) for i in range(len(self.noise))])
+        informed = 1 + 1e-9 - np.einsum("sii->si", inverse) * self.prior
+        self.centre = np.average(self.own, axis=0, weights=informed) if k else self.centre
+        self.normal = self._normal()
+
+    def _noise_of(self, index: int) -> float:
+        series, sums, k = self.problem.series[index], self.products[index], len(self.prior)
+        if series.keep_noise:
+            return series.noise
+        # A common parameter costs one reading, shared among the series that tell of it.
+        told = [
+            np.einsum("sii->i", other[:, k:-1, k:-1]) / noise**2
+            for other, noise in zip(self.products, self.noise, strict=True)
+        ]
+        shares = told[index] / (sum(told) + self.common_prior)
+        spare = max(
+            self.spare[index].sum() - shares[self.common_lower < self.common_upper].sum(), 0
+        )
+        assumed = max(2 - spare, 0)
+        variance = (sums[:, -1, -1].sum() + assumed * series.noise**2) / (spare + assumed)
+        return max(float(np.sqrt(variance)), _LEAST_NOISE * series.noise)
+
+    def _normal(self) -> Normal:
+        k = len(self.prior)
+        sums = self.products[0] / self.noise[0] ** 2
+        for more, noise in zip(self.products[1:], self.noise[1:], strict=True):
+            sums += more / noise**2
+        total = sums.sum(axis=0)
+        return Normal(
+            c=sums[:, :k, :k] + np.diag(self.prior),
+            d=sums[:, :k, k:-1].copy(),
+            f=total[k:-1, k:-1] + np.diag(self.common_prior),
+            g=sums[:, :k, -1] - self.prior * (self.own - self.centre),
+            h=total[k:-1, -1] - self.common_prior * (self.common - self.common_centre),
+        )
+
+    def _costs(self, common: Floats, own: Floats, squares: list[Floats] | None = None) -> Floats:
+        """Each site's chi-square, with its prior and its share of the common one."""
+        if squares is None:
+            squares = [self.problem.squares(s, common, own) for s in self.problem.series]
+        shared = self.common_prior @ (common - self.common_centre) ** 2 / len(own)
+        misfit = sum(sums / noise**2 for sums, noise in zip(squares, self.noise, strict=True))
+        return misfit + (own - self.centre) ** 2 @ self.prior + shared
+
+    def step(self) -> float:
+        """Move downhill, and return the fall of chi-square."""
+        normal = self.normal
+        costs = self._costs(self.common, self.own, [sums[:, -1, -1] for sums in self.products])
+        free = _free(self.own, normal.g, self.lower, self.upper)
+        while self.common_damping < _MOST_DAMPING:
+            inverse = normal.inverse(free, self.damping)
+            response = -inverse @ normal.d
+            common = self._next_common(*normal.reduced(response))
+            following = self.own + response @ (common - self.common)
+            own = following + np.einsum("sij,sj->si", inverse, normal.g)  # equation A13
+            own, following = (np.clip(a, self.lower, self.upper) for a in (own, following))
+            # A site whose own step fails only follows the common parameters.
+            bold, cautious = self._costs(common, own), self._costs(common, following)
+            failed = ~(bold <= cautious * (1 + 1e-9))
+            self.damping[failed] = np.clip(self.damping[failed] * 10, 1e-3, _MOST_DAMPING)
+            fall = float(np.sum(costs - np.where(failed, cautious, bold)))
+            if fall >= -1e-12 * self.readings:
+                # Failed sites are not done while their shorter steps still promise a gain.
+                promise = np.einsum(
+                    "si,sij,sj->", normal.g[failed], inverse[failed], normal.g[failed]
+                )
+                self.common, self.own = common, np.where(failed[:, None], following, own)
+                self.damping[~failed] = np.maximum(self.damping[~failed] / 10, _LEAST_DAMPING)
+                self.common_damping = max(self.common_damping / 10, _LEAST_DAMPING)
+                return fall + float(promise)
+            self.common_damping = max(self.common_damping * 10, 1e-2)
+        return 0.0
+
+    def _next_common(self, matrix: Floats, gradient: Floats) -> Floats:
+        lower, upper = self.common_lower, self.common_upper
+        damped = matrix + self.common_damping * np.diag(np.abs(np.diag(matrix)))
+        step, free = np.zeros(len(gradient)), _free(self.common, gradient, lower, upper)
+        # Whichever parameter would pass its bound stops there, and the others are solved again.
+        for _ in gradient:
+            rest = gradient[free] - damped[np.ix_(free, ~free)] @ step[~free]
+            step[free] = _invert(damped[np.ix_(free, free)]) @ rest
+            allowed = np.clip(step, lower - self.common, upper - self.common)
+            if np.array_equal(allowed, step):
+                break
+            step, free = allowed, free & (allowed == step)
+        return np.clip(self.common + step, lower, upper)
+
+
+def _free(value: Floats, downhill: Floats, lower: Floats, upper: Floats) -> Booleans:
+    return ~(((value <= lower) & (downhill <= 0)) | ((value >= upper) & (downhill >= 0)))
+
+
+def _invert(matrices: Floats) -> Floats:
+    # Exact readings can swamp the prior to the last digit; the ridge keeps C regular.
+    return np.linalg.inv(matrices * (1 + 1e-13 * np.eye(matrices.shape[-1])))

@@ -1,0 +1,190 @@
+"""Samples in the form that the methods use: numbered, sorted and screened."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from fieldscale.arrays import Booleans, Floats, Integers
+from fieldscale.errors import InputError
+
+_TEXT_ROLES = ("site", "group", "geometry")
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Pairs of values, sorted by layer and then by `x`. A layer is one depth of one site."""
+
+    layer: Integers
+    x: Floats
+    y: Floats
+
+    @classmethod
+    def of(cls, layer: Integers, x: Floats, y: Floats) -> Self:
+        """The finite pairs, in an order that does not depend on the order given."""
+        rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+        rows = rows[np.argsort(layer[rows], kind="stable")]
+        # Sorting whole layers a block at a time stays in the cache, and so in linear time.
+        cuts = np.unique(np.searchsorted(layer[rows], layer[rows][::4096]))
+        for block in np.split(rows, cuts[1:]):
+            block[:] = block[np.lexsort((y[block], x[block], layer[block]))]
+        return cls(layer[rows], x[rows], y[rows])
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def where(self, kept: Booleans) -> Self:
+        """The readings for which `kept` holds."""
+        return replace(self, layer=self.layer[kept], x=self.x[kept], y=self.y[kept])
+
+    def total(self, values: Floats | None, layers: int) -> Floats:
+        """The sum of `values` in each layer; with None, the number of readings."""
+        return np.bincount(self.layer, values, layers).astype(float)
+
+    def mean(self, values: Floats, layers: int) -> Floats:
+        """The mean of `values` in each layer, or over all readings for a layer that has none."""
+        count = self.total(None, layers)
+        return np.where(count > 0, self.total(values, layers) / np.maximum(count, 1), values.mean())
+
+    def largest(self, values: Floats, layers: int) -> Floats:
+        """The largest of `values` in each layer, or NaN."""
+        largest = np.full(layers, np.nan)
+        starts = np.flatnonzero(np.diff(self.layer, prepend=-1))
+        largest[self.layer[starts]] = np.maximum.reduceat(values, starts)
+        return largest
+
+    def slope(self, x: Floats, layers: int) -> Floats:
+        """The least-squares slope of y on `x` in each layer; 0 where either is constant."""
+        dx, dy = (v - self.mean(v, layers)[self.layer] for v in (x, self.y))
+        spread, product = self.total(dx**2, layers), self.total(dx * dy, layers)
+        varies = (spread > 1e-20) & (self.total(dy**2, layers) > 1e-20 * np.mean(self.y**2))
+        return np.where(varies, product / np.maximum(spread, 1e-20), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The numeric columns of the samples, and the notes that a method adds while using them.
+
+    Attributes:
+        names: The sites' names, sorted.
+        site: Each row's place in `names`.
+        columns: The values of each role that has any.
+        ks: The saturated conductivity that the user assumes, in cm/day.
+        sample_depth: The depth in cm for which the factors are wanted.
+    """
+
+    names: pd.Index
+    site: Integers
+    columns: dict[str, Floats]
+    ks: float | None = None
+    sample_depth: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, samples: pd.DataFrame, *, ks: float | None, sample_depth: float | None) -> Self:
+        """The survey of a frame in the form of `read_samples`."""
+        if "site" not in samples or samples["site"].isna().any():
+            raise InputError("Every sample needs a site. Name its column with --column site=NAME.")
+        site, names = pd.factorize(samples["site"].astype(str), sort=True)
+        columns = {}
+        for role in samples.columns.difference(_TEXT_ROLES):
+            values = pd.to_numeric(samples[role], errors="coerce").to_numpy(float, na_value=np.nan)
+            if np.isfinite(values).any():
+                columns[role] = np.where(np.isfinite(values), values, np.nan)
+        return cls(names, site, columns, ks, sample_depth)
+
+    def has(self, *roles: str) -> bool:
+        """Whether any row holds all of `roles`. A time that never changes is only a date."""
+        if not all(role in self.columns for role in roles):
+            return False
+        rows = np.all([np.isfinite(self.columns[role]) for role in roles], axis=0)
+        return bool(rows.any() and ("time" not in roles or np.ptp(self.columns["time"][rows]) > 0))
+
+    def column(self, role: str) -> Floats:
+        """The values of `role`, NaN where there are none."""
+        return self.columns[role] if role in self.columns else np.full(len(self.site), np.nan)
+
+    def rows(self, kept: Booleans) -> Self:
+        """A survey of some rows, with no notes yet."""
+        columns = {role: values[kept] for role, values in self.columns.items()}
+        return replace(self, site=self.site[kept], columns=columns, notes=[])
+
+    @cached_property
+    def _layering(self) -> tuple[Integers, pd.DataFrame]:
+        if "depth" not in self.columns:
+            return self.site, pd.DataFrame({"site": np.arange(len(self.names)), "depth": np.nan})
+        depth = pd.Series(self.columns["depth"]).groupby(self.site)
+        # Readings without a depth can only be matched with their whole site.
+        single = depth.transform("min").where(depth.transform("nunique") == 1)
+        known = depth.transform("count") == depth.transform("size")
+        keys = pd.DataFrame({"site": self.site, "depth": single.mask(known, self.columns["depth"])})
+        layers = keys.groupby(["site", "depth"], dropna=False)
+        return layers.ngroup().to_numpy(), layers.size().index.to_frame(index=False)
+
+    @property
+    def layer(self) -> Integers:
+        """Each row's place in `layers`."""
+        return self._layering[0]
+
+    @property
+    def layers(self) -> pd.DataFrame:
+        """The `site` number and `depth` of each layer."""
+        return self._layering[1]
+
+    def readings(self, x: str, y: str) -> Readings:
+        """The rows that hold both roles."""
+        return Readings.of(self.layer, self.column(x), self.column(y))
+
+    def fact(self, role: str) -> Floats:
+        """Each layer's value of a role that is not a reading, or NaN."""
+        if role not in self.columns:
+            return np.full(len(self.layers), np.nan)
+        values = pd.Series(self.columns[role]).groupby(self.layer).median()
+        return values.reindex(range(len(self.layers))).to_numpy()
+
+    def drop_readings(self, readings: Readings, bad: Booleans, reason: str) -> Readings:
+        """`readings` without the `bad` ones, which a note counts."""
+        if bad.any():
+            self.notes.append(f"Left out {counted(bad.sum(), 'reading')} {reason}.")
+        return readings.where(~bad)
+
+    def drop_curves(self, readings: Readings, bad: Booleans, reason: str) -> Readings:
+        """`readings` without the layers that are `bad`, which a note counts and names."""
+        dropped = np.unique(readings.layer[bad[readings.layer]])
+        if len(dropped):
+            sites = self.names[np.unique(self.layers["site"].to_numpy()[dropped])]
+            self.notes.append(
+                f"Left out {counted(len(dropped), 'curve')} {reason} (site {listed(sites)})."
+            )
+        return readings.where(~bad[readings.layer])
+
+    def drop_short_curves(self, readings: Readings, least: int) -> Readings:
+        """`readings` without the layers that were read at fewer than `least` values of x."""
+        new = (np.diff(readings.x, prepend=np.nan) != 0) | (
+            np.diff(readings.layer, prepend=-1) != 0
+        )
+        short = readings.total(new.astype(float), len(self.layers)) < least
+        return self.drop_curves(readings, short, f"with fewer than {least} different readings")
+
+    def renumbered(self, *readings: Readings) -> tuple[Integers, list[Readings]]:
+        """The layers that have readings, and the readings numbered by their place among those."""
+        used = np.sum([r.total(None, len(self.layers)) for r in readings], axis=0) > 0
+        if not used.any():
+            raise InputError(" ".join(["No usable curve is left to scale.", *self.notes]))
+        place = np.cumsum(used) - 1
+        return np.flatnonzero(used), [replace(r, layer=place[r.layer]) for r in readings]
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    """A count with its noun: "1 site", "3 sites"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[object] | Iterable[object], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
