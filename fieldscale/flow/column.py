@@ -12,7 +12,6 @@ from fieldscale.flow.stepping import DOWNWARD, UPWARD, WATER, advance, evaluate
 
 _TOP, _BOTTOM = 0, 1
 _WATER_TOLERANCE = 1e-7  # of the initial storage
-_DRIEST_POSITION = 1 - 1e-3  # a thousandth of the pore space below the residual water content
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def run_column(case: FlowCase, mesh: Mesh, *, tolerance: float, leniency: float)
             curves, mesh.kinds, position, water, days - start, supplies, bounds, tolerance,
             leniency, _WATER_TOLERANCE * initial_storage, found, crossed, rates,
         )  # fmt: skip
-        if reached < stop - start or found.min() < _DRIEST_POSITION:
+        if reached < stop - start:
             raise ConvergenceError(
                 f"Richards' equation has no solution that can be trusted after day "
                 f"{start + reached:.6g}. Check that the boundaries can be met: a saturated column "

@@ -85,7 +85,6 @@ def _levels(cells: int, grading: int, above: int, below: int) -> Integers:
 def _curves(table: SoilTable, layer: int, length: float) -> Floats:
     conductivity = table.conductivity[layer]
     rise = np.diff(table.head) * (conductivity[1:] + conductivity[:-1]) / (2 * length)
-    rise[0] = 0  # beyond the dry end
     peclet = np.minimum(np.diff(conductivity) / np.maximum(rise, 1e-250), 1e50)
     curves = np.zeros((len(conductivity), 3))
     curves[:, WATER] = table.deficit[layer] * length / 2

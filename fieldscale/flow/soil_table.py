@@ -28,8 +28,8 @@ class SoilTable:
     """The curves of every layer on shared knots, from the driest to 1 cm above saturation.
 
     `head` (cm) has one value a knot. `deficit` (θ − θs) and `conductivity` (cm/day) have one row a
-    layer. The first segment lies beyond the soil's dry end and the last is saturated; both extend
-    without limit.
+    layer. The first segment, beyond the dry end, takes up a time step's overshoot there. The last
+    is saturated, and extends to any head.
     """
 
     head: Floats
@@ -62,8 +62,7 @@ def tabulate(soil: Soil, layers: Sequence[Layer]) -> SoilTable:
     saturation = saturation - 1e-13 * np.cumsum(dry, axis=1)
     wet = np.ones((len(layers), 2))
     saturation = np.hstack([saturation[:, -1:] - 1, saturation[:, ::-1], wet])
-    # A node that a long time step carries past the dry end is drawn back by a negative K.
-    relative_k = np.hstack([wet * [-_STEEPEST_DRY_K, 0], relative_k[:, -2::-1], wet])
+    relative_k = np.hstack([0 * wet, relative_k[:, -2::-1], wet])
     return SoilTable(
         head=np.concatenate([[-suction[-1] - 1], -suction[::-1], [0.0, 1.0]]),
         deficit=pores[:, None] * (saturation - 1),

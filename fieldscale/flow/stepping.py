@@ -171,6 +171,9 @@ def _solve_step(
     """
     last = len(position) - 1
     held = np.zeros(2, dtype=np.int64)
+    rounding = 1e-9 * water_tolerance
+    for i in range(last + 1):
+        rounding += 1e-12 * abs(target[i])
     for iteration in range(1, iterations + 1):
         evaluate(curves, kinds, position, state)
         flux[0] = supply[0] - state[0, 2]
@@ -201,7 +204,7 @@ def _solve_step(
             break
         # What a step misses, the next makes up; only a reported state must balance by itself.
         settled &= water_miss <= water_tolerance or not reported
-        allowed = tolerance * span * greatest + 1e-9 * water_tolerance
+        allowed = tolerance * span * greatest + rounding
         if settled and water_miss + span * flux_miss <= allowed:
             return iteration
     return -iteration
