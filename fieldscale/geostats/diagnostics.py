@@ -1,0 +1,111 @@
+"""What a kriging model's user should know, in plain sentences."""
+
+import numpy as np
+from scipy.special import fdtrc
+
+from fieldscale.arrays import Floats
+from fieldscale.geostats.likelihood import without_trend
+from fieldscale.geostats.model import KrigingModel
+from fieldscale.geostats.validation import CrossValidation
+
+MOSTLY_NUGGET = 0.5
+_TOO_FEW_SITES = 10
+_ENOUGH_SITES = 50  # Soil Hydrology, section 8.3, asks for 50 to 100
+_TREND_SHARE = 0.4
+
+
+def site_notes(name: str, xy: Floats) -> list[str]:
+    """Whether the sites are too few, or too narrowly placed, for a variogram."""
+    notes = []
+    if len(xy) < _TOO_FEW_SITES:
+        notes.append(
+            f"Only {len(xy)} sites measure {name}: too few to learn how it varies in space. "
+            f"Treat the map as a rough guess. A variogram needs {_ENOUGH_SITES} to 100 sites."
+        )
+    elif len(xy) < _ENOUGH_SITES:
+        notes.append(
+            f"{len(xy)} sites are few for a variogram, which needs {_ENOUGH_SITES} to 100. "
+            "The intervals are widened to allow for that."
+        )
+    narrow, wide = np.linalg.eigvalsh(np.cov(xy.T))
+    if narrow < 1e-3 * wide:
+        notes.append(
+            "The sites lie on one line. Away from it, the map assumes that the soil varies "
+            "across the line as it does along it."
+        )
+    return notes
+
+
+def structure_notes(
+    name: str, *, has_structure: bool, nugget_share: float, flat: bool
+) -> list[str]:
+    """Whether there is a pattern to map. `flat` says that the mean is one constant."""
+    if not has_structure:
+        result = "the map is the field mean" if flat else "the map shows only the fitted trend"
+        return [
+            f"There is no spatial structure in {name}, so {result}. Its variation is all nugget: "
+            "neighbouring sites are no more alike than distant ones."
+        ]
+    if nugget_share > MOSTLY_NUGGET:
+        return [
+            f"The variation in {name} is mostly nugget ({100 * nugget_share:.0f} %): it changes "
+            "over shorter distances than the sites are apart, or is measurement noise. The map "
+            "shows only the broad pattern, and any one spot may differ much from it."
+        ]
+    return []
+
+
+def trend_notes(name: str, xy: Floats, values: Floats) -> list[str]:
+    """Whether a plane explains so much that the variogram may not be stationary."""
+    if len(xy) < _TOO_FEW_SITES or not np.ptp(values):
+        return []
+    plane = np.column_stack([np.ones(len(xy)), xy - xy.mean(axis=0)])
+    left = max(without_trend(values, plane).var() / values.var(), 1e-12)
+    chance = fdtrc(2, len(xy) - 3, (1 - left) / left * (len(xy) - 3) / 2)
+    if 1 - left < _TREND_SHARE or chance > 0.01:
+        return []
+    east, north = np.linalg.lstsq(plane, values)[0][1:]
+    points = "north north-east east south-east south south-west west north-west"
+    towards = points.split()[round(np.degrees(np.arctan2(east, north)) / 45) % 8]
+    return [
+        f"There is a trend in {name}: a steady rise towards the {towards} explains "
+        f"{100 * (1 - left):.0f} % of its variance. Beyond the outermost sites, --trend linear "
+        "may map it better."
+    ]
+
+
+def validation_notes(name: str, validation: CrossValidation) -> list[str]:
+    """Whether the intervals miss more sites than chance allows."""
+    count = len(validation.observed)
+    if validation.coverage > min(0.85, 0.9 - 3 * np.sqrt(0.9 * 0.1 / count)):
+        return []
+    return [
+        f"In cross-validation, the 90 % intervals of {name} hold only "
+        f"{100 * validation.coverage:.0f} % of the sites, so the map is less certain than it says."
+    ]
+
+
+def covariate_notes(model: KrigingModel) -> list[str]:
+    """What the covariates did for the map."""
+    name, gain = model.name, model.covariate_gain
+    if gain is None:
+        return []
+    notes = []
+    if gain.used:
+        notes.append(
+            f"Co-kriging {name} with {' and '.join(gain.used)} "
+            f"{'lowers' if gain.gain >= 0 else 'raises'} the cross-validation error by "
+            f"{100 * abs(gain.gain):.0f} %, from {gain.rmse_without:.3g} to {gain.rmse_with:.3g}."
+        )
+    notes += [
+        f"{each.name} is measured at only {len(each.xy)} places. Expect that gain at those "
+        "places, and less of it between them."
+        for each in model.covariates
+        if len(each.xy) < 3 * len(model.xy)
+    ]
+    if gain.left_out:
+        notes.append(
+            f"The map of {name} gains nothing certain from {' or '.join(gain.left_out)}, "
+            f"and is made without {'it' if len(gain.left_out) == 1 else 'them'}."
+        )
+    return notes

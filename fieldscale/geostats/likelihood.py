@@ -1,0 +1,219 @@
+"""The restricted likelihood of a survey: exact for a small one, in patches for a large one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fieldscale.arrays import Booleans, Floats, Integers
+
+EXACT_SITES = 300
+_PATCH_SITES = 32
+_THINNING = 3
+_ENTRIES_PER_BATCH = 100_000
+# Rounding the standardised survey makes it the same to the last bit in any unit or frame.
+_DECIMALS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The sites that enter the likelihood, in a frame and a unit of their own.
+
+    The frame is centred on the sites, has the farthest one due north at distance 1, and so
+    follows any shift or rotation. The values have unit variance about their trend.
+    """
+
+    rows: Integers  # of the caller's arrays
+    xy: Floats
+    values: Floats
+    error_variance: Floats
+    columns: Floats  # of the mean: the trend's first, then any regressors
+    precision: Floats  # the prior's, on the columns' coefficients; zero for the trend
+    patches: Integers  # (patch, member), in the order of conditioning
+    counted: Booleans  # the members whose conditional densities are summed
+    spacing: float  # median distance to the nearest other site
+    metres: float  # in one unit of the frame
+    north: float  # azimuth of the frame's north, degrees
+    scale: float  # the caller's units in one unit of the values
+
+    @cached_property
+    def pairs(self) -> tuple[Integers, Integers]:
+        """Row and column of each pair within a patch."""
+        return np.tril_indices(self.patches.shape[1], -1)
+
+    @cached_property
+    def lags(self) -> tuple[Floats, Floats]:
+        """East and north separation of each pair, (patch, pair)."""
+        east, north = self.xy[:, 0][self.patches], self.xy[:, 1][self.patches]
+        first, second = self.pairs
+        return east[:, first] - east[:, second], north[:, first] - north[:, second]
+
+    @cached_property
+    def distances(self) -> Floats:
+        """Length of each of `lags`."""
+        return np.hypot(*self.lags)
+
+    @cached_property
+    def field_distances(self) -> Floats:
+        """Evenly spaced quantiles of the distance between two sites anywhere in the field."""
+        return np.quantile(self.distances[0], (np.arange(24) + 0.5) / 24)
+
+    def with_regressors(
+        self, regressors: Floats, covariance: Floats, error_variance: Floats | float = 0.0
+    ) -> "Survey":
+        """Add columns whose coefficients have the prior N(0, covariance), and more site error."""
+        precision = np.pad(self.precision, (0, len(covariance)))
+        precision[len(self.precision) :, len(self.precision) :] = np.linalg.inv(covariance)
+        return replace(
+            self,
+            columns=np.hstack([self.columns, regressors.round(_DECIMALS)]),
+            precision=precision,
+            error_variance=self.error_variance + np.round(error_variance, _DECIMALS),
+        )
+
+
+def standardise(
+    xy: Floats,
+    values: Floats,
+    *,
+    trend: Floats,
+    error_variance: Floats | None = None,
+    patches: int = 72,
+) -> Survey:
+    """Prepare sites for `restricted_likelihood`.
+
+    `trend` (n, p) holds the functions that span the unknown mean; with none the mean is zero.
+    About `patches` small patches stand for a survey of more than `EXACT_SITES`.
+    """
+    residuals = without_trend(values, trend)
+    scale = float(np.sqrt(np.mean(residuals**2)))
+    scores = (residuals / scale).round(_DECIMALS)
+    errors = np.zeros(len(xy)) if error_variance is None else error_variance / scale**2
+    errors = errors.round(_DECIMALS + 3)
+
+    centred = xy - xy.mean(axis=0)
+    radii = np.hypot(*centred.T)
+    metres = float(radii.max())
+    farthest = np.lexsort((*centred.T, scores, (radii / metres).round(_DECIMALS)))[-1]
+    east, north = centred[farthest] / radii[farthest]
+    framed = (centred @ np.array([[north, east], [-east, north]]) / metres).round(_DECIMALS)
+
+    order = np.lexsort((errors, scores, *framed.T))
+    # A row entered twice would pass for proof that there is no nugget.
+    table = np.column_stack([framed, scores])[order]
+    order = order[np.append(True, np.any(table[1:] != table[:-1], axis=1))]
+    order = np.random.default_rng(0).permutation(order)
+    members, counted = _patches(framed[order], patches)
+    used, members = np.unique(members, return_inverse=True)
+    rows = order[used]
+    columns = _orthonormal(trend[rows]).round(_DECIMALS + 3)
+    return Survey(
+        rows=rows,
+        xy=framed[rows],
+        values=scores[rows],
+        error_variance=errors[rows],
+        columns=columns,
+        precision=np.zeros((columns.shape[1], columns.shape[1])),
+        patches=members.reshape(counted.shape),
+        counted=counted,
+        spacing=_spacing(framed[order], used),
+        metres=metres,
+        north=float(np.degrees(np.arctan2(east, north))),
+        scale=scale,
+    )
+
+
+def without_trend(values: Floats, trend: Floats) -> Floats:
+    """The values less their least-squares fit to the columns of `trend`."""
+    basis = _orthonormal(trend)
+    return values - basis @ (basis.T @ values)
+
+
+def restricted_likelihood(
+    survey: Survey, sills: Floats, covariances: Callable[[slice], Floats | float]
+) -> tuple[Floats, Floats]:
+    """Log restricted likelihood, less a constant, of each of several variograms.
+
+    `sills` are their total sills, and `covariances(part)` gives the covariance of
+    `survey.pairs` for a slice of them, (variogram, patch, pair). Also returned are the Cholesky
+    factors of the generalised normal equations, bordered by the values.
+    """
+    count, size = survey.patches.shape
+    border = np.column_stack([survey.columns, survey.values])[survey.patches].swapaxes(1, 2)
+    width = size + border.shape[1]
+    step = min(len(sills), max(1, _ENTRIES_PER_BATCH // (count * width**2)))
+    # Factorising the covariance with the data as a border whitens them in the same call.
+    matrices = np.zeros((step, count, width, width))
+    matrices[:, :, size:, :size] = border
+    matrices[:, :, size:, size:] = 1e30 * np.eye(width - size)
+    entries = matrices.reshape(step, count, -1)
+    below = survey.pairs[0] * width + survey.pairs[1]
+    diagonal = slice(0, size * (width + 1), width + 1)
+    errors = survey.error_variance[survey.patches]
+
+    log_roots = np.empty(len(sills))
+    normal = np.empty((len(sills), width - size, width - size))
+    for start in range(0, len(sills), step):
+        part = slice(start, start + step)
+        batch = len(sills[part])
+        entries[:batch, :, below] = covariances(part)
+        entries[:batch, :, diagonal] = (1 + 1e-11) * sills[part, None, None] + errors
+        roots = np.linalg.cholesky(matrices[:batch])
+        pivots = roots.reshape(batch, count, -1)[:, :, diagonal]
+        log_roots[part] = np.log(pivots[:, survey.counted]).sum(axis=1)
+        whitened = roots[:, :, size:, :size] * survey.counted[:, None, :]
+        normal[part] = (whitened @ whitened.swapaxes(2, 3)).sum(axis=1)
+
+    normal[:, :-1, :-1] += survey.precision
+    normal *= 1 + 1e-12 * np.eye(width - size)
+    factors = np.linalg.cholesky(normal)
+    pivots = np.diagonal(factors, axis1=1, axis2=2)
+    proper = np.diag(survey.precision) > 0
+    log_prior = 0.5 * np.linalg.slogdet(survey.precision[np.ix_(proper, proper)])[1]
+    log_roots += np.log(pivots[:, :-1]).sum(axis=1)
+    return log_prior - log_roots - 0.5 * pivots[:, -1] ** 2, factors
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    """An orthonormal basis of the columns' span."""
+    if not columns.shape[1]:
+        return columns
+    lengths = np.linalg.norm(columns, axis=0)
+    vectors, strengths, _ = np.linalg.svd(columns / np.where(lengths, lengths, 1), False)
+    return vectors[:, strengths > 1e-9 * strengths[0]]
+
+
+def _spacing(xy: Floats, among: Integers) -> float:
+    distances = KDTree(xy, balanced_tree=False).query(xy[among], k=min(len(xy), 16))[0]
+    nearest = np.where(distances > 0, distances, 1.0).min(axis=1)
+    return float(np.median(nearest))
+
+
+def _patches(xy: Floats, budget: int) -> tuple[Integers, Booleans]:
+    """Terms of Vecchia's (1988) approximation, taken in groups and at every scale.
+
+    The sites come in random order, so the first third of them is a thinned survey. Each
+    thinning gives a few patches of neighbours. A patch counts only the sites that the next
+    thinning drops, given the members before them, and no site is counted twice.
+    """
+    if len(xy) <= EXACT_SITES:
+        return np.arange(len(xy))[None], np.ones((1, len(xy)), dtype=bool)
+    levels = int(np.ceil(np.log(len(xy) / _PATCH_SITES) / np.log(_THINNING)))
+    sizes = np.geomspace(_PATCH_SITES, len(xy), levels + 1).round().astype(int)
+    members, counted = [np.arange(_PATCH_SITES)], [np.ones(_PATCH_SITES, dtype=bool)]
+    for level in range(levels):
+        waiting = np.arange(sizes[level + 1]) >= sizes[level]
+        x, y = xy[: len(waiting)].T
+        for _ in range((budget - len(members)) // (levels - level)):
+            if not waiting.any():
+                break
+            seed = np.argmax(waiting)
+            squares = (x - x[seed]) ** 2 + (y - y[seed]) ** 2
+            squares[seed] = -1
+            patch = np.sort(np.argpartition(squares, _PATCH_SITES - 1)[:_PATCH_SITES])
+            members.append(patch)
+            counted.append(waiting[patch])
+            waiting[patch] = False
+    return np.array(members), np.array(counted)

@@ -1,0 +1,94 @@
+"""What leave-one-out cross-validation says of a model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from fieldscale.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """Each site predicted from all the others (Soil Hydrology, section 8.3).
+
+    `sd` is the predicted spread of observed − predicted, so it includes the site's own error.
+    """
+
+    observed: Floats
+    predicted: Floats
+    sd: Floats
+
+    @property
+    def errors(self) -> Floats:
+        """Predicted less observed."""
+        return self.predicted - self.observed
+
+    @property
+    def standardised_errors(self) -> Floats:
+        """Errors over `sd`. Under a right model they have mean 0 and SD 1."""
+        return np.divide(self.errors, self.sd, out=np.zeros(len(self.sd)), where=self.sd > 0)
+
+    @property
+    def rmse(self) -> float:
+        """Root mean squared error."""
+        return float(np.sqrt(np.mean(self.errors**2)))
+
+    @property
+    def bias(self) -> float:
+        """Mean error."""
+        return float(np.mean(self.errors))
+
+    @property
+    def explained(self) -> float:
+        """The share of squared error saved against predicting the mean of the other sites."""
+        count = len(self.observed)
+        baseline = np.var(self.observed) * (count / max(count - 1, 1)) ** 2
+        return float(1 - self.rmse**2 / baseline) if np.ptp(self.observed) else 0.0
+
+    @property
+    def coverage(self) -> float:
+        """The share of sites inside their 90 % interval."""
+        return self.coverage_at(0.9)
+
+    def coverage_at(self, level: float) -> float:
+        """The share of sites inside their central interval of probability `level`."""
+        return float(np.mean(np.abs(self.standardised_errors) <= ndtri((1 + level) / 2)))
+
+    def summary(self) -> dict[str, Any]:
+        """The figures, as plain JSON."""
+        return {
+            "sites": len(self.observed),
+            "rmse": self.rmse,
+            "mae": float(np.mean(np.abs(self.errors))),
+            "bias": self.bias,
+            "explained": self.explained,
+            "mean_standardised_error": float(np.mean(self.standardised_errors)),
+            "mean_squared_standardised_error": float(np.mean(self.standardised_errors**2)),
+            "coverage_90": self.coverage,
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"CrossValidation({len(self.observed)} sites, RMSE {self.rmse:.3g}, "
+            f"90 % intervals cover {100 * self.coverage:.0f} %)"
+        )
+
+
+@dataclass(frozen=True)
+class CovariateGain:
+    """Cross-validation with covariates and without them.
+
+    If none is `used`, `rmse_with` is that of the most promising one.
+    """
+
+    used: tuple[str, ...]
+    left_out: tuple[str, ...]
+    rmse_with: float
+    rmse_without: float
+
+    @property
+    def gain(self) -> float:
+        """The share by which the covariates lower the RMSE."""
+        return 1 - self.rmse_with / self.rmse_without if self.rmse_without else 0.0
