@@ -55,7 +55,7 @@ def staged_folder(
 def staged_file(
     out: str | os.PathLike[str], *, overwrite: bool, inputs: Iterable[object] = ()
 ) -> Iterator[Path]:
-    """Yield a path to write. It moves to `out`, with any files beside it, if the block ends well."""
+    """Yield a path to write. It moves to `out`, with its side files, if the block ends well."""
     with _writing(out):
         path = Path(out)
         if path.is_dir():
@@ -156,7 +156,7 @@ class _Output:
                 write_manifest(self.folder, manifest | {self.name: kept})
 
     def _stale(self, earlier: dict[str, str], written: dict[str, str]) -> list[str]:
-        """The earlier run's files that were not written again, edited since, or read by this run."""
+        """The earlier run's files that were not written again, edited since, or read now."""
         return [
             name
             for name, mark in earlier.items()
