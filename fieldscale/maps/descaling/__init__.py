@@ -1,0 +1,1 @@
+"""From the kriged factors' distribution to that of a soil property."""
