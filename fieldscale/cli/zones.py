@@ -1,0 +1,58 @@
+"""`fieldscale zones`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fieldscale.cli import options
+
+zoning = options.together(
+    click.option(
+        "--breaks",
+        callback=options.numbers,
+        metavar="LIST",
+        help="Split the first raster at these values, instead of clustering.",
+    ),
+    click.option(
+        "--min-area",
+        type=float,
+        metavar="HA",
+        help="Smaller patches join a neighbour. Default: 0.25, or less in a field under 50 ha.",
+    ),
+    click.option(
+        "--rates",
+        callback=options.numbers,
+        metavar="LIST",
+        help="A rate per hectare for each zone, from low to high. Writes a prescription.",
+    ),
+)
+
+
+@click.command("zones")
+@click.argument("rasters", nargs=-1, required=True, type=options.PATH)
+@options.out("GeoPackage of the zones. Their raster and summary are written beside it.", "X.gpkg")
+@click.option(
+    "--zones",
+    default="auto",
+    show_default=True,
+    callback=options.count_or("auto"),
+    metavar="auto|N",
+    help="The number of zones.",
+)
+@zoning
+@click.option(
+    "--boundary",
+    type=options.PATH,
+    metavar="FILE",
+    help="The field's outline. Default: the ground that all rasters cover.",
+)
+@click.option("--crs", help="CRS of rasters that state none, such as EPSG:32611.")
+@options.seed
+@options.reporting
+def command(rasters: tuple[Path, ...], out: Path, **given: Any) -> list[Path]:
+    """Draw management zones from any rasters, and a prescription."""
+    from fieldscale.io.zone_files import zone_paths
+    from fieldscale.workflow.zoning import zone_rasters
+
+    return list(zone_paths(zone_rasters(rasters, out=out, **given), out).values())

@@ -1,0 +1,1 @@
+"""Management zones: classes of cells, tidied into polygons that a machine can drive."""

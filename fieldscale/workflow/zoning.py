@@ -1,0 +1,116 @@
+"""From raster files to management zones."""
+
+import os
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from fieldscale.errors import InputError
+from fieldscale.io.output import staged_file
+from fieldscale.io.zone_files import write_zones, zone_labels
+from fieldscale.io.zone_layers import read_layers
+from fieldscale.maps.zones.delineate import delineate
+from fieldscale.maps.zones.request import ZoneRequest
+from fieldscale.maps.zones.result import Zoning
+from fieldscale.progress import SILENT, Progress
+
+FilePath = str | os.PathLike[str]
+
+
+def zone_rasters(
+    rasters: FilePath | Sequence[FilePath],
+    *,
+    out: FilePath | None = None,
+    zones: int | str = "auto",
+    breaks: Sequence[float] | None = None,
+    min_area: float | None = None,
+    rates: Sequence[float] | None = None,
+    boundary: Any = None,
+    crs: object = None,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: Progress = SILENT,
+) -> Zoning:
+    """Divide a field into management zones, numbered from low to high in the first raster.
+
+    Args:
+        rasters: Raster files of one field, on any grids and in any coordinate systems.
+        out: A GeoPackage to write, with the zones' raster, summary and prescription beside it.
+        zones: How many zones fuzzy c-means makes, or "auto" to choose from 2 to 6.
+        breaks: Values at which to split the first raster, instead of clustering.
+        min_area: Hectares. A smaller patch joins a neighbour. The default is 0.25, or about
+            0.5 % of a field under 50 ha.
+        rates: A rate per hectare for each zone, from the lowest zone to the highest.
+        boundary: The field's outline, as a file, frame or geometry. The default is the ground
+            that all rasters cover.
+        crs: The coordinate system of rasters that state none.
+        seed: Seeds the clustering. The same seed gives the same zones.
+        overwrite: Replace files that fieldscale wrote earlier.
+        progress: Receives the stages and the notes.
+    """
+    paths = [rasters] if isinstance(rasters, str | os.PathLike) else list(rasters)
+    if out is not None and Path(out).suffix.lower() != ".gpkg":
+        raise InputError(f"{out}: zones are written as a GeoPackage. End --out in .gpkg.")
+    inputs = [*paths, boundary]
+    staging = nullcontext() if out is None else staged_file(out, overwrite=overwrite, inputs=inputs)
+    with staging as staged:
+        zoning = compute_zones(
+            paths,
+            zones=zones,
+            breaks=breaks,
+            min_area=min_area,
+            rates=rates,
+            seed=seed,
+            boundary=boundary,
+            crs=crs,
+            progress=progress,
+        )
+        if staged is not None:
+            write_zones(zoning, staged)
+    return zoning
+
+
+def compute_zones(
+    rasters: Sequence[FilePath],
+    *,
+    boundary: Any = None,
+    crs: object = None,
+    progress: Progress = SILENT,
+    **options: Any,
+) -> Zoning:
+    """The zones of `zone_rasters`, told to `progress` but not written."""
+    request = ZoneRequest(**options)
+    if not rasters:
+        raise InputError("There is no raster to zone. Give at least one.")
+    progress.stage("Reading rasters")
+    stack, area = read_layers(rasters, boundary=boundary, crs=crs)
+    try:
+        if request.rates is not None and stack.crs is None:
+            raise InputError(
+                "a prescription is in longitude and latitude, but these maps have no coordinate "
+                "system. Name it with --crs, or leave out --rates."
+            )
+        zoning = delineate(stack, request, boundary=area, progress=progress)
+    except InputError as error:
+        names = ", ".join(Path(raster).name for raster in rasters)
+        raise InputError(f"{names}: {error}") from None
+    _tell(zoning, progress)
+    return zoning
+
+
+def _tell(zoning: Zoning, progress: Progress) -> None:
+    progress.info(zoning.method)
+    for label, (_, zone) in zip(zone_labels(zoning), zoning.polygons.iterrows(), strict=True):
+        means = [
+            f"{name} {zone[f'{name}_mean']:.4g} {'' if unit == '1' else unit}".rstrip()
+            for name, unit in zoning.units.items()
+        ]
+        sure = f"; {100 * zone['certainty']:.0f} % sure" if "certainty" in zone else ""
+        progress.info(f"{label}; mean {', '.join(means)}{sure}.")
+    progress.info(f"The zones explain {zoning.explained}.")
+    if zoning.total_amount is not None:
+        progress.info(
+            f"The total amount is {zoning.total_amount:.6g} (rate × hectares: kg for kg/ha)."
+        )
+    progress.notes(zoning.notes)
