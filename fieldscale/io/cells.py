@@ -164,5 +164,5 @@ def blank_fill_values(values: Floats) -> None:
     """Turn codes for "no value", such as -9999, into NaN, in place."""
     values[np.isin(values, _NO_VALUE) | (values < -1e30)] = np.nan
     negative = values < 0
-    if negative.any() and np.isin(values[negative], _NO_VALUE_IF_ALONE).all():
-        values[negative & (values > 0).any()] = np.nan
+    if (values > 0).any() and np.isin(values[negative], _NO_VALUE_IF_ALONE).all():
+        values[negative] = np.nan

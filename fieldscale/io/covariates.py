@@ -88,7 +88,7 @@ def read_covariate(
         window = _read_window(Path(source), column, sites, area, crs, MOST_POINTS)
         table, name, values = window.table, window.name, window.values.ravel()
         rows, columns = np.indices(window.values.shape).reshape(2, -1)
-        centres = _apply(window.to_map, np.column_stack([columns, rows]) + 0.5)
+        centres = _apply(window.to_map, np.column_stack([columns, rows]).astype(float) + 0.5)
         xy, noun = transform(centres, window.crs, sites.crs), "nodata cell"
     else:
         table, places = locate(source, [column] if column else [], crs=crs, like=sites)
@@ -127,7 +127,7 @@ def read_drift_raster(
     to_cell = np.linalg.inv(np.vstack([window.to_map, [0, 0, 1]]))[:2]
     xy = shapely.get_coordinates(sites.geometry.array)
     cells = np.floor(_apply(to_cell, transform(xy, sites.crs, window.crs)))[:, ::-1]
-    covered = ((cells >= 0) & (cells < gaps.shape)).all(axis=1)
+    covered = np.asarray(((cells >= 0) & (cells < gaps.shape)).all(axis=1))
     covered[covered] = ~gaps[tuple(cells[covered].astype(int).T)]
     if gaps.any() or not covered.all():
         table.note(

@@ -23,8 +23,7 @@ def heading_score(row: Sequence[str], wanted: Collection[str]) -> tuple[int, int
     """How much a row looks like the header: its known headings, then its cells of text."""
     words = [text for cell in row if (text := cell.strip()) and not looks_numeric(text)]
     known = {word for word in words if recognise(word) or word.casefold() in wanted}
-    text = sum(word.lower() not in MISSING for word in words)
-    return (len(known) if len(known) > 1 else 0), text
+    return (len(known) if len(known) > 1 else 0), sum(w.lower() not in MISSING for w in words)
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str], name: str) -> int:

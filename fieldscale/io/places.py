@@ -77,7 +77,7 @@ def read_places(
     known = given[~np.isnan(given[:, 0])]
     if not len(known):
         return None
-    _refuse_first(table, given, (np.abs(given) > _FARTHEST_METRES).any(axis=1), "is not on Earth")
+    _refuse_first(table, given, np.abs(given).max(axis=1) > _FARTHEST_METRES, "is not on Earth")
     if pair and own is None and crs is None and _in_degrees(pair):
         own = WGS84 if like is None or not _is_geographic(like) else source_crs(like)
         if within_degrees(centre(known))[0]:
@@ -147,7 +147,7 @@ def in_crs(table: Table, places: Places, target: CRS | None) -> Floats:
     """The points in the working CRS."""
     check_alignable(table, places.crs, target)
     xy = transform(places.xy, places.crs, target)
-    lost = ~np.isfinite(xy).all(axis=1)
+    lost = ~(np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))
     _refuse_first(
         table, places.given, lost & ~np.isnan(places.xy[:, 0]), "is far from all the other points"
     )
