@@ -1,5 +1,6 @@
 """Scale factors and a reference soil from measurements at many sites."""
 
+from fieldscale.scaling import simmons
 from fieldscale.scaling.distribution import factor_distribution
 from fieldscale.scaling.method import method_names
 from fieldscale.scaling.result import ScalingFit, ScalingResult
@@ -13,4 +14,5 @@ __all__ = [
     "method_names",
     "renormalise",
     "scale",
+    "simmons",
 ]

@@ -82,7 +82,7 @@ def _scale_k_of_theta(data: Hydraulic, model: str, *, similar: bool) -> Estimate
 
     factors = factors_from(solution, lambda p: {name: p["ln_ks"] / power}, reference)
     (fitted,) = problem.series
-    curves = curves_of(replace(fitted, x=readings.x), "theta", solution.fitted(fitted), factors)
+    curves = curves_of(replace(fitted, x=readings.x), solution.fitted(fitted), factors)
     return Estimate(
         method="similar" if similar else "linear",
         layers=data.layers,

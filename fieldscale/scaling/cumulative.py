@@ -32,7 +32,14 @@ def cumulative_series(
     total = readings.largest(readings.y, int(readings.layer[-1]) + 1)
     weight = 1 / total[readings.layer]
     return Series(
-        name, readings.layer, readings.x, readings.y, curve, 0.02, weight, accumulates=True
+        f"{name}(time)",
+        readings.layer,
+        readings.x,
+        readings.y,
+        curve,
+        0.02,
+        weight,
+        accumulates=True,
     )
 
 

@@ -48,7 +48,7 @@ class Hydraulic:
         return bool(len(self.k_of_theta) or (self.k_of_head.x < 0).any())
 
 
-def hydraulic_readings(survey: Survey) -> Hydraulic:
+def hydraulic_readings(survey: Survey, *, needs_retention: bool = False) -> Hydraulic:
     """Screen the survey's retention and conductivity. A `ks` counts as K at zero head."""
     facts = {role: survey.fact(role) for role in (*PARAMETERS, "ks")}
     derived = survey.has(*PARAMETERS) and not survey.has(*RETENTION)
@@ -59,12 +59,12 @@ def hydraulic_readings(survey: Survey) -> Hydraulic:
     by_head = [Readings.of(survey.layer, head, k), saturated.where(~repeat)]
     if derived:
         retention, from_table = _table_curves(survey, facts)
-        if survey.has("head", "k") or survey.has("theta", "k"):
-            by_head.append(from_table.where(np.zeros(len(from_table), bool)))
-        else:
+        if not survey.has("head", "k") and not survey.has("theta", "k"):
             by_head = [from_table, by_head[1].where(by_head[1].y <= 0)]
     else:
         retention = _screened(survey, Readings.of(survey.layer, head, survey.column("theta")))
+    if needs_retention and not len(retention):
+        raise InputError(" ".join(["This method needs usable retention curves.", *survey.notes]))
     k_of_head = Readings.of(*(np.concatenate(a) for a in zip(*map(_arrays, by_head), strict=True)))
     theta = np.where(np.isnan(head), survey.column("theta"), np.nan)
     if not len(retention) and survey.has("theta", "k"):
@@ -99,9 +99,13 @@ def _screened(survey: Survey, retention: Readings) -> Readings:
     retention = survey.drop_short_curves(drop_impossible_theta(survey, retention, retention.y), 2)
     if not len(retention):
         return retention
-    slope = retention.slope(np.log1p(-retention.x), len(survey.layers))
+    count, log_suction = len(survey.layers), np.log1p(-retention.x)
+    slope = retention.slope(log_suction, count)
+    # The two slopes multiply to r². A faint rise is noise on a flat curve, which still tells θs.
+    r_squared = slope * replace(retention, y=log_suction).slope(retention.y, count)
+    rises = (slope > 0) & (r_squared > 0.25)
     retention = survey.drop_curves(retention, slope == 0, "in which θ never changes")
-    return survey.drop_curves(retention, slope > 0, "in which θ rises with suction")
+    return survey.drop_curves(retention, rises, "in which θ rises with suction")
 
 
 def _table_curves(survey: Survey, facts: dict[str, Floats]) -> tuple[Readings, Readings]:

@@ -100,9 +100,14 @@ def _either(needs: list[tuple[str, ...]]) -> str:
     return "; or ".join(" + ".join(roles) for roles in needs)
 
 
-def curves_of(series: Series, x: str, fitted: Floats, factors: Factors) -> Curves:
-    """A series before and after scaling. `x` and the series' name say how each axis scales."""
-    theta_r = getattr(factors.reference, "theta_r", 0.0)
+def curves_of(
+    series: Series, fitted: Floats, factors: Factors, *, theta_r: Floats | None = None
+) -> Curves:
+    """A series before and after scaling. Its name, such as "theta(head)", says how each axis scales.
+
+    `theta_r` is that of each reading's site, where it is not the reference's.
+    """
+    residual = getattr(factors.reference, "theta_r", 0.0)
 
     def scaled(quantity: str, values: Floats) -> Floats:
         water = factors["water_factor"][series.site]
@@ -110,14 +115,14 @@ def curves_of(series: Series, x: str, fitted: Floats, factors: Factors) -> Curve
             case "head":
                 return values / factors["head_factor"][series.site]
             case "theta":
-                return theta_r + (values - theta_r) / water
+                return residual + (values - (residual if theta_r is None else theta_r)) / water
             case "ln_k":
                 return values - np.log(factors["conductivity_factor"])[series.site]
             case "time":
                 return values * factors["conductivity_factor"][series.site] / water
         return values / water
 
-    quantity = series.name.split("(")[0]
+    quantity, x = series.name.rstrip(")").split("(")
     return Curves(
         x_name=x,
         y_name=quantity,

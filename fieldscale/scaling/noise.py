@@ -10,7 +10,7 @@ from fieldscale.scaling.solver import Solution
 
 
 def student_widening(spare: ArrayLike) -> Floats:
-    """The factor on a variance with `spare` degrees of freedom that makes its 90 % interval hold."""
+    """The factor on a variance with `spare` degrees of freedom that keeps a 90 % interval true."""
     tenths, place = np.unique(np.round(np.clip(spare, 2, 1e3), 1), return_inverse=True)
     return ((stdtrit(tenths, 0.95) / ndtri(0.95)) ** 2)[place].reshape(np.shape(spare))
 

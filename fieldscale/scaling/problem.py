@@ -40,7 +40,7 @@ class Series:
     """Readings of one kind, sorted by site and then by `x`, and the curve that explains them.
 
     Attributes:
-        name: What `y` is.
+        name: What `y` and `x` are, such as "theta(head)".
         site: The site number of each reading.
         x: The independent variable.
         y: The measured values.

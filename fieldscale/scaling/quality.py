@@ -51,7 +51,7 @@ def agreement(solution: Solution, curves: tuple[Curves, ...]) -> dict[str, dict[
         before = float(np.sum((series.y - series.curve(single, series.x)) ** 2))
         after = float(np.sum((c.y - c.descaled) ** 2))
         r = correlation(c.y, c.descaled)
-        figures[f"{c.y_name}({c.x_name})"] = {
+        figures[series.name] = {
             "readings": len(c.y),
             "sum_of_squares_before": before,
             "sum_of_squares_after": after,
@@ -83,8 +83,7 @@ def common_shape_test(solution: Solution) -> dict[str, Any] | None:
     if (
         spare < 2
         or joint_spare - spare < 1
-        or (squares < 1e-3 * spare
-        and joint.chi_square.sum() < 1e-2 * spare)
+        or (squares < 1e-3 * spare and joint.chi_square.sum() < 1e-2 * spare)
     ):
         return None
     gain = max(float(joint.chi_square.sum()) - squares, 0.0)

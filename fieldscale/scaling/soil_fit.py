@@ -1,7 +1,7 @@
 """One soil shape fitted to the retention and conductivity of all sites."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from fieldscale.scaling.families import Family
 from fieldscale.scaling.hydraulic import LN_K_NOISE, THETA_NOISE, Hydraulic
 from fieldscale.scaling.method import Estimate, curves_of
 from fieldscale.scaling.problem import Parameter, Problem, Series, Values
-from fieldscale.scaling.result import Curves
 from fieldscale.scaling.solver import Solution, solve
 from fieldscale.scaling.survey import Survey
 from fieldscale.soil import HeadConductivity, Reference
@@ -41,7 +40,7 @@ def solve_soil(data: Hydraulic, family: Family, *, similar: bool) -> Solution:
         [
             s.y - s.curve(problem.values(common, own[s.site]) | {"ln_ks": 0}, s.x)
             for s in series
-            if s.name != "theta"
+            if s.name != "theta(head)"
         ]
     )
     if similar:
@@ -68,7 +67,7 @@ def soil_series(data: Hydraulic, family: Family) -> tuple[Series, ...]:
         return _ln_ks(p) + np.log(relative + 1e-300)
 
     kinds = (
-        ("theta", data.retention, theta, THETA_NOISE),
+        ("theta(head)", data.retention, theta, THETA_NOISE),
         ("ln_k(head)", data.k_of_head, k_of_head, LN_K_NOISE),
         ("ln_k(theta)", data.k_of_theta, k_of_theta, LN_K_NOISE),
     )
@@ -150,18 +149,9 @@ def sized(
     """A family's unit soil with this head scale (cm), Ks (cm/day), θr and θs − θr."""
     soil = unit.scaled(head_factor=head)
     changes = {"theta_r": theta_r, "theta_s": theta_r + pores, "ks": ks}
-    plain = {k: float(v) for k, v in (vars(soil) | changes).items() if isinstance(v, float)}
-    return replace(soil, **(changes | plain))
-
-
-def soil_curves(
-    solution: Solution, factors: Factors, fitted: list[Floats] | None = None
-) -> tuple[Curves, ...]:
-    """The series of `soil_series` before and after scaling."""
-    series = solution.problem.series
-    return tuple(
-        curves_of(s, "theta" if s.name == "ln_k(theta)" else "head", values, factors)
-        for s, values in zip(series, fitted or map(solution.fitted, series), strict=True)
+    values = {field.name: getattr(soil, field.name) for field in fields(soil)} | changes
+    return replace(
+        soil, **{k: v.item() if isinstance(v, np.generic) else v for k, v in values.items()}
     )
 
 
@@ -174,6 +164,6 @@ def scale_soil(survey: Survey, data: Hydraulic, family: Family, *, similar: bool
         layers=data.layers,
         factors=factors,
         solution=solution,
-        curves=soil_curves(solution, factors),
+        curves=tuple(curves_of(s, solution.fitted(s), factors) for s in solution.problem.series),
     )
     return complete_conductivity(survey, data, estimate)

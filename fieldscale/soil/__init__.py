@@ -11,6 +11,7 @@ from fieldscale.soil.curves import (
 )
 from fieldscale.soil.millington_quirk import MillingtonQuirk, with_millington_quirk
 from fieldscale.soil.models import BrooksCorey, Exponential, Kosugi, VanGenuchten
+from fieldscale.soil.polynomial import Polynomial
 from fieldscale.soil.polynomial_conductivity import PolynomialConductivity
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "MillingtonQuirk",
     "OutflowCurve",
     "PhilipCurve",
+    "Polynomial",
     "PolynomialConductivity",
     "Reference",
     "Soil",

@@ -40,7 +40,7 @@ def fit(survey: Survey) -> Estimate:
         layers=layers,
         factors=factors,
         solution=solution,
-        curves=(curves_of(series, "time", solution.fitted(series), factors),),
+        curves=(curves_of(series, solution.fitted(series), factors),),
     )
 
 

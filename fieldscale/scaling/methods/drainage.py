@@ -86,7 +86,7 @@ def _problem(theta: Readings, count: int) -> Problem:
     growth = np.expm1(np.minimum(delta * np.maximum(fall, 1e-3), 30)) / delta
     rate = np.log(theta.total(growth, count) / theta.total(theta.x, count))
     return Problem(
-        (Series("theta", theta.layer, theta.x, theta.y, _draining, THETA_NOISE),),
+        (Series("theta(time)", theta.layer, theta.x, theta.y, _draining, THETA_NOISE),),
         (positive("delta", delta, 1, 1000),),
         (Parameter("theta_0", first, 0.2, 0, 1), Parameter("ln_rate", rate, 4)),
         count,

@@ -32,7 +32,7 @@ def fit(survey: Survey) -> Estimate:
         layers=layers,
         factors=factors,
         solution=solution,
-        curves=(curves_of(series, "time", solution.fitted(series), factors),),
+        curves=(curves_of(series, solution.fitted(series), factors),),
         columns={
             "sorptivity": np.exp(solution.values["ln_s"]),
             "steady_rate": np.exp(solution.values["ln_a"]),

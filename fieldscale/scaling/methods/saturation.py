@@ -42,9 +42,7 @@ def fit(survey: Survey) -> Estimate:
         layers=data.layers,
         factors=factors,
         solution=solution,
-        curves=(
-            curves_of(replace(series, x=readings.x), "theta", solution.fitted(series), factors),
-        ),
+        curves=(curves_of(replace(series, x=readings.x), solution.fitted(series), factors),),
         details={"b": float(np.exp(solution.values["slope"]))},
     )
 
