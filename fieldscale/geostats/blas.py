@@ -11,6 +11,10 @@ from threadpoolctl import ThreadpoolController
 
 from fieldscale.arrays import Floats
 
+# BLAS rounds the ragged edge of a matrix differently. A multiple of every usual kernel's width
+# has no such edge, so a row's result does not depend on its companions.
+ALIGNMENT = 48
+
 # SciPy's own wrapper of dtrmm holds the GIL; a ctypes call does not.
 _dtrmm = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 11)(
     get_cython_function_address("scipy.linalg.cython_blas", "dtrmm")

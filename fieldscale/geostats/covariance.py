@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre, polynomial
 
-from fieldscale.arrays import Floats
+from fieldscale.arrays import Floats, Integers
 from fieldscale.compiled import kernel
 from fieldscale.geostats.observations import NUGGET_SHARE, VARIABLE, X, Y
 from fieldscale.geostats.variogram import Variogram, correlation
@@ -41,11 +41,18 @@ class Covariance(NamedTuple):
         tables = np.array([_table(s.model, s.smoothness) for s in variogram.structures])
         return cls(matrices[0], matrices[1:], axes, tables.reshape(-1, _LAST + 1, _TERMS))
 
-    def between(self, a: Floats, b: Floats) -> Floats:
-        """Covariance matrix of two tables of points."""
-        out = np.empty((len(a), len(b)))
-        fill_covariances(self, POINT, a, b, out)
+    def between(
+        self, a: Floats, b: Floats, support: Support | None = None, out: Floats | None = None
+    ) -> Floats:
+        """Covariance matrix of two tables of points, the first with the given support."""
+        out = np.empty((len(a), len(b))) if out is None else out
+        fill_covariances(self, support or POINT, a, b, np.arange(len(b))[None], len(b), out)
         return out
+
+    def variance(self, points: Floats) -> Floats:
+        variable = points[:, VARIABLE].astype(int)
+        nugget, sill = self.nugget.diagonal(), self.sills.sum(axis=0).diagonal()
+        return nugget[variable] * points[:, NUGGET_SHARE] + sill[variable]
 
 
 class Support(NamedTuple):
@@ -115,12 +122,22 @@ def _correlation(model: Covariance, s: int, east: float, north: float) -> float:
 
 @kernel
 def fill_covariances(
-    model: Covariance, support: Support, a: Floats, b: Floats, out: Floats
+    model: Covariance,
+    support: Support,
+    a: Floats,
+    b: Floats,
+    index: Integers,
+    count: int,
+    out: Floats,
 ) -> None:
-    """out[i, j] = covariance between the support centred on a[i] and the point b[j]."""
+    """out[i, k] = covariance of the support around a[i] with the point b[index[i, k]], k < count.
+
+    An index of one row serves every i.
+    """
     for i in range(len(a)):
         x, y, u = a[i, X], a[i, Y], int(a[i, VARIABLE])
-        for j in range(len(b)):
+        for k in range(count):
+            j = index[min(i, len(index) - 1), k]
             east, north, v = x - b[j, X], y - b[j, Y], int(b[j, VARIABLE])
             total = 0.0
             if support.side:
@@ -135,4 +152,4 @@ def fill_covariances(
                     total = model.nugget[u, v] * min(a[i, NUGGET_SHARE], b[j, NUGGET_SHARE])
                 for s in range(len(model.sills)):
                     total += model.sills[s, u, v] * _correlation(model, s, east, north)
-            out[i, j] = total
+            out[i, k] = total

@@ -16,22 +16,28 @@ from scipy import linalg
 
 from fieldscale.arrays import Floats
 from fieldscale.compiled import fast_kernel
-from fieldscale.geostats.blas import multiply_rows
-from fieldscale.geostats.covariance import Covariance, Support, fill_covariances
-from fieldscale.geostats.observations import Observations
-
-# BLAS rounds the ragged edge of a matrix differently. A multiple of every usual kernel's width
-# has no such edge, so a target's result does not depend on its companions.
-_ALIGNMENT = 48
+from fieldscale.geostats.blas import ALIGNMENT, multiply_rows
+from fieldscale.geostats.covariance import Covariance, Support
+from fieldscale.geostats.observations import Observations, rowwise_product
 
 
 class Estimate(NamedTuple):
-    """Kriging at m targets, in standardised units."""
+    """Kriging at m targets, in standard units."""
 
     mean: Floats  # (m, sets)
     explained: Floats  # (m,) variance before the data less variance after
+    lagrange: Floats  # (m,)
+
+
+class Loadings(NamedTuple):
+    """How m targets depend on the data."""
+
     v: Floats  # (m, data)
     u: Floats  # (m, trend terms)
+
+    def explained(self) -> Floats:
+        """The targets' covariance matrix before the data, less that after."""
+        return self.v @ self.v.T - self.u @ self.u.T
 
 
 class GlobalSolver:
@@ -39,6 +45,7 @@ class GlobalSolver:
 
     def __init__(self, model: Covariance, data: Observations) -> None:
         self.model, self.data = model, data
+        self.chunk = ALIGNMENT * int(np.clip(10_000 // len(data), 16, 128))
         matrix = model.between(data.points, data.points).T
         matrix[np.diag_indices(len(data))] += data.noise
         factor = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
@@ -49,30 +56,51 @@ class GlobalSolver:
         self._qz = self._z @ q
 
     def estimate(self, points: Floats, trend: Floats, support: Support) -> Estimate:
+        return self.condition(points, trend, support)[0]
+
+    def condition(
+        self, points: Floats, trend: Floats, support: Support
+    ) -> tuple[Estimate, Loadings]:
+        """The estimate, and the loadings behind it."""
         count = len(points)
-        v = np.empty((count + -count % _ALIGNMENT, len(self.data)))
-        fill_covariances(self.model, support, points, self.data.points, v)
+        v = np.empty((count + -count % ALIGNMENT, len(self.data)))
+        self.model.between(points, self.data.points, support, out=v)
         v[count:] = 0.0
         multiply_rows(self._whiten, v)
+        v, u = v[:count], rowwise_product(trend, self._r_inverse)
         mean, explained = np.empty((count, len(self._z))), np.empty(count)
-        out = Estimate(mean, explained, v[:count], np.empty_like(trend))
-        _project(self._q, self._r_inverse, self._z, self._qz, trend, out)
-        return out
+        _project(self._q, self._z, self._qz, v, u, mean, explained)
+        return Estimate(mean, explained, self.lagrange(trend, u)), Loadings(v, u)
 
-    def weights(self, estimate: Estimate) -> Floats:
-        """The kriging weights behind an estimate, (m, data)."""
-        return (estimate.v + estimate.u @ self._q) @ self._whiten
+    def lagrange(self, trend: Floats, u: Floats) -> Floats:
+        """The Lagrange term, −u·R'⁻¹f."""
+        return -(u * rowwise_product(trend, self._r_inverse)).sum(axis=1)
+
+    def weights(self, loadings: Loadings, datum: int) -> Floats:
+        """The kriging weight of one datum at each target."""
+        return (loadings.v + loadings.u @ self._q) @ self._whiten[:, datum]
 
     def precision(self) -> tuple[Floats, Floats]:
-        """The diagonal of the inverse kriging matrix, and that inverse times the values.
-
-        Left out, datum i has the error (Az)ᵢ / Aᵢᵢ and the variance 1 / Aᵢᵢ (Dubrule 1983).
-        """
-        trend = self._q @ self._whiten
+        """Of the inverse kriging matrix A: its diagonal, and Az for the first set of values."""
         diagonal = np.einsum("ij,ij->j", self._whiten, self._whiten)
-        product = (self._z - self._qz @ self._q) @ self._whiten
-        free = diagonal - (trend**2).sum(axis=0)
-        return np.where(free > 1e-12 * diagonal, free, 0.0), product.T
+        free = diagonal - ((self._q @ self._whiten) ** 2).sum(axis=0)
+        product = (self._z[0] - self._qz[0] @ self._q) @ self._whiten
+        return np.where(free > 1e-12 * diagonal, free, 0.0), product
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        """Mean and variance of each primary datum, its own noise included, from the other data."""
+        rows = self.data.by_variable()[0]
+        diagonal, product = self.precision()
+        return left_out(self.data.values[rows, 0], diagonal[rows], product[rows])
+
+
+def left_out(values: Floats, diagonal: Floats, product: Floats) -> tuple[Floats, Floats]:
+    """Left out, datum i has the error (Az)ᵢ / Aᵢᵢ and the variance 1 / Aᵢᵢ (Dubrule 1983).
+
+    Aᵢᵢ is zero if the datum alone fixes a trend term. The others then say nothing about it.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(diagonal, values - product / diagonal, 0.0), 1 / diagonal
 
 
 @fast_kernel
@@ -86,15 +114,12 @@ def dot(a: Floats, i: int, b: Floats, j: int) -> float:
 
 @fast_kernel
 def _project(
-    q: Floats, r_inverse: Floats, z: Floats, qz: Floats, trend: Floats, out: Estimate
+    q: Floats, z: Floats, qz: Floats, v: Floats, u: Floats, mean: Floats, explained: Floats
 ) -> None:
-    mean, explained, v, u = out
+    """Finish u, which starts as R'⁻¹f, and fill in the mean and the explained variance."""
     for i in range(len(v)):
         for term in range(len(q)):
-            total = -dot(v, i, q, term)
-            for other in range(term + 1):
-                total += trend[i, other] * r_inverse[other, term]
-            u[i, term] = total
+            u[i, term] -= dot(v, i, q, term)
         explained[i] = dot(v, i, v, i) - dot(u, i, u, i)
         for column in range(len(z)):
             mean[i, column] = dot(v, i, z, column) + dot(u, i, qz, column)

@@ -3,47 +3,94 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
 from fieldscale.arrays import Floats
+from fieldscale.errors import InputError
 from fieldscale.geostats.blas import serial_blas
-from fieldscale.geostats.covariance import POINT, Covariance, Support
-from fieldscale.geostats.global_solver import GlobalSolver
-from fieldscale.geostats.observations import (
-    Covariate,
-    Observations,
-    Places,
-    Trend,
-    as_points,
-    checked_drift,
-    checked_errors,
-    checked_places,
-    checked_values,
-    match_variables,
+from fieldscale.geostats.covariance import POINT, Support
+from fieldscale.geostats.global_solver import Estimate, GlobalSolver
+from fieldscale.geostats.neighbours import hilbert_order
+from fieldscale.geostats.observations import Covariate, as_points
+from fieldscale.geostats.problem import Problem
+from fieldscale.geostats.solver_choice import (
+    Neighbours,
+    Solver,
+    choose_neighbourhood,
+    stable_solver,
 )
 from fieldscale.geostats.variogram import Variogram
+
+if TYPE_CHECKING:
+    from fieldscale.geostats.pykrige_solver import PykrigeSolver
 
 __all__ = ["Covariate", "Kriging", "Prediction"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
-    """Kriging mean and variance at each target."""
+    """The result of kriging at each target.
+
+    Attributes:
+        mean: The best linear unbiased prediction.
+        variance: Of its error.
+        lagrange: Covariance of the prediction with its own error, which is zero in simple
+            kriging. For kriged logarithms, exp(mean + variance / 2 + lagrange) is unbiased.
+    """
 
     mean: Floats
     variance: Floats
+    lagrange: Floats | None = None
 
     @property
     def sd(self) -> Floats:
+        """Standard deviation of the error."""
         return np.sqrt(self.variance)
+
+    def __repr__(self) -> str:
+        if not self.mean.size:
+            return "Prediction(0 targets)"
+        return (
+            f"Prediction({self.mean.size} targets, mean {self.mean.min():.4g} to "
+            f"{self.mean.max():.4g}, sd {self.sd.min():.3g} to {self.sd.max():.3g})"
+        )
 
 
 class Kriging:
+    """Simple, ordinary, universal, external-drift, block or co-kriging with a known variogram.
+
+    Results do not depend on the order of the rows, on the number of threads, or on which targets
+    are asked for together. An instance can be pickled, and used from several threads at once.
+
+    Args:
+        xy: The sites, (n, 2) in metres. Samples at one place are replicates.
+        values: (n,).
+        variogram: With covariates, a linear model of coregionalisation that names them.
+        error_variance: Of each measurement, in addition to the nugget. It is filtered out.
+        covariates: Variables to co-krige with, each with an unknown mean of its own.
+        drift: (n,) or (n, drifts): variables on which the mean depends linearly.
+        trend: "linear" for a mean that is a plane in x and y.
+        mean: The known mean, for simple kriging. Covariates then have their sample means.
+        neighbours: How many of the nearest data of each variable to use, or "all". By default
+            up to 1,000 data are all used, and more in a way that keeps the map continuous.
+        block: Side in metres of the square, centred on each target, whose mean is predicted.
+        engine: "pykrige" has PyKrige compute `predict`, for ordinary and universal kriging.
+
+    Attributes:
+        variogram: As given, with the primary variable first.
+        notes: Plain sentences on anything that had to be changed.
+
+    >>> from fieldscale.geostats.variogram import Structure
+    >>> variogram = Variogram(0.1, [Structure("spherical", 1, 100)])
+    >>> Kriging([[0, 0], [40, 0]], [1, 3], variogram).predict([[20, 0], [40, 0]])
+    Prediction(2 targets, mean 2 to 3, sd 0 to 0.677)
+    """
+
     def __init__(
         self,
         xy: ArrayLike,
@@ -55,65 +102,123 @@ class Kriging:
         drift: ArrayLike | None = None,
         trend: str | None = None,
         mean: float | None = None,
-        neighbours: int | Literal["all"] | None = None,
+        neighbours: Neighbours = None,
         block: float | None = None,
         engine: str = "fieldscale",
     ) -> None:
-        xy = checked_places(xy, "sites")
-        values = checked_values(values, len(xy), "the variable")
-        self.notes: tuple[str, ...] = ()
-        self.variogram = variogram = match_variables(variogram, covariates)
-        scales = np.sqrt(variogram.matrices.sum(axis=0).diagonal())
-        scales = np.where(scales > 0, scales, 1e-8)
-        model = Covariance.of(variogram, scales)
-        errors = checked_errors(error_variance, len(xy)) / scales[0] ** 2
-        samples = [(xy, values, errors)] + [(c.xy, c.values, 0 * c.values) for c in covariates]
-        places = [Places.of(p, z, model.nugget[v, v], e) for v, (p, z, e) in enumerate(samples)]
-        merged = [p.average(s[1][:, None]) for p, s in zip(places, samples, strict=True)]
-        centres = [z.mean() for z in merged]
-        centres[0] = centres[0] if mean is None else mean
-        drifts = places[0].average(checked_drift(drift, len(xy)))
-        self._trend = Trend.of(places[0].xy, drifts, linear=trend == "linear")
-        means = block_diag(*[np.ones_like(z) for z in merged])[:, : None if mean is None else 0]
-        slopes = self._trend.terms(places[0].xy, drifts)
-        self._data = Observations(
-            np.vstack([as_points(p.xy, v, 1 / p.count) for v, p in enumerate(places)]),
-            np.concatenate([p.noise for p in places]),
-            np.hstack([means, np.pad(slopes, [(0, len(means) - len(slopes)), (0, 0)])]),
-            np.vstack([(z - c) / s for z, c, s in zip(merged, centres, scales, strict=True)]),
-        )
-        self._means, self._sites, self._centre, self._scale = (
-            means[0],
-            places[0],
-            centres[0],
-            scales[0],
-        )
-        self._support = Support.block(block, variogram) if block else POINT
-        self._prior = self._support.variance(variogram)
+        if engine not in ("fieldscale", "pykrige"):
+            raise InputError(f"Unknown engine {engine!r}. Use 'fieldscale' or 'pykrige'.")
+        if block is not None and not 0 < block < np.inf:
+            raise InputError(f"The block is {block}. Give its side in metres, above zero.")
         with serial_blas():
-            self._solver = GlobalSolver(model, self._data.with_noise(1e-10))
+            self._problem = problem = Problem(
+                xy,
+                values,
+                variogram,
+                error_variance=error_variance,
+                covariates=covariates,
+                drift=drift,
+                trend=trend,
+                mean=mean,
+            )
+            self.variogram = problem.variogram
+            self._support = Support.block(block, self.variogram) if block else POINT
+            self._prior = self._support.variance(self.variogram)
+            if engine == "pykrige":
+                neighbours = "all" if neighbours is None else neighbours
+            neighbourhood = choose_neighbourhood(problem.data, neighbours)
+            self._method, self._solver = stable_solver(problem, neighbourhood)
+            self._engine: Solver | PykrigeSolver = self._solver
+            if engine == "pykrige":
+                from fieldscale.geostats import pykrige_solver
+
+                self._engine = pykrige_solver.PykrigeSolver(problem, self._solver, self._support)
+
+        self.notes = problem.notes
+        if self._method.ridge > 1e-8:
+            self.notes += (
+                "The variogram has no nugget and is smoother than the data, which would make the "
+                f"map swing wildly. Noise of {self._method.ridge:.1g} times the sill was assumed.",
+            )
+
+    def __repr__(self) -> str:
+        return f"Kriging({len(self._problem.sites.xy)} sites; {self.variogram})"
 
     def predict(
         self, xy: ArrayLike, *, drift: ArrayLike | None = None, threads: int = 1
     ) -> Prediction:
-        xy = checked_places(xy, "targets")
-        slopes = self._trend.terms(xy, checked_drift(drift, len(xy)))
-        terms = np.hstack([np.tile(self._means, (len(xy), 1)), slopes])
-        mean, explained = np.empty((2, len(xy)))
-        with serial_blas():
-            for start in range(0, len(xy), 960):
-                rows = slice(start, start + 960)
-                found = self._solver.estimate(as_points(xy[rows]), terms[rows], self._support)
-                mean[rows], explained[rows] = found.mean[:, 0], found.explained
-        return Prediction(
-            self._centre + self._scale * mean, (self._prior - self._scale**2 * explained).clip(0)
-        )
+        """Mean and variance at the targets `xy` (m, 2), where the drift is `drift`.
+
+        At a site that has no error variance, the mean is the value there.
+        """
+        found = self._estimate(self._engine, xy, drift, threads)
+        centre, scale = self._problem.centre, self._problem.scale
+        variance = self._prior - scale**2 * found.explained
+        variance[variance < 1e-14 * self._prior] = 0.0  # only rounding is left, as at a site
+        return Prediction(centre + scale * found.mean[:, 0], variance, scale**2 * found.lagrange)
 
     def leave_one_out(self) -> Prediction:
-        diagonal, product = self._solver.precision()
-        mean = self._data.values[:, 0] - product[:, 0] / diagonal
-        variance = (1 / diagonal - self._data.noise).clip(0)
-        place = self._sites.place
+        """What `predict` gives at each site without the samples there; covariates stay in place.
+
+        It is in closed form and is for points, not blocks. The variance leaves out the site's own
+        `error_variance`, and is infinite where the other sites cannot fix the mean or the trend.
+        """
+        problem, sites = self._problem, self._problem.sites
+        with serial_blas():
+            mean, variance = self._solver.leave_one_out()
+        # From the variance of the measured mean at a place to that of a single true value.
+        variance += problem.model.nugget[0, 0] * (1 - 1 / sites.count)
+        variance -= self._solver.data.noise[: len(variance)]
         return Prediction(
-            self._centre + self._scale * mean[place], self._scale**2 * variance[place]
+            problem.centre + problem.scale * mean[sites.place],
+            problem.scale**2 * variance.clip(0)[sites.place],
         )
+
+    def interpolate(
+        self,
+        xy: ArrayLike,
+        values: ArrayLike,
+        *,
+        covariate_values: Sequence[ArrayLike] = (),
+        drift: ArrayLike | None = None,
+        threads: int = 1,
+    ) -> Floats:
+        """Krige other values at the same sites with the same weights, giving (sets, m).
+
+        `values` is (sets, n), and `covariate_values` holds the like for each covariate.
+        """
+        problem = self._problem
+        data = replace(problem.data, values=problem.standardise([values, *covariate_values]))
+        with serial_blas():
+            solver = self._method.solver(problem.model, data)
+        return problem.centre + problem.scale * self._estimate(solver, xy, drift, threads).mean.T
+
+    def covariance(self, xy: ArrayLike, *, drift: ArrayLike | None = None) -> Floats:
+        """Covariance (m, m) of the errors at the points `xy`. It needs a global neighbourhood."""
+        if not isinstance(self._solver, GlobalSolver) or self._support.side:
+            raise InputError("Error covariances need neighbours='all' and no block.")
+        places, trend = self._problem.targets(xy, drift)
+        points = as_points(places)
+        with serial_blas():
+            explained = self._solver.condition(points, trend, POINT)[1].explained()
+        return self._problem.scale**2 * (self._problem.model.between(points, points) - explained)
+
+    def _estimate(
+        self, solver: Solver | PykrigeSolver, xy: ArrayLike, drift: ArrayLike | None, threads: int
+    ) -> Estimate:
+        """Solve in chunks, which for a local neighbourhood are compact patches."""
+        places, trend = self._problem.targets(xy, drift)
+        count = len(places)
+        order = hilbert_order(places) if self._method.neighbourhood else np.arange(count)
+        out = Estimate(np.empty((count, solver.data.values.shape[1])), *np.empty((2, count)))
+
+        def solve(start: int) -> None:
+            rows = order[start : start + solver.chunk]
+            points = as_points(places.take(rows, axis=0))
+            found = solver.estimate(points, trend.take(rows, axis=0), self._support)
+            for whole, part in zip(out, found, strict=True):
+                whole[rows] = part
+
+        with serial_blas(), ThreadPoolExecutor(max(threads, 1)) as pool:
+            list((pool.map if threads > 1 else map)(solve, range(0, count, solver.chunk)))
+        return out

@@ -42,18 +42,22 @@ class Observations:
         noise: (n,) variance of each measurement's own error.
         trend: (n, terms) functions whose coefficients are unknown; the means come first.
         values: (n, sets) data to interpolate, each column with the same weights.
+        means: How many of the terms are means.
     """
 
     points: Floats
     noise: Floats
     trend: Floats
     values: Floats
+    means: int
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, rows: Integers) -> Observations:
-        return Observations(*(array[rows] for array in vars(self).values()))
+        arrays = (self.points, self.noise, self.trend, self.values)
+        points, noise, trend, values = (array.take(rows, axis=0) for array in arrays)
+        return Observations(points, noise, trend, values, self.means)
 
     def with_noise(self, added: float) -> Observations:
         return replace(self, noise=self.noise + added)
@@ -130,10 +134,7 @@ class Trend:
 
     def terms(self, xy: Floats, drift: Floats) -> Floats:
         raw = (np.hstack([xy, drift]) if self.linear else drift) - self.centre
-        total = np.zeros((len(raw), self.basis.shape[1]))
-        for column, row in zip(raw.T, self.basis, strict=True):  # BLAS may round rows unequally
-            total += column[:, None] * row
-        return total
+        return rowwise_product(raw, self.basis)
 
 
 def as_points(xy: Floats, variable: int = 0, nugget_share: ArrayLike = 1.0) -> Floats:
@@ -142,24 +143,28 @@ def as_points(xy: Floats, variable: int = 0, nugget_share: ArrayLike = 1.0) -> F
     return points
 
 
+def rowwise_product(rows: Floats, matrix: Floats) -> Floats:
+    """rows @ matrix for a few columns, with every row rounded alike, which BLAS does not do."""
+    total = np.zeros((len(rows), matrix.shape[1]))
+    for column, factors in zip(rows.T, matrix, strict=True):
+        total += column[:, None] * factors
+    return total
+
+
 def match_variables(variogram: Variogram, covariates: Sequence[Covariate]) -> Variogram:
-    """The variogram with the primary variable first and then the covariates, in their order."""
+    """Order the variogram's variables by the covariates' names. A lone covariate may differ."""
     names, listed = [covariate.name for covariate in covariates], list(variogram.variables or ())
-    if max(len(listed), 1) != 1 + len(names):
-        raise InputError(
-            f"The variogram describes {', '.join(listed) or 'one variable'}, but the covariates "
-            f"are: {', '.join(names) or 'none'}. Co-kriging needs a variogram whose "
-            '"variables" are the kriged variable and each covariate.'
-        )
     others = [i for i, name in enumerate(listed) if name not in names]
-    if names and len(others) == 1:
-        return variogram.select(*others, *map(listed.index, names))
-    if len(names) > 1:
-        raise InputError(
-            f"The variogram describes {', '.join(listed)}, but the covariates are "
-            f"{', '.join(names)}. Name each covariate as the variogram does."
-        )
-    return variogram
+    if max(len(listed), 1) == 1 + len(names):
+        if names and len(others) == 1:
+            return variogram.select(*others, *map(listed.index, names))
+        if len(names) <= 1:
+            return variogram
+    raise InputError(
+        f"The variogram describes {', '.join(listed) or 'one variable'}, but the covariates are: "
+        f'{", ".join(names) or "none"}. For co-kriging, its "variables" must name the kriged '
+        "variable and each covariate."
+    )
 
 
 def checked_places(xy: ArrayLike, what: str) -> Floats:
@@ -207,7 +212,7 @@ def checked_drift(drift: ArrayLike | None, count: int) -> Floats:
 
 def _finite(values: ArrayLike, what: str) -> Floats:
     try:
-        array = np.ascontiguousarray(values, dtype=float)
+        array = np.array(values, dtype=float, order="C", ndmin=1)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {what} are not all numbers: {error}.") from error
     if not np.isfinite(array).all():
