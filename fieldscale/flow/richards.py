@@ -1,9 +1,11 @@
 """Richards' equation in one dimension, solved on finer meshes until the answer stops changing."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import ceil
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError, InputError
@@ -46,7 +48,42 @@ class FlowResult:
     nodes: int
     steps: int
     mesh_error: float = np.nan
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+
+    def totals(self) -> pd.DataFrame:
+        """The table totals.csv: one row a time."""
+        return pd.DataFrame(
+            {
+                "time_day": self.times,
+                "cum_in_top_cm": self.inflow,
+                "cum_out_bottom_cm": self.outflow,
+                "storage_cm": self.storage,
+            }
+        )
+
+    def profiles(self) -> pd.DataFrame:
+        """The table profiles.csv: one row for each time and depth."""
+        return pd.DataFrame(
+            {
+                "time_day": np.repeat(self.times, len(self.depths)),
+                "depth_cm": np.tile(self.depths, len(self.times)),
+                "head_cm": self.head.ravel(),
+                "theta": self.theta.ravel(),
+            }
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """All that the two tables leave out, as plain values."""
+        return {
+            "initial_storage_cm": self.initial_storage,
+            "ponded_cm": self.ponded.tolist(),
+            "cum_runoff_cm": self.runoff.tolist(),
+            "mass_balance_error": self.mass_balance_error,
+            "mesh_error": self.mesh_error,
+            "nodes": self.nodes,
+            "steps": self.steps,
+            "notes": list(self.notes),
+        }
 
     def __repr__(self) -> str:
         return (
@@ -144,7 +181,7 @@ def _solve(case: FlowCase, table: SoilTable, cells: int, tolerance: float) -> Fl
         mass_balance_error=balance,
         nodes=len(mesh.nodes),
         steps=run.steps,
-        notes=_notes(case, run.runoff[-1], run.shortfall[-1], outflow[-1]),
+        notes=_notes(run.runoff[-1], run.shortfall[-1]),
     )
 
 
@@ -155,7 +192,7 @@ def _theta(case: FlowCase, depths: Floats, head: Floats) -> Floats:
     return case.soil.theta_r + water_factors * (reference - case.soil.theta_r)
 
 
-def _notes(case: FlowCase, runoff: float, shortfall: float, outflow: float) -> tuple[str, ...]:
+def _notes(runoff: float, shortfall: float) -> tuple[str, ...]:
     notes = []
     if runoff > 1e-4:
         notes.append(f"{runoff:.4g} cm of water could not enter the soil and ran off.")
