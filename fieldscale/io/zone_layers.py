@@ -21,7 +21,7 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.errors import InputError
 from fieldscale.io.boundary import read_boundary
 from fieldscale.io.cells import blank_fill_values
-from fieldscale.io.covariates import _opened as open_raster
+from fieldscale.io.covariates import open_raster as open_raster
 from fieldscale.io.crs import crs_name, looks_like_degrees, parse_crs, transform, working_crs
 from fieldscale.maps.legend import BANDS
 from fieldscale.maps.zones.layers import Cells, Layer, LayerStack
@@ -56,9 +56,9 @@ class _Grid:
         return Window(columns[0], rows[0], columns[1] - columns[0], rows[1] - rows[0])
 
     def part(self, window: Window, step: int = 1) -> "_Grid":
-        corner = self.transform * Affine.translation(window.col_off, window.row_off)
+        corner = self.transform @ Affine.translation(window.col_off, window.row_off)
         height, width = (max(1, math.ceil(n / step)) for n in (window.height, window.width))
-        return _Grid(corner * Affine.scale(step), height, width, self.crs)
+        return _Grid(corner @ Affine.scale(step), height, width, self.crs)
 
 
 def read_layers(
@@ -209,7 +209,7 @@ def _read_band(raster: Any, band: int, grid: _Grid, target: _Grid) -> Cells:
     reproject(
         cells,
         resampled,
-        src_transform=grid.part(window).transform * stretch,
+        src_transform=grid.part(window).transform @ stretch,
         src_crs=grid.crs or _ANY_METRES,
         src_nodata=np.nan,
         dst_transform=target.transform,

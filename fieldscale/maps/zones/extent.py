@@ -29,7 +29,7 @@ class Extent:
 
 
 def find_extent(stack: LayerStack, boundary: BaseGeometry | None) -> Extent:
-    """The boundary; or, with none, the ground that all layers share, and gaps that only some have."""
+    """The boundary; or, with none, the ground that all layers share, with its gaps filled."""
     present = np.array([np.isfinite(layer.values) for layer in stack.layers])
     known, in_any = present.all(axis=0), present.any(axis=0)
     if not known.any():

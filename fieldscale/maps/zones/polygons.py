@@ -39,7 +39,7 @@ def outline(field: Booleans, transform: Affine) -> BaseGeometry:
 def cut_field(field: BaseGeometry, labels: Labels, transform: Affine) -> tuple[Geometries, Labels]:
     """Cut the field along the smoothed edges of `labels`: each piece, and its class."""
     labels = np.pad(labels, _MARGIN, mode="edge")
-    transform = transform * Affine.translation(-_MARGIN, -_MARGIN)
+    transform = transform @ Affine.translation(-_MARGIN, -_MARGIN)
     stairs = shapely.union_all([shape(patch).boundary for patch, _ in shapes(labels)])
     edges = _smooth(shapely.get_parts(shapely.line_merge(stairs)), keep_corners=False)
     lines = affine_transform(shapely.multilinestrings(edges), transform.to_shapely())
@@ -50,7 +50,7 @@ def cut_field(field: BaseGeometry, labels: Labels, transform: Affine) -> tuple[G
     pieces = pieces[inside]
 
     # A piece has the class of the cell centres in it; a sliver with none, of the cell under it.
-    column, row = ~transform * shapely.get_coordinates(inner_points[inside]).T
+    column, row = ~transform @ tuple(shapely.get_coordinates(inner_points[inside]).T)
     classes = labels[row.astype(int), column.astype(int)]
     owner = rasterize(
         zip(pieces, range(len(pieces)), strict=True),
@@ -142,6 +142,9 @@ def _smooth(stairs: Geometries, *, keep_corners: bool) -> Geometries:
     for step in (0.6, -0.62) * 40:
         points = start + shift
         pull = (points[before] + points[after]) / 2 - points
+        # Only across the line: uneven spacing along it is no reason to bend it.
+        chord = points[after] - points[before]
+        pull -= chord * ((pull * chord).sum(axis=1) / ((chord**2).sum(axis=1) + 1e-12))[:, None]
         shift = np.clip(shift + step * pull * across, -_MOST_SHIFT, _MOST_SHIFT)
 
     order = np.insert(np.arange(len(start)), last[closed] + 1, first[closed])

@@ -24,7 +24,7 @@ class ZoneRequest:
         whole = isinstance(self.zones, Integral)
         if self.zones != "auto" and not (whole and 2 <= int(self.zones) <= MOST_ZONES):
             raise InputError(
-                f"--zones is {self.zones!r}. Give auto, or a number of zones from 2 to {MOST_ZONES}."
+                f"--zones is {self.zones!r}. Give auto, or a number from 2 to {MOST_ZONES}."
             )
         if self.breaks is not None:
             self._check_breaks(self.breaks)
