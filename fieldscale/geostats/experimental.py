@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import pdist
@@ -21,11 +22,21 @@ _MOST_CLASSES = 1000
 class ExperimentalVariogram:
     """Semivariance in each lag class that holds a pair."""
 
-    distance: Floats  # the class's mean, m
+    mean_distance: Floats  # m
     semivariance: Floats
     pairs: Integers
     sites: int  # how many were used
     azimuth: float | None = None  # degrees clockwise from north; None for all directions
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each lag class."""
+        return pd.DataFrame(
+            {
+                "pairs": self.pairs,
+                "mean_distance": self.mean_distance,
+                "semivariance": self.semivariance,
+            }
+        )
 
     def __repr__(self) -> str:
         return f"ExperimentalVariogram({len(self.pairs)} lag classes, {self.sites} sites)"
@@ -35,10 +46,20 @@ class ExperimentalVariogram:
 class Autocorrelogram:
     """Correlation between the two ends of the pairs in each lag class."""
 
-    distance: Floats  # the class's mean, m
+    mean_distance: Floats  # m
     correlation: Floats
     pairs: Integers
     correlation_length: float  # λ of exp(−h/λ), m; 0 if even the nearest sites are unrelated
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each lag class."""
+        return pd.DataFrame(
+            {
+                "pairs": self.pairs,
+                "mean_distance": self.mean_distance,
+                "correlation": self.correlation,
+            }
+        )
 
     def __repr__(self) -> str:
         return f"Autocorrelogram(correlation length {self.correlation_length:.3g} m)"
@@ -87,7 +108,7 @@ def experimental_variogram(
         return spreads.prod() * (estimate(np.abs(u + v)) - estimate(np.abs(u - v))) / 4
 
     return ExperimentalVariogram(
-        distance=np.array([distance[members].mean() for members in classes]),
+        mean_distance=np.array([distance[members].mean() for members in classes]),
         semivariance=np.array([semivariance(members) for members in classes]),
         pairs=np.array([len(members) for members in classes], dtype=np.int64),
         sites=len(places),

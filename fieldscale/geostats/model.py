@@ -1,24 +1,29 @@
 """A fitted kriging model: its data, its variograms, and all that can be asked of them."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.geostats import saving
+from fieldscale.geostats.blas import serial_blas
+from fieldscale.geostats.covariance import Support
 from fieldscale.geostats.experimental import ExperimentalVariogram, experimental_variogram
 from fieldscale.geostats.kriging import Covariate, Kriging, Prediction
 from fieldscale.geostats.likelihood import without_trend
-from fieldscale.geostats.observations import Trend, checked_drift
+from fieldscale.geostats.observations import Trend, checked_drift, checked_places
+from fieldscale.geostats.simulation import random_fields
 from fieldscale.geostats.validation import CovariateGain, CrossValidation
 from fieldscale.geostats.variogram import Variogram
 
-FORMAT_VERSION = 1
+_SIMULATED_NEIGHBOURS = 24
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,8 +85,76 @@ class KrigingModel:
     def predict(
         self, xy: ArrayLike, *, drift: ArrayLike | None = None, threads: int = 1
     ) -> Prediction:
-        """Mean and variance at `xy` (m, 2), in the units of the data."""
-        return self.kriging.predict(xy, drift=drift, threads=threads)
+        """Mean and variance at `xy` (m, 2), in the units of the data.
+
+        With `log`, they are those of a lognormal variable, and the mean is unbiased
+        (Journel 1980).
+        """
+        found = self.kriging.predict(xy, drift=drift, threads=threads)
+        if not self.log:
+            return found
+        with np.errstate(over="ignore"):
+            mean = np.exp(self._centre(found) + found.variance / 2)
+            return Prediction(mean, mean**2 * np.expm1(found.variance))
+
+    def simulate(
+        self, xy: ArrayLike, *, count: int = 100, seed: int = 0, drift: ArrayLike | None = None
+    ) -> Floats:
+        """`count` equally likely fields at `xy` (m, 2), as (count, m) in the units of the data.
+
+        They honour the sites, and have the mean and variance of `predict`. Unlike the map, they
+        are as rough as the ground, so a total or a threshold is computed on each in turn.
+        Each is the map plus the kriging error of a random field (Journel 1974).
+        """
+        if count < 1 or seed < 0:
+            raise InputError(
+                f"Cannot simulate {count} fields with the seed {seed}. Give a count of 1 or more "
+                "and a seed of 0 or more."
+            )
+        targets = checked_places(xy, "targets")
+        centre = self._centre(self.kriging.predict(targets, drift=drift))
+        with serial_blas():
+            near = self._around(targets)
+            fields = centre + near._errors(targets, drift, count, np.random.default_rng(seed))
+        return np.exp(fields) if self.log else fields
+
+    def _centre(self, found: Prediction) -> Floats:
+        """The centre of the kriging distribution, on the scale of `values`."""
+        if not self.log or found.lagrange is None:
+            return found.mean
+        # A block's mean exceeds its geometric mean by the variance within it.
+        variogram = self.kriging.variogram
+        within = variogram.sill - Support.block(self.block or 0.0, variogram).variance(variogram)
+        return found.mean + found.lagrange + within / 2
+
+    def _around(self, targets: Floats) -> "KrigingModel":
+        """The model with its rows sorted, and only the covariate points that the targets need."""
+        most = len(self.xy) + sum(len(each.xy) for each in self.covariates)
+        asked = most if self.neighbours == "all" else self.neighbours or 0
+        places, count = np.vstack([self.xy, targets]), max(asked, _SIMULATED_NEIGHBOURS)
+        covariates = tuple(nearest_points(each, places, count) for each in self.covariates)
+        order = np.lexsort((self.values, *self.xy.T))
+        arrays = {key: getattr(self, key) for key in ("xy", "values", "error_variance", "drift")}
+        rows: Any = {key: array[order] for key, array in arrays.items() if array is not None}
+        return replace(self, **rows, covariates=covariates, engine="fieldscale")
+
+    def _errors(
+        self, targets: Floats, drift: ArrayLike | None, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """What kriging misses of each of `count` random fields."""
+        places = [self.xy, *(each.xy for each in self.covariates)]
+        batches = random_fields(
+            self.kriging.variogram, places, targets, count=count, rng=rng, block=self.block
+        )
+        sampled, truths = zip(*batches, strict=True)
+        # A last field of zeros shows what a known mean adds to every prediction.
+        values, *others = (
+            np.vstack([*parts, np.zeros(parts[0].shape[1])]) for parts in zip(*sampled, strict=True)
+        )
+        if self.error_variance is not None:
+            values[:-1] += rng.normal(0, np.sqrt(self.error_variance), (count, len(self.xy)))
+        kriged = self.kriging.interpolate(targets, values, covariate_values=others, drift=drift)
+        return np.vstack(truths) - (kriged[:-1] - kriged[-1])
 
     @cached_property
     def cross_validation(self) -> CrossValidation:
@@ -129,66 +202,23 @@ class KrigingModel:
             "has_structure": self.has_structure,
             "nugget_share": self.nugget_share,
             "cross_validation": self.cross_validation.summary(),
-            "covariate_gain": gain and _gain_content(gain) | {"gain": gain.gain},
+            "covariate_gain": gain and saving.gain_content(gain) | {"gain": gain.gain},
             "notes": list(self.notes),
         }
 
     def to_dict(self) -> dict[str, Any]:
         """The whole model as plain JSON, from which `from_dict` rebuilds it with no refit."""
-        content = {key: np.asarray(getattr(self, key)).tolist() for key in _OPTIONS + _ARRAYS}
-        return {
-            "format_version": FORMAT_VERSION,
-            **content,
-            "variogram": self.variogram.to_dict(),
-            "averaged_variogram": self.averaged_variogram.to_dict(),
-            "probabilities": dict(self.probabilities),
-            "covariates": [
-                {"name": each.name, "xy": each.xy.tolist(), "values": each.values.tolist()}
-                for each in self.covariates
-            ],
-            "covariate_gain": self.covariate_gain and _gain_content(self.covariate_gain),
-            "notes": list(self.notes),
-        }
+        return saving.to_content(vars(self))
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "KrigingModel":
         """The model that `to_dict` saved. It predicts the same numbers."""
-        try:
-            if content["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"The kriging model has format {content['format_version']}, and this "
-                    f"fieldscale reads up to {FORMAT_VERSION}. Upgrade fieldscale."
-                )
-            plain = {key: content[key] for key in _OPTIONS + _ARRAYS}
-            plain |= {key: np.array(plain[key], float) for key in _ARRAYS if plain[key] is not None}
-            if gain := content["covariate_gain"]:
-                used, left_out = tuple(gain["used"]), tuple(gain["left_out"])
-                gain = CovariateGain(used, left_out, gain["rmse_with"], gain["rmse_without"])
-            return cls(
-                **plain,
-                variogram=Variogram.from_dict(content["variogram"]),
-                averaged_variogram=Variogram.from_dict(content["averaged_variogram"]),
-                probabilities=dict(content["probabilities"]),
-                covariates=tuple(
-                    Covariate(each["name"], each["xy"], each["values"])
-                    for each in content["covariates"]
-                ),
-                covariate_gain=gain,
-                notes=tuple(content["notes"]),
-            )
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"The saved kriging model is damaged ({error!r}). Fit it again."
-            ) from error
+        model = cls(**saving.from_content(content))
+        _ = model.kriging  # building it checks the options against the data
+        return model
 
     def __repr__(self) -> str:
         return f"KrigingModel({self.name!r}, {len(self.xy)} sites, {self.variogram})"
-
-
-_OPTIONS = ("name", "trend", "mean", "neighbours", "block", "engine", "log", "seed")
-_ARRAYS = ("xy", "values", "error_variance", "drift")
 
 
 def trend_columns(xy: Floats, drift: Floats | None, trend: str | None) -> Floats:
@@ -197,5 +227,10 @@ def trend_columns(xy: Floats, drift: Floats | None, trend: str | None) -> Floats
     return np.column_stack([np.ones(len(xy)), terms.terms(xy, drifts)])
 
 
-def _gain_content(gain: CovariateGain) -> dict[str, Any]:
-    return asdict(gain) | {"used": list(gain.used), "left_out": list(gain.left_out)}
+def nearest_points(covariate: Covariate, places: Floats, count: int) -> Covariate:
+    """The covariate's `count` points nearest to each of `places`, in a fixed order."""
+    rows = np.lexsort((covariate.values, *covariate.xy.T))
+    if count < len(rows):
+        tree = KDTree(covariate.xy[rows], balanced_tree=False)
+        rows = rows[np.unique(tree.query(places, k=count)[1])]
+    return Covariate(covariate.name, covariate.xy[rows], covariate.values[rows])

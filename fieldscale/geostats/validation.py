@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
-from fieldscale.arrays import Floats
+from fieldscale.arrays import Booleans, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +51,22 @@ class CrossValidation:
     @property
     def coverage(self) -> float:
         """The share of sites inside their 90 % interval."""
-        return self.coverage_at(0.9)
+        return float(self.within(0.9).mean())
 
-    def coverage_at(self, level: float) -> float:
-        """The share of sites inside their central interval of probability `level`."""
-        return float(np.mean(np.abs(self.standardised_errors) <= ndtri((1 + level) / 2)))
+    def within(self, level: float) -> Booleans:
+        """Whether each site is inside its central interval of probability `level`."""
+        return np.abs(self.standardised_errors) <= ndtri((1 + level) / 2)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each site, with the `mean` and `variance` predicted for its measurement."""
+        return pd.DataFrame(
+            {
+                "observed": self.observed,
+                "mean": self.predicted,
+                "variance": self.sd**2,
+                "standardised_error": self.standardised_errors,
+            }
+        )
 
     def summary(self) -> dict[str, Any]:
         """The figures, as plain JSON."""
