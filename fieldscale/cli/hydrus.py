@@ -32,11 +32,9 @@ from fieldscale.cli import options
 )
 @click.option(
     "--days",
-    default="1,5,30",
-    show_default=True,
     callback=options.numbers,
     metavar="LIST",
-    help="Days after wetting on which HYDRUS prints.",
+    help="Days after wetting on which HYDRUS prints. Default: the run's, or 1,5,30.",
 )
 @click.option(
     "--nodes",

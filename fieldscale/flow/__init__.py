@@ -2,16 +2,31 @@
 
 from fieldscale.flow.case import FlowCase, Flux, FreeDrainage, Head, Layer, SeepageFace
 from fieldscale.flow.drainage_series import richards_drainage
+from fieldscale.flow.invariance import FlowScale
 from fieldscale.flow.richards import FlowResult, solve_richards
+from fieldscale.flow.seepage_series import taylor_limits, taylor_moments
+from fieldscale.flow.seepage_statistics import (
+    DrainageDistribution,
+    RandomDrainage,
+    lognormal_moments,
+)
+from fieldscale.flow.unit_gradient import unit_gradient_drainage
 
 __all__ = [
+    "DrainageDistribution",
     "FlowCase",
     "FlowResult",
+    "FlowScale",
     "Flux",
     "FreeDrainage",
     "Head",
     "Layer",
+    "RandomDrainage",
     "SeepageFace",
+    "lognormal_moments",
     "richards_drainage",
     "solve_richards",
+    "taylor_limits",
+    "taylor_moments",
+    "unit_gradient_drainage",
 ]

@@ -18,6 +18,7 @@ _FIRST_CELLS, _MOST_CELLS = 64, 4096
 _TOTALS_AGREE, _THETA_AGREES = 1e-3, 2e-3
 _TOTALS_REFUSED = 5e-3
 _MASS_BALANCE_REFUSED = 1e-6
+_NEGLIGIBLE_CM = 1e-4
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,13 +26,14 @@ class FlowResult:
     """A solved flow case. Totals (cm) have one value a time, and profiles one row a time.
 
     `inflow` has entered through the soil's surface and `outflow` has left through the bottom since
-    day 0; both count downward. `storage` is the water in the soil, `ponded` that standing on it,
-    and `runoff` the part of a surface flux that could neither enter nor stand. `head` (cm) and
-    `theta` have a column for each of `depths`.
+    day 0; both count downward. `storage` is the water in the soil and `ponded` that standing on it.
+    `runoff` is the part of a surface flux that could neither enter nor stand, and `shortfall` the
+    part of an evaporation that the soil could not give. `head` (cm) and `theta` have a column for
+    each of `depths`.
 
     `mass_balance_error` is the most water unaccounted for, as a share of the storage.
     `mesh_error` is the change in the totals from a mesh of half as many cells, as a share of the
-    largest; it is NaN if the number of cells was fixed.
+    largest, and `theta_error` is that in `theta`. Both are NaN if the number of cells was fixed.
     """
 
     times: Floats
@@ -41,6 +43,7 @@ class FlowResult:
     storage: Floats
     ponded: Floats
     runoff: Floats
+    shortfall: Floats
     head: Floats
     theta: Floats
     initial_storage: float
@@ -48,7 +51,24 @@ class FlowResult:
     nodes: int
     steps: int
     mesh_error: float = np.nan
-    notes: tuple[str, ...] = ()
+    theta_error: float = np.nan
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Where a boundary could not be met, or a water content is in doubt."""
+        notes = []
+        if self.runoff[-1] > _NEGLIGIBLE_CM:
+            notes.append(f"{self.runoff[-1]:.4g} cm of water could not enter the soil and ran off.")
+        if self.shortfall[-1] > _NEGLIGIBLE_CM:
+            notes.append(
+                f"The surface dried out, so evaporation fell {self.shortfall[-1]:.4g} cm short."
+            )
+        if self.theta_error >= _THETA_AGREES:
+            notes.append(
+                "A sharp front lies at an output depth, where the water content is uncertain by "
+                f"about {self.theta_error:.3f}. The totals are not affected."
+            )
+        return tuple(notes)
 
     def totals(self) -> pd.DataFrame:
         """The table totals.csv: one row a time."""
@@ -78,8 +98,10 @@ class FlowResult:
             "initial_storage_cm": self.initial_storage,
             "ponded_cm": self.ponded.tolist(),
             "cum_runoff_cm": self.runoff.tolist(),
+            "cum_shortfall_cm": self.shortfall.tolist(),
             "mass_balance_error": self.mass_balance_error,
             "mesh_error": self.mesh_error,
+            "theta_error": self.theta_error,
             "nodes": self.nodes,
             "steps": self.steps,
             "notes": list(self.notes),
@@ -131,13 +153,7 @@ def solve_richards(
             f"The totals still change by {totals:.1%} between meshes of {cells // 2} and {cells} "
             "cells. Shorten the column to the part in which water moves, or set the cells."
         )
-    notes = fine.notes
-    if theta >= _THETA_AGREES:
-        notes += (
-            f"A sharp front lies at an output depth, where the water content is uncertain by "
-            f"about {theta:.3f}. The totals are not affected.",
-        )
-    return replace(fine, mesh_error=totals, notes=notes)
+    return replace(fine, mesh_error=totals, theta_error=theta)
 
 
 def _differences(coarse: FlowResult, fine: FlowResult) -> tuple[float, float]:
@@ -175,13 +191,13 @@ def _solve(case: FlowCase, table: SoilTable, cells: int, tolerance: float) -> Fl
         storage=run.storage,
         ponded=run.ponded,
         runoff=run.runoff,
+        shortfall=run.shortfall,
         head=head,
         theta=_theta(case, depths, head),
         initial_storage=run.initial_storage,
         mass_balance_error=balance,
         nodes=len(mesh.nodes),
         steps=run.steps,
-        notes=_notes(run.runoff[-1], run.shortfall[-1]),
     )
 
 
@@ -190,12 +206,3 @@ def _theta(case: FlowCase, depths: Floats, head: Floats) -> Floats:
     reference = case.soil.theta(head / np.array([layer.head_factor for layer in layers]))
     water_factors = np.array([layer.water_factor for layer in layers])
     return case.soil.theta_r + water_factors * (reference - case.soil.theta_r)
-
-
-def _notes(runoff: float, shortfall: float) -> tuple[str, ...]:
-    notes = []
-    if runoff > 1e-4:
-        notes.append(f"{runoff:.4g} cm of water could not enter the soil and ran off.")
-    if shortfall > 1e-4:
-        notes.append(f"The surface dried out, so evaporation fell {shortfall:.4g} cm short.")
-    return tuple(notes)
