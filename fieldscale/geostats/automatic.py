@@ -14,7 +14,7 @@ from fieldscale.geostats.blas import serial_blas
 from fieldscale.geostats.coregionalisation import fit_coregionalisation
 from fieldscale.geostats.fitting import Fit, fit_survey
 from fieldscale.geostats.likelihood import Survey, standardise, without_trend
-from fieldscale.geostats.model import KrigingModel, trend_columns
+from fieldscale.geostats.model import KrigingModel, nearest_points, trend_columns
 from fieldscale.geostats.observations import (
     Covariate,
     checked_drift,
@@ -28,6 +28,7 @@ from fieldscale.geostats.variogram import Variogram
 
 _FEWEST_PLACES = 3
 _FEWEST_COVARIATE_PLACES = 10
+_FAR_OUT = 3.0  # interquartile ranges beyond a quartile: 4.7 SD of a normal variable
 _ROUNDING = 1e-10  # relative variation that is taken for none
 
 
@@ -183,10 +184,31 @@ def _usable(covariates: Sequence[Covariate], xy: Floats) -> tuple[list[Covariate
         elif np.isin(places, _distinct(xy)).all():
             fault = "is measured only at the sites, so it says nothing new of the ground between"
         else:
-            usable.append(each)
+            usable.append(tamed := _without_spikes(each, xy))
+            if count := np.count_nonzero(tamed.values != each.values):
+                notes.append(
+                    f"{count} value(s) of {each.name} lie far beyond the rest, and beyond any at "
+                    f"the sites. They are limited to between {tamed.values.min():.4g} and "
+                    f"{tamed.values.max():.4g}."
+                )
             continue
         notes.append(f"The covariate {each.name} {fault}. It is left out.")
     return usable, notes
+
+
+def _without_spikes(covariate: Covariate, xy: Floats) -> Covariate:
+    """Limit values that are "far out" (Tukey 1977), unless the sites have seen their like.
+
+    Co-kriging is linear, so it would copy a sensor's spike into the map, although no site shows
+    that the relation holds so far.
+    """
+    lower, upper = np.quantile(covariate.values, [0.25, 0.75])
+    fences = lower - _FAR_OUT * (upper - lower), upper + _FAR_OUT * (upper - lower)
+    if lower == upper or fences[0] <= covariate.values.min() <= covariate.values.max() <= fences[1]:
+        return covariate
+    seen = nearest_points(covariate, xy, 1).values
+    limits = min(fences[0], seen.min()), max(fences[1], seen.max())
+    return replace(covariate, values=covariate.values.clip(*limits))
 
 
 def _cokriged(

@@ -62,22 +62,7 @@ def fit_coregionalisation(
     merged, joint = _covariate_model(content)
     components = _components(xy[survey.rows], merged, joint)
 
-    chosen: list[int] = []
-    evidence = mode_of(survey, _SCREENING_FORM).log_evidence
-    supported = True
-    while supported and len(chosen) < len(covariates):
-        trials = {
-            index: _regression(survey, components, [*chosen, index])[1]
-            for index in range(len(covariates))
-            if index not in chosen
-        }
-        best = max(trials, key=trials.__getitem__)
-        supported = trials[best] - evidence > _COVARIATE_EVIDENCE
-        if chosen and not supported:
-            supported = True
-            break
-        chosen, evidence = sorted([*chosen, best]), trials[best]
-
+    chosen, supported = _choose(survey, components)
     fit = _add_variable(survey, components, chosen, joint, average=True)
     order = [len(covariates), *chosen]
     names = [name, *(covariates[index].name for index in chosen)]
@@ -86,6 +71,27 @@ def fit_coregionalisation(
         for model in (fit.best, fit.averaged)
     )
     return Cofit(replace(fit, best=best_model, averaged=averaged), chosen, supported)
+
+
+def _choose(survey: Survey, components: _Components) -> tuple[list[int], bool]:
+    """Every covariate with evidence of its own, then any that has it beside those.
+
+    Of two that tell much the same, both stay. Their slopes shrink together, which predicts better
+    than picking one.
+    """
+    chosen: list[int] = []
+    while others := [index for index in range(len(components.shared)) if index not in chosen]:
+        before = (
+            _regression(survey, components, chosen)[1]
+            if chosen
+            else mode_of(survey, _SCREENING_FORM).log_evidence
+        )
+        after = {index: _regression(survey, components, [*chosen, index])[1] for index in others}
+        added = [index for index in others if after[index] - before > _COVARIATE_EVIDENCE]
+        if not added:
+            return chosen or [max(after, key=after.__getitem__)], bool(chosen)
+        chosen = sorted(chosen + added)
+    return chosen, True
 
 
 @lru_cache(maxsize=1)  # the factors of one field share their covariates
