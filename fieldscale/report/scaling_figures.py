@@ -105,7 +105,7 @@ def _reference(axes: Any, curves: Curves, shown: Booleans) -> None:
 
 
 def distribution_figure(result: ScalingResult) -> Figure:
-    """A normal probability plot of each free factor's logarithm. Lognormal factors lie on the line."""
+    """A probability plot of each free factor. Lognormal factors lie on the line."""
     figure, panels = new_figure(len(result.free_factors), panel=(3.4, 3.2))
     for name, axes in zip(result.free_factors, panels, strict=True):
         label, factors = name.replace("_", " "), result.sites[name].dropna()
@@ -118,7 +118,7 @@ def distribution_figure(result: ScalingResult) -> Figure:
         ends = found.deviates[[0, -1]]
         axes.plot(ends, found.mean_ln + found.sd_ln * ends, color=INK, linewidth=1)
         axes.plot(found.deviates[shown], found.logs[shown], "o", color=BLUE, markersize=3)
-        verdict = "consistent with lognormal" if found.p_value >= 0.05 else "not lognormal"
+        verdict = "fits lognormal" if found.p_value >= 0.05 else "not lognormal"
         p_value = "p < 0.001" if found.p_value < 0.001 else f"p = {found.p_value:.2g}"
         axes.set_title(f"{label.capitalize()}: {verdict}", loc="left", fontsize=10)
         axes.text(

@@ -5,7 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from fieldscale.arrays import Floats, Integers
+from fieldscale.scaling.factors import Factors
+from fieldscale.scaling.method import Estimate, curves_of
 from fieldscale.scaling.problem import Parameter, Series, Values
+from fieldscale.scaling.result import Curves
+from fieldscale.scaling.solver import Solution
 from fieldscale.scaling.survey import Readings, Survey
 
 
@@ -19,7 +23,7 @@ def cumulative_readings(survey: Survey, readings: Readings) -> tuple[Integers, R
         # A curve that has levelled off may drift down by its noise, but not far.
         root, mean = np.sqrt(readings.x), readings.mean(readings.y, count)
         change = readings.slope(root, count) * readings.largest(root, count)
-        grows = (mean > 0) & (change != 0) & (change > -0.2 * mean)
+        grows = (mean > 0) & (change != 0) & (change > -0.2 * mean) & ~readings.unresponsive(count)
         readings = survey.drop_curves(readings, ~grows, "whose total does not grow with time")
     layers, (readings,) = survey.renumbered(readings)
     return layers, readings
@@ -54,6 +58,44 @@ def saturating_parameters(readings: Readings, count: int) -> tuple[Parameter, ..
         Parameter("ln_amount", np.log(amount), 2),
         Parameter("ln_rate", np.log(amount) + ln_pace, 3),
     )
+
+
+def cumulative_estimate(
+    survey: Survey, method: str, layers: Integers, solution: Solution, factors: Factors
+) -> Estimate:
+    """The estimate, with the formula's own misfit as an error that all sites share."""
+    (series,) = solution.problem.series
+    curves = curves_of(series, solution.fitted(series), factors)
+    misfit = _shared_misfit(curves)
+    if misfit > 0:
+        factors = factors.with_shared_error(misfit**2, "conductivity_factor", "water_factor")
+    if misfit > 0.03:
+        survey.notes.append(
+            f"The reference curve's formula misses the common shape of the readings by about "
+            f"{100 * misfit:.0f} %. The maps' intervals include that."
+        )
+    return Estimate(
+        method=method,
+        layers=layers,
+        factors=factors,
+        solution=solution,
+        curves=(curves,),
+        details={"shared_misfit": misfit},
+    )
+
+
+def _shared_misfit(curves: Curves) -> float:
+    """The RMS relative misfit that the scaled curves have in common, beyond their noise."""
+    classes = min(len(curves.y) // 10, 12)
+    if classes < 3:
+        return 0.0
+    place = np.argsort(np.argsort(curves.scaled_x, kind="stable")) * classes // len(curves.y)
+    count = np.bincount(place)
+    level = np.bincount(place, curves.reference_y) / count
+    residual = (curves.scaled_y - curves.reference_y) / level[place]
+    mean = np.bincount(place, residual) / count
+    chance = np.bincount(place, (residual - mean[place]) ** 2) / (count * (count - 1))
+    return float(np.sqrt(max(np.average(mean**2 - chance, weights=level), 0)))
 
 
 def amount_and_rate(p: Values) -> dict[str, Floats]:

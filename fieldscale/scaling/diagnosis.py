@@ -26,7 +26,7 @@ def diagnose(
 ) -> ScalingResult:
     """`result` with its agreement, test of shape, distributions and comparison of methods."""
     shape = common_shape_test(estimate.solution)
-    details = {
+    details: dict[str, Any] = {
         "agreement": agreement(estimate.solution, estimate.curves),
         "common_shape_test": shape,
         "distribution": {
@@ -43,8 +43,25 @@ def diagnose(
             f"misfit by {100 * (1 - shape['rmse_ratio']):.0f} %. "
             "Scaling within groups, such as texture classes, may suit them better.",
         )
+    notes += _better_method(details["comparison"], result.method)
     fit = replace(result.fit, details=result.fit.details | details)
     return replace(result, fit=fit, notes=notes)
+
+
+def _better_method(comparison: list[dict[str, Any]], used: str) -> tuple[str, ...]:
+    """A note where another method fits each kind of the same readings far better."""
+    rows = {row["method"]: row for row in comparison if "failed" not in row}
+    own = rows.get(used, {})
+    misfits = [name for name in own if name.startswith("rmse_") and own[name] > 1e-3]
+    ratios = {
+        method: max(row[name] / own[name] for name in misfits)
+        for method, row in rows.items()
+        if misfits and row["curves"] == own["curves"]
+    }
+    best = min(ratios, key=ratios.__getitem__, default=None)
+    if best is None or ratios[best] > 0.7:
+        return ()
+    return (f"--method {best} would cut the misfit by {100 * (1 - ratios[best]):.0f} %.",)
 
 
 def _side_by_side(
@@ -62,7 +79,9 @@ def _side_by_side(
         row: dict[str, Any] = {"method": method.name, "sites": len(sites)}
         try:
             same = method.name == estimate.method and len(sites) == count
-            row |= root_mean_squares((estimate if same else method.fit(part, **own)).curves)
+            curves = (estimate if same else method.fit(part, **own)).curves
+            row["curves"] = ", ".join(f"{c.y_name}({c.x_name})" for c in curves)
+            row |= root_mean_squares(curves)
         except FieldscaleError as error:
             row["failed"] = str(error)
         rows.append(row)

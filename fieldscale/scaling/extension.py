@@ -11,6 +11,9 @@ from fieldscale.scaling.method import Estimate
 from fieldscale.scaling.noise import student_widening
 from fieldscale.scaling.survey import Survey, counted
 
+# The SD of ln K about Miller similarity, where one site cannot show it: a factor of 2.
+_ASSUMED_SCATTER = 0.7
+
 
 def complete_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -> Estimate:
     """Give every layer a conductivity with an honest error, or say why there is none."""
@@ -20,8 +23,15 @@ def complete_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -
         return estimate
     if not len(data.retention):
         return estimate
+    columns = {} if measured.all() else {"k_readings": data.has_k}
     if "conductivity_factor" in factors.names:
         factors, scatter, shared = _extended(factors, measured)
+        if not measured.all():
+            columns["k_prediction_variance"] = ~measured * shared / np.mean(~measured)
+        if data.has_k.max() == 1:
+            survey.notes.append(
+                f"With one reading a site, the error of ln K is assumed to be {LN_K_NOISE:g}."
+            )
     else:
         scatter = shared = _scatter_about_miller(estimate)
     if not measured.all():
@@ -29,18 +39,20 @@ def complete_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -
             f"Conductivity was measured on {counted(measured.sum(), 'curve')} of {len(measured)}, "
             "and is extended to the others by their retention. Its error is in the maps."
         )
-    if scatter > 0.1**2:
+    if scatter > 0.1**2 and len(measured) > 1:
         survey.notes.append(
             f"Retention predicts a site's conductivity to within a factor of about "
             f"{np.exp(np.sqrt(scatter)):.1f} (one SD). The maps' intervals include that."
         )
-    if measured.sum() == 1:
-        survey.notes.append("With conductivity from one site, its error is assumed, not measured.")
+    if measured.sum() == 1 < len(measured):
+        survey.notes.append(
+            "That factor is assumed, since conductivity from one site cannot show it."
+        )
     details = {"sites_with_k": int(measured.sum()), "ln_k_scatter": float(np.sqrt(scatter))}
     return replace(
         estimate,
-        factors=factors.with_conductivity_error(shared),
-        columns=estimate.columns | ({} if measured.all() else {"k_readings": data.has_k}),
+        factors=factors.with_shared_error(shared, "conductivity_factor"),
+        columns=estimate.columns | columns,
         details=estimate.details | details,
     )
 
@@ -66,7 +78,7 @@ def _scatter_about_miller(estimate: Estimate) -> float:
     residual = np.concatenate([c.y - c.descaled for c in curves])
     count = np.bincount(layer)
     if len(count) < 2:
-        return 0.0
+        return _ASSUMED_SCATTER**2
     offset = np.bincount(layer, residual) / count
     spare = len(residual) - len(count)
     noise = np.sum((residual - offset[layer]) ** 2) / spare if spare >= 2 else LN_K_NOISE**2
@@ -86,7 +98,7 @@ def _extended(factors: Factors, measured: Booleans) -> tuple[Factors, float, flo
     known, count = x[measured], int(measured.sum())
 
     def variance_about(slope: float) -> float:
-        return float(np.var(y - slope * known, ddof=1)) if count > 1 else LN_K_NOISE**2
+        return float(np.var(y - slope * known, ddof=1)) if count > 1 else _ASSUMED_SCATTER**2
 
     # Miller's slope of −2, give or take 1, until enough sites tell otherwise.
     variance = variance_about(-2) + 1e-12

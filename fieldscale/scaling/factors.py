@@ -70,11 +70,11 @@ class Factors:
             draws=tuple(draw.scaled(**change) for draw in self.draws),
         )
 
-    def with_conductivity_error(self, variance: float) -> Self:
-        """With a further error of ln K that no site's own error holds. Use it once."""
+    def with_shared_error(self, variance: float, *names: str) -> Self:
+        """With one further error in the logarithms of `names`, shared by all sites. Use it once."""
         changes = np.exp(np.sqrt(variance) * normal_scores()[:, 0]).tolist()
         draws = zip(self.draws or (self.reference,) * _DRAWS, changes, strict=True)
-        return replace(self, draws=tuple(d.scaled(conductivity_factor=c) for d, c in draws))
+        return replace(self, draws=tuple(d.scaled(**dict.fromkeys(names, c)) for d, c in draws))
 
 
 def factors_from(

@@ -6,8 +6,8 @@ import numpy as np
 
 from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
+from fieldscale.scaling.families import family_of
 from fieldscale.scaling.survey import Readings, Survey, counted, listed
-from fieldscale.soil import VanGenuchten
 
 RETENTION = ("head", "theta")
 PARAMETERS = ("theta_r", "theta_s", "alpha", "n")
@@ -40,7 +40,8 @@ class Hydraulic:
     @property
     def has_k(self) -> Floats:
         """The number of conductivity readings in each layer."""
-        return sum(r.total(None, len(self.layers)) for r in (self.k_of_head, self.k_of_theta))
+        count = len(self.layers)
+        return self.k_of_head.total(None, count) + self.k_of_theta.total(None, count)
 
     @property
     def unsaturated_k(self) -> bool:
@@ -72,8 +73,9 @@ def hydraulic_readings(survey: Survey, *, needs_retention: bool = False) -> Hydr
         k_of_head = k_of_head.where(np.zeros(len(k_of_head), bool))
     k_of_theta = Readings.of(survey.layer, theta, k)
     k_of_theta = drop_impossible_theta(survey, k_of_theta, k_of_theta.x)
+    k_of_head = _without_rising(survey, _logarithms(survey, k_of_head))
     layers, (retention, k_of_head, k_of_theta) = survey.renumbered(
-        retention, _logarithms(survey, k_of_head), _logarithms(survey, k_of_theta)
+        retention, k_of_head, _logarithms(survey, k_of_theta)
     )
     facts["theta_s"] = np.where(facts["theta_s"] > 0, facts["theta_s"], np.nan)
     return Hydraulic(
@@ -101,11 +103,22 @@ def _screened(survey: Survey, retention: Readings) -> Readings:
         return retention
     count, log_suction = len(survey.layers), np.log1p(-retention.x)
     slope = retention.slope(log_suction, count)
-    # The two slopes multiply to r². A faint rise is noise on a flat curve, which still tells θs.
-    r_squared = slope * replace(retention, y=log_suction).slope(retention.y, count)
-    rises = (slope > 0) & (r_squared > 0.25)
-    retention = survey.drop_curves(retention, slope == 0, "in which θ never changes")
+    # A faint rise is noise on the flat, wet end of a curve, which still tells θs.
+    rises = (slope > 0) & (retention.r_squared(log_suction, count) > 0.25)
+    # A clay may keep its water in the tensiometers' range, but no soil does far beyond it.
+    dry = retention.largest(-retention.x, count) >= 1000
+    flat = (slope == 0) | (dry & retention.unresponsive(count))
+    retention = survey.drop_curves(retention, flat, "in which θ does not change with suction")
     return survey.drop_curves(retention, rises, "in which θ rises with suction")
+
+
+def _without_rising(survey: Survey, ln_k: Readings) -> Readings:
+    if not len(ln_k):
+        return ln_k
+    count, log_suction = len(survey.layers), np.log1p(-ln_k.x)
+    rises = (ln_k.slope(log_suction, count) > 0.5) & (ln_k.r_squared(log_suction, count) > 0.6)
+    rises &= ln_k.total(None, count) > 3
+    return survey.drop_curves(ln_k, rises, "in which K rises with suction")
 
 
 def _table_curves(survey: Survey, facts: dict[str, Floats]) -> tuple[Readings, Readings]:
@@ -125,7 +138,7 @@ def _table_curves(survey: Survey, facts: dict[str, Floats]) -> tuple[Readings, R
         )
     layer = np.repeat(np.flatnonzero(valid), len(_TABLE_HEADS))
     head = np.tile(_TABLE_HEADS, valid.sum())
-    shape = VanGenuchten(theta_r=0, theta_s=1, alpha=1, n=n[layer], ks=1)
+    shape = family_of(None).unit({"shape": np.log(n[layer] - 1)})
     theta = theta_r[layer] + (theta_s - theta_r)[layer] * shape.theta(head * alpha[layer])
     k = facts["ks"][layer] * shape.conductivity(head * alpha[layer])
     drains = np.tile(_DRAINING, valid.sum()) & (k > 0)

@@ -40,7 +40,7 @@ def profile_factors(
         for _ in range(2):
             between, within = _two_way(values, weight, site, level)
             rest = values - between[site] - within[level]
-            spare = max(len(site) - len(count) - np.count_nonzero(within) + 1, 1)
+            spare = max(len(site) - len(count) - int(np.count_nonzero(within)) + 1, 1)
             total = np.average(rest**2, weights=weight) * len(site) / spare
             remainder = max(total - np.average(error, weights=weight), 0.0)
             weight = 1 / (error + remainder + np.median(error) + 1e-12)

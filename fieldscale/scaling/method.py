@@ -24,7 +24,8 @@ class Estimate:
     """What a method finds, for each of the survey's `layers` that it could use.
 
     `solution` is the fit of one common shape to the readings, and `curves` follow its series.
-    `columns` join the table of layers, and `details` the summary.
+    `columns` join the table of layers, and `details` the summary. `loose` replaces the usual
+    standard error of a factor's logarithm beyond which a site is flagged.
     """
 
     method: str
@@ -34,6 +35,7 @@ class Estimate:
     curves: tuple[Curves, ...]
     columns: dict[str, Floats] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    loose: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +105,7 @@ def _either(needs: list[tuple[str, ...]]) -> str:
 def curves_of(
     series: Series, fitted: Floats, factors: Factors, *, theta_r: Floats | None = None
 ) -> Curves:
-    """A series before and after scaling. Its name, such as "theta(head)", says how each axis scales.
+    """A series before and after scaling. Its name, like "theta(head)", says how the axes scale.
 
     `theta_r` is that of each reading's site, where it is not the reference's.
     """

@@ -30,7 +30,7 @@ def score_covariance(solution: Solution, index: int) -> Floats:
     residual = _without_shared_misfit(series, residual)
     if series.accumulates and np.median(spare) >= 3:
         return _running_total_scores(solution, index, residual)
-    squares = np.bincount(series.site, residual**2, len(spare))
+    squares = np.bincount(series.site, residual**2, len(spare)).astype(float)
     variance = moderated_variance(squares, spare) * _serial_inflation(series, residual)
     return information * variance[:, None, None]
 

@@ -1,5 +1,6 @@
 """A scaling problem: curves with parameters common to all sites, and each site's own."""
 
+from collections import UserDict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -114,11 +115,13 @@ class Problem:
         Sites do not depend on each other, so one difference serves all sites at once.
         """
         values, x = self.values(common, own[series.site[rows]]), series.x[rows]
-        fitted = series.curve(values, x)
-        columns = np.empty((len(values) + 1, len(x)))
+        watched = _Watched(values)
+        fitted = series.curve(watched, x)
+        columns = np.zeros((len(values) + 1, len(x)))
         for row, parameter in enumerate(self.own + self.common):
-            moved = values | {parameter.name: values[parameter.name] + STEP}
-            columns[row] = (series.curve(moved, x) - fitted) / STEP
+            if parameter.name in watched.read:
+                moved = values | {parameter.name: values[parameter.name] + STEP}
+                columns[row] = (series.curve(moved, x) - fitted) / STEP
         columns[-1] = series.y[rows] - fitted
         return columns if series.weight is None else columns * series.weight[rows]
 
@@ -171,6 +174,18 @@ class Problem:
         freed = tuple(replace(p, spread=p.spread * spread) for p in self.common if p.shape)
         common = tuple(p for p in self.common if not p.shape)
         return replace(self, common=common, own=self.own + freed)
+
+
+class _Watched(UserDict[str, Any]):
+    """Values that note which of them a curve reads; the others need no derivative."""
+
+    def __init__(self, values: Values) -> None:
+        super().__init__(values)
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.add(name)
+        return self.data[name]
 
 
 def site_products(columns: Floats, starts: Integers) -> Floats:

@@ -58,8 +58,8 @@ class ScalingResult:
             depths has its profile's factors, or those of `sample_depth`.
         free_factors: The factors that vary on their own, which are kriged. One that is not listed
             follows `scale_factor` α where that is (head 1/α, conductivity α²), or else is 1.
-            A site may have NaN for a free factor that nothing measured there.
         log_covariance: Error covariance of the free factors' logarithms, (sites, free, free).
+            Where conductivity is extended, that error is in `reference_draws` and not here.
         reference_draws: Seeded, equally likely references. Their spread is the uncertainty that
             all sites share, and that their own errors do not hold.
         layers: As `sites`, with one row for each site and depth, where there are several depths.

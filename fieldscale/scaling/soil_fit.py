@@ -46,9 +46,12 @@ def solve_soil(data: Hydraulic, family: Family, *, similar: bool) -> Solution:
     if similar:
         ks = Parameter("miller_ks", float(np.median(offsets + 2 * own[layer, 0])), 10)
         return solve(replace(problem, common=(*problem.common, ks)))
+    if data.has_k.max() == 1:  # each reading is met exactly, and tells nothing of the noise
+        series = tuple(replace(s, keep_noise=s.name != "theta(head)") for s in series)
     typical = np.median(offsets)
     start = typical + np.bincount(layer, offsets - typical, count) / np.maximum(data.has_k, 1)
-    return solve(replace(problem, own=(*problem.own, Parameter("ln_ks", start, 5))))
+    ks = Parameter("ln_ks", start, 5)
+    return solve(replace(problem, series=series, own=(*problem.own, ks)))
 
 
 def soil_series(data: Hydraulic, family: Family) -> tuple[Series, ...]:

@@ -13,6 +13,7 @@ from fieldscale.errors import ConvergenceError
 from fieldscale.scaling.problem import Problem, Series
 
 _TOLERANCE = 1e-7  # fall of chi-square for each reading, in one iteration
+_NEGLIGIBLE = 0.05  # fall in ten iterations; moving a parameter by its error changes it by 1
 _LEAST_DAMPING, _MOST_DAMPING = 1e-10, 1e10
 _LEAST_NOISE = 1e-5  # of the assumed noise; exact readings would otherwise weigh infinitely
 
@@ -81,14 +82,15 @@ def solve(problem: Problem, *, most_iterations: int = 200) -> Solution:
     """Fit `problem`, weighting each series by its own residual, in time linear in the sites."""
     with np.errstate(all="ignore"):
         search = _Search(problem)
-        converged, iterations = False, 0
-        while not converged and iterations < most_iterations:
+        falls: list[float] = []
+        converged = False
+        while not converged and len(falls) < most_iterations:
             before = search.noise
-            fall = search.step()
+            falls.append(search.step())
             search.linearise()
             settled = np.allclose(search.noise, before, rtol=1e-3, atol=0)
-            converged = settled and fall <= _TOLERANCE * search.readings
-            iterations += 1
+            crawling = len(falls) >= 10 and sum(falls[-10:]) < _NEGLIGIBLE
+            converged = settled and (crawling or falls[-1] <= _TOLERANCE * search.readings)
     return Solution(
         problem,
         search.common,
@@ -98,7 +100,7 @@ def solve(problem: Problem, *, most_iterations: int = 200) -> Solution:
         tuple(search.spare),
         search.normal,
         converged,
-        iterations,
+        len(falls),
     )
 
 
@@ -119,7 +121,7 @@ class _Search:
         self.readings = sum(len(series.y) for series in problem.series)
         self.noise = np.array([series.noise for series in problem.series])
         self.damping = np.full(problem.sites, 1e-3)
-        self.common_damping = 1e-3
+        self.common_damping, self.stiffness = 1e-3, np.zeros(len(self.common))
         self.linearise()
 
     def linearise(self) -> None:
@@ -136,7 +138,7 @@ class _Search:
             count - np.einsum("sij,sij->s", inverse, sums[:, :k, :k]) / noise**2
             for count, sums, noise in zip(self.counts, self.products, self.noise, strict=True)
         ]
-        self.noise = np.array([self._noise_of(i) for i in range(len(self.noise))])
+        self.noise = np.array([self._noise_of(i) for i in range(len(self.noise))]) * self._balance()
         informed = 1 + 1e-9 - np.einsum("sii->si", inverse) * self.prior
         self.centre = np.average(self.own, axis=0, weights=informed) if k else self.centre
         self.normal = self._normal()
@@ -157,6 +159,19 @@ class _Search:
         assumed = max(2 - spare, 0)
         variance = (sums[:, -1, -1].sum() + assumed * series.noise**2) / (spare + assumed)
         return max(float(np.sqrt(variance)), _LEAST_NOISE * series.noise)
+
+    def _balance(self) -> Floats:
+        """What puts the series' noises in the ratio of their plain RMS residuals.
+
+        That is the maximum of the likelihood. A series with few readings to spare could then be
+        fitted exactly and take all the weight, so there the unbiased noises stay.
+        """
+        if any(series.keep_noise for series in self.problem.series):
+            return np.ones(len(self.noise))
+        spare, counts = np.sum(self.spare, axis=1), np.sum(self.counts, axis=1)
+        share = np.maximum(spare / counts, 0.5)
+        trust = min((share.min() - 0.5) / 0.2, 1)
+        return (share / np.average(share, weights=counts)) ** (trust / 2)
 
     def _normal(self) -> Normal:
         k = len(self.prior)
@@ -211,7 +226,9 @@ class _Search:
 
     def _next_common(self, matrix: Floats, gradient: Floats) -> Floats:
         lower, upper = self.common_lower, self.common_upper
-        damped = matrix + self.common_damping * np.diag(np.abs(np.diag(matrix)))
+        # Moré's scaling, slowly forgetting: a parameter whose slope vanishes stays damped.
+        self.stiffness = np.maximum(np.abs(np.diag(matrix)), 0.9 * self.stiffness)
+        damped = matrix + self.common_damping * np.diag(self.stiffness)
         step, free = np.zeros(len(gradient)), _free(self.common, gradient, lower, upper)
         # Whichever parameter would pass its bound stops there, and the others are solved again.
         for _ in gradient:
@@ -230,4 +247,4 @@ def _free(value: Floats, downhill: Floats, lower: Floats, upper: Floats) -> Bool
 
 def _invert(matrices: Floats) -> Floats:
     # Exact readings can swamp the prior to the last digit; the ridge keeps C regular.
-    return np.linalg.inv(matrices * (1 + 1e-13 * np.eye(matrices.shape[-1])))
+    return np.asarray(np.linalg.inv(matrices * (1 + 1e-13 * np.eye(matrices.shape[-1]))), float)

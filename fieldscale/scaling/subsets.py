@@ -31,10 +31,11 @@ def renormalise(result: ScalingResult, sites: Iterable[str]) -> ScalingResult:
         result.reference_draws,
         np.zeros(len(rows), bool),
     ).normalised()
+    moved = {name: v for name, v in factor_columns(factors).items() if not name.startswith("se_")}
     return replace(
         result,
         reference=factors.reference,
-        sites=table.assign(**factor_columns(factors)),
+        sites=table.assign(**moved),
         log_covariance=factors.covariance,
         reference_draws=factors.draws,
         layers=None,

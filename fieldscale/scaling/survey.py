@@ -63,6 +63,28 @@ class Readings:
         varies = (spread > 1e-20) & (self.total(dy**2, layers) > 1e-20 * np.mean(self.y**2))
         return np.where(varies, product / np.maximum(spread, 1e-20), 0.0)
 
+    def r_squared(self, x: Floats, layers: int) -> Floats:
+        """The share of y's variance that a line in `x` explains, in each layer."""
+        return self.slope(x, layers) * replace(self, y=x).slope(self.y, layers)
+
+    def unresponsive(self, layers: int) -> Booleans:
+        """The layers that show only noise over values of x at which the typical curve moves far.
+
+        One such curve would take a wild factor, and drag the mean of all factors with it.
+        """
+        sample = slice(None, None, len(self) // 20_000 * 2 + 1)
+        rows = pd.DataFrame({"x": self.x[sample], "y": self.y[sample]})
+        middle = rows.groupby(rows["x"].rank() * 12 // (len(rows) + 1)).median()
+        typical = np.interp(self.x, middle["x"], middle["y"])
+        moves = self.largest(typical, layers) + self.largest(-typical, layers)
+        spare, explained = self.total(None, layers) - 2, self.r_squared(typical, layers)
+        return (
+            (moves > 0.25 * np.abs(middle["y"]).max())
+            & (np.abs(self.slope(typical, layers)) < 0.1)
+            & (spare >= 2)
+            & (explained * spare < 6 * (1 - explained))  # the square of Student's t
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:

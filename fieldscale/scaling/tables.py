@@ -13,8 +13,7 @@ from fieldscale.scaling.result import FACTORS
 from fieldscale.scaling.survey import Survey
 
 # The standard error of a factor's logarithm beyond which it is flagged.
-_POORLY_FIXED = {"conductivity_factor": 1.0}
-_POORLY_FIXED_OTHERWISE = 0.7
+_LOOSE = {"scale_factor": 0.7, "head_factor": 0.7, "conductivity_factor": 1, "water_factor": 0.7}
 
 
 def site_places(samples: pd.DataFrame, survey: Survey) -> GeoDataFrame:
@@ -37,7 +36,8 @@ def site_places(samples: pd.DataFrame, survey: Survey) -> GeoDataFrame:
 
 def factor_columns(factors: Factors) -> dict[str, Floats]:
     """Every factor, and the standard error of its logarithm."""
-    names, powers = FACTORS, powers_of(factors.names)
+    names: tuple[str, ...] = FACTORS
+    powers = powers_of(factors.names)
     if "scale_factor" in factors.names:
         names = ("scale_factor", *FACTORS)
         powers = np.column_stack([np.array(factors.names) == "scale_factor", powers])
@@ -56,12 +56,15 @@ def factor_table(
     columns = factor_columns(factors)
     flags = {"at a limit": factors.at_bound, "poorly fixed": np.zeros(count, bool)}
     for name in factors.names:
-        limit = _POORLY_FIXED.get(name, _POORLY_FIXED_OTHERWISE)
-        flags["poorly fixed"] |= columns[f"se_ln_{name}"] > limit
+        flags["poorly fixed"] |= columns[f"se_ln_{name}"] > (_LOOSE | estimate.loose)[name]
     for name, values in estimate.columns.items():
         columns[name] = np.bincount(row[used], values[used]) / np.bincount(row[used])
     if "k_readings" in columns:
         flags["conductivity extended"] = columns.pop("k_readings") == 0
+    if "k_prediction_variance" in columns:
+        # Not an error of measurement, so kriging takes it from the reference's draws instead.
+        name = "se_ln_conductivity_factor"
+        columns[name] = np.sqrt(columns[name] ** 2 + columns.pop("k_prediction_variance"))
 
     readings, flags["poor fit"] = np.zeros(count, np.int64), np.zeros(count, bool)
     for name, (layer, residual) in misfits(estimate.curves).items():

@@ -51,7 +51,7 @@ def uncertainty_of(solution: Solution) -> Uncertainty:
         )
         axes[free] = common_spread[free, None] * directions * np.sqrt(np.clip(variances, 0, 1))
         axes *= _trusted_share(solution, response, axes)
-    return Uncertainty(own, response, axes, stopped.any(axis=1))
+    return Uncertainty(own, response, axes, np.asarray(stopped.any(axis=1)))
 
 
 def _common_covariance(solution: Solution, moves: Floats, scores: Floats, free: Booleans) -> Floats:

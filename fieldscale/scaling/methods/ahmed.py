@@ -123,7 +123,7 @@ class _Pairs:
         by_head, by_k, head_weight, k_weight = self._terms()
         # The root lies between the two cases' answers. Of two roots, the better is taken.
         ends = np.sort([np.log(by_head), by_k], axis=0)
-        grid = np.linspace(*ends, 33)
+        grid = np.linspace(ends[0], ends[1], 33)
         cost = head_weight * (np.exp(grid) - by_head) ** 2 + k_weight * (grid - by_k) ** 2
         root = np.take_along_axis(grid, cost.argmin(axis=0)[None], axis=0)[0]
         for _ in range(12):  # Newton and Raphson
@@ -144,7 +144,7 @@ class _Pairs:
         """The paper's sums of squares, and r between the raw and the descaled curves."""
         suction = np.broadcast_to(_SUCTIONS, self.ln_k.shape)
         kinds = {
-            "head": (slice(None), suction, self.mean_suction * np.exp(-ln_alpha)),
+            "head": (np.ones_like(measured), suction, self.mean_suction * np.exp(-ln_alpha)),
             "ln_k": (measured, self.ln_k, self.mean_ln_k + 2 * ln_alpha),
         }
         sums = zip(kinds.items(), self.squares(0.0), self.squares(ln_alpha), strict=True)

@@ -7,13 +7,14 @@ import numpy as np
 from fieldscale.arrays import Floats
 from fieldscale.scaling.cumulative import (
     amount_and_rate,
+    cumulative_estimate,
     cumulative_readings,
     cumulative_series,
     saturating_parameters,
 )
 from fieldscale.scaling.factors import factors_from
 from fieldscale.scaling.layers import nearest_depth
-from fieldscale.scaling.method import Estimate, Method, curves_of
+from fieldscale.scaling.method import Estimate, Method
 from fieldscale.scaling.problem import Problem, Values
 from fieldscale.scaling.solver import solve
 from fieldscale.scaling.storage import PROFILES, profile_storage
@@ -35,13 +36,7 @@ def fit(survey: Survey) -> Estimate:
 
     # Equations 17 and 18. The γ_i of 15 and 16 is the factor of time, γ_t.
     factors = factors_from(solution, amount_and_rate, reference)
-    return Estimate(
-        method="cumulative-drainage",
-        layers=layers,
-        factors=factors,
-        solution=solution,
-        curves=(curves_of(series, solution.fitted(series), factors),),
-    )
+    return cumulative_estimate(survey, "cumulative-drainage", layers, solution, factors)
 
 
 def _drained(p: Values, time: Floats) -> Floats:

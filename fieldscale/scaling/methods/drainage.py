@@ -17,6 +17,8 @@ from fieldscale.scaling.survey import Readings, Survey
 from fieldscale.soil import ExponentialConductivity
 
 _C_RANGE = (0.1, 5.0)
+# Equation 22 needs a profile that drains as a whole; the paper's c lies between 0.5 and 1.3.
+_HELD_WET = 2.5
 
 
 def fit(survey: Survey) -> Estimate:
@@ -25,8 +27,13 @@ def fit(survey: Survey) -> Estimate:
     depth, start = survey.layers["depth"].to_numpy(), theta.x.min(initial=np.inf)
     theta = survey.drop_short_curves(theta.where(depth[theta.layer] > 0), 3)
     if len(theta):
-        steady = theta.slope(np.sqrt(theta.x - start), len(depth)) >= 0
-        theta = survey.drop_curves(theta, steady, "in which θ does not fall")
+        fall, stored = (-r.slope(np.sqrt(r.x - start), len(depth)) for r in (theta, storage))
+        theta = survey.drop_curves(theta, fall <= 0, "in which θ does not fall")
+        theta = survey.drop_curves(
+            theta,
+            stored > _HELD_WET * fall * depth,
+            "that stay far wetter than the soil above, as near a water table",
+        )
     storage = storage.where(np.isin(storage.layer, theta.layer))
     layers, (theta, storage) = survey.renumbered(theta, storage)
     depth, count = depth[layers], len(layers)
@@ -57,6 +64,13 @@ def fit(survey: Survey) -> Estimate:
         "Conductivity is the flux of the draining profile, as if the gradient were 1, "
         f"at the common initial water content of {common_theta:.3f}."
     )
+    shift = np.exp(solution.values["delta"]) * solution.values["theta_0"].std()
+    if shift > 0.3:
+        survey.notes.append(
+            "The curves start from different water contents, and moving them to the common one "
+            f"changes their flux by a factor of about {np.exp(shift):.1f}. For the water that "
+            "drained in the experiment itself, use --method cumulative-drainage."
+        )
     return Estimate(
         method="drainage",
         layers=layers,

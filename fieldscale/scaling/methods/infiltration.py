@@ -6,9 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from fieldscale.arrays import Floats
-from fieldscale.scaling.cumulative import cumulative_readings, cumulative_series
+from fieldscale.scaling.cumulative import (
+    cumulative_estimate,
+    cumulative_readings,
+    cumulative_series,
+)
 from fieldscale.scaling.factors import Factors, factors_from
-from fieldscale.scaling.method import Estimate, Method, curves_of
+from fieldscale.scaling.method import Estimate, Method
 from fieldscale.scaling.problem import Parameter, Problem, Values
 from fieldscale.scaling.solver import solve
 from fieldscale.scaling.survey import Readings, Survey, counted
@@ -27,12 +31,9 @@ def fit(survey: Survey) -> Estimate:
             "sorptivity from zero. The least value that the curve could show stands for it, "
             "with a large error. Longer tests would fix the steady rate."
         )
-    return Estimate(
-        method="infiltration",
-        layers=layers,
-        factors=factors,
-        solution=solution,
-        curves=(curves_of(series, solution.fitted(series), factors),),
+    return replace(
+        cumulative_estimate(survey, "infiltration", layers, solution, factors),
+        loose={"water_factor": 1.5},  # S²/A has the error of A and twice that of S
         columns={
             "sorptivity": np.exp(solution.values["ln_s"]),
             "steady_rate": np.exp(solution.values["ln_a"]),

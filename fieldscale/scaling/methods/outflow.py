@@ -7,12 +7,13 @@ import numpy as np
 from fieldscale.arrays import Floats
 from fieldscale.scaling.cumulative import (
     amount_and_rate,
+    cumulative_estimate,
     cumulative_readings,
     cumulative_series,
     saturating_parameters,
 )
 from fieldscale.scaling.factors import factors_from
-from fieldscale.scaling.method import Estimate, Method, curves_of
+from fieldscale.scaling.method import Estimate, Method
 from fieldscale.scaling.problem import Parameter, Problem, Values
 from fieldscale.scaling.solver import solve
 from fieldscale.scaling.survey import Survey
@@ -36,13 +37,7 @@ def fit(survey: Survey) -> Estimate:
             "The pressure changes during the outflow, which breaks this scaling's assumption. "
             "For multistep outflow use --method inverse-each."
         )
-    return Estimate(
-        method="outflow",
-        layers=layers,
-        factors=factors,
-        solution=solution,
-        curves=(curves_of(series, solution.fitted(series), factors),),
-    )
+    return cumulative_estimate(survey, "outflow", layers, solution, factors)
 
 
 def _outflow(p: Values, time: Floats) -> Floats:

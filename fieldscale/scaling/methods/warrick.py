@@ -1,6 +1,7 @@
 """Polynomial reference curves (Warrick and others 1977; Soil Hydrology, 8.17 and 8.19)."""
 
 from dataclasses import replace
+from functools import lru_cache
 from math import comb
 
 import numpy as np
@@ -40,7 +41,8 @@ def fit(survey: Survey, *, degree: int = 4) -> Estimate:
             "conductivity_scale": conductivity / conductivity.mean(),
         }
         details["factor_correlation"] = correlation(head[measured], conductivity[measured])
-    return replace(estimate, columns=estimate.columns | columns, details=estimate.details | details)
+    columns, details = estimate.columns | columns, estimate.details | details
+    return replace(estimate, method="warrick", columns=columns, details=details)
 
 
 def _family(data: Hydraulic, degree: int) -> Family:
@@ -49,15 +51,19 @@ def _family(data: Hydraulic, degree: int) -> Family:
     dry_ends = -retention.largest(-retention.y, count) / wettest
     driest = float(np.clip(np.nanquantile(dry_ends, 0.1), 0.02, 0.9))
 
-    def polynomial(terms: list[float]) -> tuple[float, ...]:
-        coefficients = rising_polynomial(np.array(terms))
-        return tuple((coefficients / (1 - driest) ** np.arange(1, len(terms) + 1)).tolist())
+    def in_saturation(coefficients: Floats) -> tuple[float, ...]:
+        return tuple((coefficients / (1 - driest) ** np.arange(1, len(coefficients) + 1)).tolist())
+
+    @lru_cache(maxsize=32)
+    def soil(head_terms: tuple[float, ...], k_terms: tuple[float, ...]) -> Polynomial:
+        # The sites' head scales carry the size of the polynomial, so it is 1 in mid-range.
+        rising = rising_polynomial(np.array([1, *head_terms]))
+        head = in_saturation(rising / (rising @ 0.5 ** np.arange(1, degree + 1)))
+        k = in_saturation(rising_polynomial(np.array(k_terms))) if k_terms else ()
+        return Polynomial(theta_s=1, ks=1, head_coefficients=head, k_coefficients=k, driest=driest)
 
     def unit(p: Values) -> Polynomial:
-        # The sites' head scales carry the size of the polynomial, so its first term is 1.
-        head = polynomial([1, *(p[term.name] for term in shape)])
-        k = polynomial([p[term.name] for term in k_shape]) if "k0" in p else ()
-        return Polynomial(theta_s=1, ks=1, head_coefficients=head, k_coefficients=k, driest=driest)
+        return soil(*(tuple(p[t.name] for t in terms if t.name in p) for terms in (shape, k_shape)))
 
     starts = np.zeros(degree)
     starts[1], starts[(degree + 1) // 2] = -0.7, 0.2
