@@ -1,0 +1,235 @@
+"""The options that several algorithms share, in the dialogs' words."""
+
+from __future__ import annotations
+
+from .options import (
+    POLYGONS,
+    RASTERS,
+    Choice,
+    Crs,
+    Field,
+    File,
+    Folder,
+    Layers,
+    Number,
+    Option,
+    Pairs,
+    Raster,
+    Source,
+    SourceColumn,
+    Switch,
+    Whole,
+    Words,
+)
+
+_RECOGNISED = "Needed only if fieldscale does not recognise the column by its name."
+_METHODS = (
+    "similar",
+    "linear",
+    "auto",
+    "saturation",
+    "drainage",
+    "cumulative-drainage",
+    "infiltration",
+    "outflow",
+    "inverse",
+    "inverse-each",
+    "warrick",
+    "vogel",
+    "ahmed",
+)
+_ROLES = {
+    "site": "Site",
+    "head": "Pressure head or suction",
+    "theta": "Water content",
+    "k": "Conductivity",
+    "depth": "Depth",
+    "time": "Time",
+    "group": "Soil group",
+}
+
+
+def _column(role: str, label: str) -> Field:
+    name = f"{role.upper()}_COLUMN"
+    return Field("--column", f"{label} column", _RECOGNISED, name=name, role=role, advanced=True)
+
+
+SAMPLES = Source(
+    "",
+    "Samples",
+    "Points or a table, with one row for each reading and units in the column names.",
+    name="INPUT",
+    required=True,
+)
+RUN_FOLDER = Folder(
+    "", "Folder of a finished run", 'The results of "Map a field".', name="INPUT", required=True
+)
+CRS = Crs(
+    "--crs",
+    "CRS of coordinates that carry none",
+    "Such as the x and y columns of a plain table. A layer's own CRS comes first.",
+    advanced=True,
+)
+COORDINATES = (CRS, _column("x", "X"), _column("y", "Y"))
+READING = (
+    Layers(
+        "",
+        "More samples of the same sites",
+        "Conductivity beside retention, for example. The layers join on the site.",
+        name="MORE_SAMPLES",
+        advanced=True,
+    ),
+    Source(
+        "--sites",
+        "Places of the sites",
+        "Each site's point or group, if the samples are a table without them.",
+        advanced=True,
+    ),
+    *COORDINATES,
+    *(_column(role, label) for role, label in _ROLES.items()),
+    Pairs("--column", "Other columns", "Such as infiltration=Cumrate, ks=Ksat.", advanced=True),
+    Pairs("--unit", "Units that the names lack", "Such as head=kPa, k=mm/h.", advanced=True),
+    Option("--wide", "Columns named by suction", "A pattern such as Pr{head}.", advanced=True),
+)
+KS = Number(
+    "--ks",
+    "Saturated conductivity, if none was measured (cm/day)",
+    "The reference soil's. Without any conductivity, seepage and flux cannot be mapped.",
+)
+SCALING = (
+    Choice(
+        "--method",
+        "Scaling method",
+        "The default follows from the columns present.",
+        among=_METHODS,
+        advanced=True,
+    ),
+    Choice(
+        "--model",
+        "Soil model",
+        "The default is van Genuchten's, or the exponential for K(θ) alone.",
+        among=("van-genuchten", "brooks-corey", "kosugi", "exponential"),
+        advanced=True,
+    ),
+    Choice(
+        "--conductivity-model",
+        "Conductivity model",
+        "Replaces the reference soil's K(θ).",
+        among=["millington-quirk"],
+        advanced=True,
+    ),
+    Number(
+        "--sample-depth",
+        "Use the samples at this depth (cm)",
+        "The default is each site's whole profile.",
+        advanced=True,
+    ),
+)
+BOUNDARY = Source(
+    "--boundary", "Field boundary", "The default is the ground that the data cover.", kind=POLYGONS
+)
+CELL = Number("--cell", "Cell size (m)", "The default gives about 250,000 cells.")
+GRID = (BOUNDARY, CELL, Raster("--like", "Use this raster's grid", "Cell for cell.", advanced=True))
+KRIGING = (
+    Layers(
+        "--covariate",
+        "Covariate rasters",
+        "Such as electrical conductivity or elevation. They are co-kriged.",
+        name="COVARIATES",
+        kind=RASTERS,
+    ),
+    SourceColumn(
+        "--covariate",
+        "Covariate points",
+        "A dense survey, such as a sensor's track. It is co-kriged.",
+        name="COVARIATE_POINTS",
+        advanced=True,
+    ),
+    Layers(
+        "--drift",
+        "External drift rasters",
+        "The mean follows these in a straight line.",
+        kind=RASTERS,
+        advanced=True,
+    ),
+    Choice("--trend", "Trend in x and y", "The default is none.", among=["linear"], advanced=True),
+    Number("--mean", "Known mean", "For simple kriging.", least=-1e30, advanced=True),
+    File("--variogram", "Known variogram (JSON)", "The default is to fit one.", advanced=True),
+    Option(
+        "--neighbours",
+        "Neighbours (a number, or all)",
+        "The default follows from the number of points.",
+        advanced=True,
+    ),
+    Number("--block", "Block size (m)", "Map the means of squares of this side.", advanced=True),
+)
+DESCALING = (
+    Number("--depth", "Depth of seepage and flux (cm)", "The default is 100."),
+    Option("--days", "Days since wetting", "A map for each. The default is 1,5,30."),
+    Option(
+        "--heads",
+        "Suctions for conductivity maps (cm)",
+        "A map for each. The default is 100.",
+        advanced=True,
+    ),
+    Pairs(
+        "--exceed",
+        "Chances of passing a value",
+        "seepage_5d=4 maps the chance that over 4 cm seep in five days.",
+        advanced=True,
+    ),
+    Choice(
+        "--flow",
+        "Flow model",
+        "The default is richards, where there is a retention curve.",
+        among=("unit-gradient", "richards"),
+        advanced=True,
+    ),
+)
+WATER_TABLE = Number(
+    "--water-table", "Depth of the water table (cm)", "The default is none.", advanced=True
+)
+
+
+def zoning(*, advanced: bool) -> tuple[Option, ...]:
+    """The options that follow the number of zones."""
+    return (
+        Option(
+            "--breaks",
+            "Breaks between zones",
+            "Values such as 10,20 at which to split the first map, instead of clustering.",
+            advanced=True,
+        ),
+        Number(
+            "--min-area",
+            "Smallest patch (ha)",
+            "Smaller patches join a neighbour. The default is 0.25, or less in a small field.",
+            advanced=advanced,
+        ),
+        Option(
+            "--rates",
+            "Rates per hectare",
+            "One for each zone from low to high, such as 20,25,30. Writes a prescription.",
+            advanced=advanced,
+        ),
+    )
+
+
+SEED = Whole("--seed", "Seed", "The same seed gives the same result.", advanced=True)
+THREADS = Whole("--threads", "Threads", "The default is all cores.", least=1, advanced=True)
+RUNNING = (
+    Switch(
+        "--overwrite",
+        "Replace earlier results",
+        "Only files that fieldscale wrote are ever replaced.",
+        on=True,
+        advanced=True,
+    ),
+    Words(
+        "",
+        "Further command-line options",
+        "As they would be typed, such as --case B for the method ahmed.",
+        name="EXTRA",
+        advanced=True,
+    ),
+)
