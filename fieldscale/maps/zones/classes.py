@@ -182,7 +182,7 @@ def _best_centres(points: Floats, count: int, generator: np.random.Generator) ->
 
 def _scattered(points: Floats, count: int, generator: np.random.Generator) -> Floats:
     """Starting centres far from one another (k-means++)."""
-    chosen = [generator.integers(points.shape[1])]
+    chosen = [int(generator.integers(points.shape[1]))]
     while len(chosen) < count:
         squared = _squared_distances(points, points[:, chosen].T).min(axis=0)
         chosen.append(generator.choice(len(squared), p=squared / squared.sum()))

@@ -70,7 +70,8 @@ def delineate(
     table = zone_table(stack.layers, labels, known).reindex(list(shapes))
     if request.breaks is None:
         table = table.sort_values([f"{layer.name}_mean" for layer in stack.layers])
-    certainty, alike = None, ()
+    certainty = None
+    alike: tuple[tuple[int, int], ...] = ()
     if uncertain := [layer for layer in deciding if layer.sd is not None]:
         certainty = class_certainty(deciding, classifier, labels, known)
         table["certainty"] = pd.Series(certainty[known], dtype=float).groupby(labels[known]).mean()

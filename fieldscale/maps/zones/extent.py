@@ -31,7 +31,7 @@ class Extent:
 def find_extent(stack: LayerStack, boundary: BaseGeometry | None) -> Extent:
     """The boundary; or, with none, the ground that all layers share, with its gaps filled."""
     present = np.array([np.isfinite(layer.values) for layer in stack.layers])
-    known, in_any = present.all(axis=0), present.any(axis=0)
+    known, in_any = np.logical_and.reduce(present), np.logical_or.reduce(present)
     if not known.any():
         raise InputError(
             "the rasters do not overlap: no cell has data in all of them. "
