@@ -1,6 +1,7 @@
 """Cells as numbers or as labels."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldscale.arrays import Floats
-from fieldscale.io.table import TEXT, Table, quoted
+from fieldscale.io.table import TEXT, Table, counted, quoted
 
 MISSING = frozenset(
     {"", "-", "--", "---", "—", ".", "?", "*", "\\n", "missing", "no data", "nodata"}
@@ -19,6 +20,7 @@ MISSING = frozenset(
 _PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 _GROUPED = r"[+-]?[1-9][0-9]{0,2}(?:%s[0-9]{3})+"
 _NUMBER = re.compile(r"[+\-−]?[.,]?[0-9][0-9.,' \u00a0\u202f]*(?:[eE][+-]?[0-9]+)? ?%?")
+_WITH_UNIT = re.compile(r"[+\-−]?[0-9.,]+(?:[eE][+-]?[0-9]+)?+ ?((?:[^\W\d]|%).{0,20})")
 _NO_VALUE = (-9999.0, -99999.0, -999999.0, -9999.9, -9999.99)
 # These can be real heads or anomalies, so they count only where nothing else is negative.
 _NO_VALUE_IF_ALONE = (-99.0, -99.9, -999.0, -999.9, -999.99)
@@ -39,8 +41,13 @@ def decimal_mark(cells: list[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def numbers(table: Table, column: str, cells: pd.Series | None = None) -> Floats:
-    """A column (or `cells` taken from it) as numbers, with NaN where a value is missing."""
+def numbers(
+    table: Table, column: str, cells: pd.Series | None = None, *, any_sign: bool = False
+) -> Floats:
+    """A column (or `cells` taken from it) as numbers, with NaN where a value is missing.
+
+    With `any_sign`, as for coordinates, a lone -99 is a value like any other.
+    """
     cells = table.cells[column] if cells is None else cells
     if pd.api.types.is_any_real_numeric_dtype(cells) or pd.api.types.is_bool_dtype(cells):
         values = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
@@ -59,8 +66,18 @@ def numbers(table: Table, column: str, cells: pd.Series | None = None) -> Floats
             row=cells.index[first],
             column=column,
         )
-    blank_fill_values(values)
+    blank_fill_values(values, any_sign=any_sign)
     return values
+
+
+def without_unit(cells: pd.Series) -> tuple[pd.Series, str | None]:
+    """Cells such as "33 kPa" as "33", and the unit, if most of the first cells end in it."""
+    first = [cell for cell in cells[:200] if isinstance(cell, str) and cell.lower() not in MISSING]
+    endings = Counter(match[1] for cell in first if (match := _WITH_UNIT.fullmatch(cell)))
+    if not endings or 2 * max(endings.values()) <= len(first):
+        return cells, None
+    [(unit, _)] = endings.most_common(1)
+    return cells.astype(TEXT).str.removesuffix(unit).str.strip(), unit
 
 
 def labels(table: Table, column: str) -> pd.Series:
@@ -105,7 +122,9 @@ def _parse_odd(table: Table, column: str, odd: pd.Series, cells: pd.Series) -> F
     text = odd.str.lower().str.replace("[−–]", "-", regex=True).str.strip()
     text = text.mask(text.isin(MISSING) | text.isna())
     text = text.str.replace(r"^=?\"(.*)\"$|^'(.*)$", r"\1\2", regex=True)
-    text = text.str.replace(r"\s*%$", "", regex=True)
+    # Among cells without the sign, "20%" could stand for 20 or for 0.2.
+    if len(odd) == len(cells) and text.dropna().str.endswith("%").all():
+        text = text.str.replace(r"\s*%$", "", regex=True)
     text = text.str.replace(r"([0-9.])d([+-][0-9]+)$", r"\1e\2", regex=True)  # Fortran
     spaces = "[ '’\u00a0\u202f]"
     spaced = _matches(text, _GROUPED % spaces + r"(?:[.,][0-9]*)?")
@@ -115,9 +134,10 @@ def _parse_odd(table: Table, column: str, odd: pd.Series, cells: pd.Series) -> F
     text = text.str.replace(",", ".")
     if (bad := ~_matches(text, _PLAIN) & text.notna().to_numpy()).any():
         first = int(bad.argmax())
-        others = f" (nor are {bad.sum() - 1:,} more cells)" if bad.sum() > 1 else ""
+        others = f", like {counted(int(bad.sum()) - 1, 'other cell')}" if bad.sum() > 1 else ""
         raise table.error(
-            f"{quoted(odd.iloc[first])} is not a number{others}. Correct it or leave it empty.",
+            f"{quoted(odd.iloc[first])} is not a plain number{others}. "
+            "Correct it or leave it empty.",
             row=odd.index[first],
             column=column,
         )
@@ -160,9 +180,9 @@ def _cast(text: pd.Series) -> Floats:
     return np.array(pc.cast(pa.array(text), pa.float64()), dtype=float)
 
 
-def blank_fill_values(values: Floats) -> None:
+def blank_fill_values(values: Floats, *, any_sign: bool = False) -> None:
     """Turn codes for "no value", such as -9999, into NaN, in place."""
     values[np.isin(values, _NO_VALUE) | (values < -1e30)] = np.nan
     negative = values < 0
-    if (values > 0).any() and np.isin(values[negative], _NO_VALUE_IF_ALONE).all():
+    if not any_sign and (values > 0).any() and np.isin(values[negative], _NO_VALUE_IF_ALONE).all():
         values[negative] = np.nan

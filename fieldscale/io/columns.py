@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from fieldscale.errors import InputError
-from fieldscale.io.cells import labels
+from fieldscale.io.cells import labels, numbers
 from fieldscale.io.dates import holds_dates
 from fieldscale.io.roles import DIMENSIONS, ROLES, Heading, describe, recognise
 from fieldscale.io.table import Table, listed, quoted
-from fieldscale.io.units import fold, parse_unit, says_nothing
+from fieldscale.io.units import PF, fold, parse_unit, says_nothing
 
 
 @dataclass(frozen=True)
@@ -135,13 +136,13 @@ def _best(table: Table, found: list[Column]) -> Column:
     def rank(column: Column) -> int:
         return -1 if fold(column.name) == role else column.heading.rank
 
-    best, *others = sorted(found, key=rank)
+    # Of a suction given twice, the pF has usually lost more to rounding.
+    best, *others = sorted(found, key=lambda column: (rank(column), column.heading.unit == PF.name))
     # Rain and irrigation are both water applied: to take one would lose the other.
     rivals = [
         other
         for other in others
-        if (rank(other) == rank(best) or role == "applied")
-        and not table.cells[other.name].equals(table.cells[best.name])
+        if (rank(other) == rank(best) or role == "applied") and not _agree(table, best, other)
     ]
     if rivals:
         raise table.error(
@@ -150,6 +151,18 @@ def _best(table: Table, found: list[Column]) -> Column:
         )
     _note_choice(table, role, best, others)
     return best
+
+
+def _agree(table: Table, first: Column, second: Column) -> bool:
+    """Whether two columns are copies, or give one suction in two units, as laboratories do."""
+    pair = (first, second)
+    if first.heading.role != "head" or first.heading.unit == second.heading.unit:
+        same_unit = first.heading.unit == second.heading.unit
+        return same_unit and table.cells[first.name].equals(table.cells[second.name])
+    units = [parse_unit(column.heading.unit or "cm", "head") for column in pair]
+    heads = [abs(u.convert(numbers(table, c.name))) for u, c in zip(units, pair, strict=True) if u]
+    # A pF with one decimal is up to 12 % off.
+    return len(heads) == 2 and np.allclose(heads[0], heads[1], rtol=0.15, atol=1, equal_nan=True)
 
 
 def _site_column(table: Table, found: list[Column], shared: Collection[str], long: bool) -> Column:

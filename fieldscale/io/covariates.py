@@ -21,10 +21,11 @@ from fieldscale.io import limits
 from fieldscale.io.boundary import why_apart
 from fieldscale.io.cells import blank_fill_values, numbers
 from fieldscale.io.crs import parse_crs, transform
+from fieldscale.io.file_names import split_layer
 from fieldscale.io.places import check_alignable, in_crs, settle_crs
 from fieldscale.io.points import locate
 from fieldscale.io.roles import recognise
-from fieldscale.io.sources import is_raster, split_layer
+from fieldscale.io.sources import is_raster
 from fieldscale.io.table import Source, Table, counted, listed, quoted
 
 MOST_POINTS = 200_000
@@ -200,7 +201,7 @@ def _read_window(
     most_cells: int,
 ) -> _Window:
     table = Table(str(path), pd.DataFrame())
-    with _opened(path) as raster:
+    with open_raster(path) as raster:
         limits.check_limit(str(path), raster.width * raster.height, limits.RASTER_CELLS, "cells")
         if raster.transform.is_identity or raster.transform.is_degenerate:
             raise table.error("it is a picture with no place on a map. Georeference it first.")
@@ -251,7 +252,8 @@ def _band_index(table: Table, descriptions: tuple[str | None, ...], band: str | 
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def open_raster(path: Path) -> Iterator[Any]:
+    """A rasterio data set. A file that cannot be read is an InputError, also within the block."""
     import rasterio
 
     limits.check_file(path)

@@ -14,6 +14,7 @@ LOCAL = "local"
 _SCALE_TOLERANCE = 0.003
 # How far, in degrees, coordinates may lie outside the area for which their CRS is meant.
 _AREA_MARGIN = 12
+_WIDEST_DEGREES = 10
 
 
 def parse_crs(given: object) -> CRS | None:
@@ -71,7 +72,13 @@ def looks_like_degrees(xy: Floats) -> bool:
     extent, offset = (high - low).max(), np.abs(low + high).max() / 2
     # Tapes are read to the centimetre, whereas degrees need many decimals.
     fine = not np.allclose(xy, xy.round(2), rtol=0, atol=1e-9)
-    return bool(fine and (extent < 0.1 or (extent < 10 and offset > 4 * extent)))
+    return bool(0 < extent < 0.1 or (fine and extent < 10 and offset > 4 * extent))
+
+
+def too_wide_for_degrees(xy: Floats) -> bool:
+    """Whether most points, taken as degrees, would be strewn over more than one map can hold."""
+    low, high = np.quantile((xy - centre(xy) + 180) % 360, [0.1, 0.9], axis=0, method="nearest")
+    return bool((high - low).max() > _WIDEST_DEGREES)
 
 
 def misfit(xy: Floats, crs: CRS) -> str | None:

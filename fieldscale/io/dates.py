@@ -10,9 +10,11 @@ import pandas as pd
 from fieldscale.arrays import Floats
 from fieldscale.io.cells import MISSING, labels, looks_numeric
 from fieldscale.io.table import Table, quoted
+from fieldscale.io.units import fold
 
 _DAY_AND_MONTH = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d{2})(?!\d)[ ,T]*(.*)$"
 _CLOCK = r"^(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?$"
+_LATEST_STOPWATCH_START = 3 / 24
 _DATE_LIKE = re.compile(r"\d[./:-]\d+[./:T-]\d|\d:\d\d|\d.*[a-z]{3}.*\d|[a-z]{3}.*\d.+\d{2}", re.I)
 
 
@@ -20,8 +22,41 @@ def holds_dates(cells: pd.Series) -> bool:
     """Whether a column holds dates or clock times, going by its first cells."""
     if cells.dtype.kind in "Mm":
         return True
-    first = [cell for cell in cells.dropna()[:200] if str(cell).strip().lower() not in MISSING]
+    first = _first_cells(cells)
     return sum(map(_is_date, first)) > len(first) / 2
+
+
+def holds_clock_times(cells: pd.Series) -> bool:
+    """Whether a column of which `holds_dates` is true has times without a date."""
+    return all(re.match(_CLOCK, _as_clock(cell), re.I) for cell in _first_cells(cells))
+
+
+def clock_or_stopwatch(
+    table: Table, column: str, time: Floats, site: pd.Series, unit: str | None
+) -> tuple[Floats, bool]:
+    """Times such as 1:30 in days, and whether they are times of day and not times elapsed."""
+    first = _first_cells(table.cells[column])
+    short = all(_as_clock(cell).count(":") == 1 for cell in first)
+    if short and fold(unit or "").startswith("m"):
+        table.note(f"times such as 1:30 in column {quoted(column)} were read as minutes:seconds.")
+        return time / 60, False
+    if short:
+        table.note(
+            f"times such as 1:30 in column {quoted(column)} were read as hours:minutes. "
+            "--unit time=min says minutes:seconds."
+        )
+    by_site = pd.Series(time, index=site.index).sort_values().groupby(site.fillna(""))
+    durations = any(isinstance(cell, datetime.timedelta) for cell in first)
+    if durations or (time >= 1).any() or "elapsed" in fold(column):
+        return time, False
+    if (gaps := by_site.diff() > 0.5).any():
+        raise table.error(
+            "this site's times may run past midnight. Add the date, or give the time elapsed.",
+            row=gaps.idxmax(),
+            column=column,
+        )
+    # Nobody starts at every site in the small hours.
+    return time, bool(by_site.min().max() > _LATEST_STOPWATCH_START)
 
 
 def days(table: Table, column: str) -> Floats:
@@ -30,7 +65,9 @@ def days(table: Table, column: str) -> Floats:
     if cells.dtype.kind in "Mm":
         return _days(cells)
     # Each distinct text is parsed once: loggers repeat a timestamp for every site and depth.
-    codes, distinct = pd.factorize(labels(table, column))
+    codes, distinct = pd.factorize(
+        cells.map(_as_clock, na_action="ignore") if cells.dtype == object else labels(table, column)
+    )
     text = pd.Series(distinct, dtype=object)
     rows = cells.index[codes >= 0][np.unique(codes[codes >= 0], return_index=True)[1]]
     given = text.set_axis(rows)[~text.str.lower().isin(MISSING).to_numpy()]
@@ -48,6 +85,18 @@ def days(table: Table, column: str) -> Floats:
     values = np.full(len(text) + 1, np.nan)  # The last is for code -1, an empty cell.
     values[rows.get_indexer(given.index)] = parsed
     return values[codes]
+
+
+def _first_cells(cells: pd.Series) -> list[object]:
+    return [cell for cell in cells.dropna()[:200] if str(cell).strip().lower() not in MISSING]
+
+
+def _as_clock(cell: object) -> str:
+    """A cell as text, with a duration as 26:00:00 and not as "1 day, 2:00:00"."""
+    if not isinstance(cell, datetime.timedelta):
+        return str(cell).strip()
+    minutes, seconds = divmod(cell.total_seconds(), 60)
+    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
 
 
 def _is_date(cell: object) -> bool:

@@ -31,22 +31,24 @@ _UNCLOSED = 'a quotation mark (") is opened and not closed. Close it or remove i
 def read_delimited(path: Path, wanted: Collection[str]) -> Table:
     """The table in a text file. `wanted` are lower-case headings that help to find its header."""
     name = str(path)
-    limits.check_file(path, limits.BYTES)
-    data, code_page = to_utf8(path.read_bytes(), name)
+    limits.check_text_file(path)
+    data, guess = to_utf8(path.read_bytes(), name)
     if b"\r" in data:
         data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r\n" in data else data.replace(b"\r\n", b"\n")
         data = data.replace(b"\r", b"\n")
-    limits.check_limit(name, data.count(b"\n"), limits.ROWS, "rows")
     data, separator = _separated(data, wanted, name)
     rows, ends = _first_rows(data, separator, name)
-    limits.check_shape(name, data.count(b"\n"), max(map(len, rows), default=0))
+    lines, width = data.count(b"\n"), max(map(len, rows), default=0)
+    limits.check_shape(name, lines, width)
+    # Every cell takes memory, also those that a short or empty row does not spell out.
+    limits.check_limit(name, lines * width - len(data), limits.EMPTY_CELLS, "cells in short rows")
     top = find_header(rows, wanted, name)
     header = [_unescaped(cell.strip()) for cell in rows[top]]
     body = _body(memoryview(data)[ends[top] :], separator, header, rows[top + 1 :], top + 2, name)
     table = table_below(name, header, body, decimal="," if separator == ";" else None)
-    if code_page:
+    if guess:
         table.note(
-            f"it is not UTF-8, and was read as {code_page.replace('cp', 'Windows-')}. "
+            f"it is not valid UTF-8, and was read as {guess}. "
             "If names look wrong, save it as UTF-8."
         )
     return table
@@ -60,8 +62,8 @@ def _separated(data: bytes, wanted: Collection[str], name: str) -> tuple[bytes, 
     for separator in _SEPARATORS:
         rows, _ = _first_rows(data, separator, name)
         split = [row for row in rows if len(row) > 1]
-        if split and 2 * len(split) > sum(map(bool, rows[-20:])):
-            known, text = max(heading_score(row, wanted) for row in split)
+        known, text = max((heading_score(row, wanted) for row in split), default=(0, 0))
+        if known or 2 * len(split) > sum(map(bool, rows[-20:])):
             numeric = sum(looks_numeric(cell) for row in split for cell in row[:50])
             scores[separator] = (known, text > 1, numeric)
     best = max(scores, key=scores.__getitem__, default=",")

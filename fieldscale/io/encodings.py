@@ -18,7 +18,7 @@ _SAMPLE_BYTES = 65_536
 
 
 def to_utf8(data: bytes, name: str) -> tuple[bytes, str | None]:
-    """The text as UTF-8 without a byte-order mark, and the code page if one had to be assumed."""
+    """The text as UTF-8 without a byte-order mark, and how it was read if that took a guess."""
     if encoding := _wide_encoding(data):
         try:
             data = data.decode(encoding).encode()
@@ -35,8 +35,12 @@ def to_utf8(data: bytes, name: str) -> tuple[bytes, str | None]:
         )
     if _is_utf8(data):
         return data, None
+    if _mostly_utf8(data):
+        return data.decode(errors="replace").encode(), "UTF-8 with its stray bytes replaced"
     code_page = _code_page(data)
-    return data.decode(code_page, errors="replace").encode(), code_page
+    return data.decode(code_page, errors="replace").encode(), code_page.replace(
+        "cp12", "Windows-12"
+    )
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -59,6 +63,11 @@ def _is_utf8(data: bytes) -> bool:
     except pa.ArrowInvalid:
         return False
     return True
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    text = data[:_SAMPLE_BYTES].decode(errors="replace")
+    return len(re.findall("[^\x00-\x7f]", text)) > 4 * text.count("\ufffd") > 0
 
 
 def _code_page(data: bytes) -> str:

@@ -105,6 +105,13 @@ def _is_site(heading: str) -> bool:
     return found is not None and found.role == "site"
 
 
+def _occurs_above(table: Table, position: int) -> bool:
+    """Whether the first text of a row is in an earlier row of its column."""
+    row = _row_text(table, position)
+    column = next(i for i, text in enumerate(row) if text)
+    return bool(table.cells.iloc[:position, column].eq(row[column]).any())
+
+
 def _drop_remarks(table: Table, filled: np.ndarray) -> None:
     """Drop comment lines, repeats of the header, and the totals and remarks below the table."""
     cells = table.cells
@@ -117,9 +124,9 @@ def _drop_remarks(table: Table, filled: np.ndarray) -> None:
     for position in range(len(cells) - 1, max(len(cells) - SEARCHED_ROWS, 0), -1):
         words = [text for text in _row_text(table, position) if text]
         remark = len(words) < min(3, cells.shape[1]) and not any(map(looks_numeric, words))
-        # A site that happens to be called Max has rows of its own, one after another.
+        # A site that happens to be called Max has other rows too.
         label = fold(words[0]).rstrip(": ") if words else ""
-        summary = _SUMMARY.fullmatch(label) and words[0] not in _row_text(table, position - 1)
+        summary = _SUMMARY.fullmatch(label) and not _occurs_above(table, position)
         if not (drop[position] or summary or (remark and cells.shape[1] > 2)):
             break
         drop[position] = True

@@ -8,10 +8,14 @@ from fieldscale.errors import InputError
 ROWS = 20_000_000
 COLUMNS = 5_000
 TABLE_CELLS = 2_000_000_000
+EMPTY_CELLS = 20_000_000
 WORKBOOK_CELLS = 50_000_000
+WORKBOOK_BYTES = 1_000_000_000
 BYTES = 4_000_000_000
 JSON_BYTES = 500_000_000
 RASTER_CELLS = 20_000_000_000
+
+WORKBOOK_PART = "xl/workbook.xml"
 
 
 def check_limit(name: str, count: int, limit: int, what: str) -> None:
@@ -50,6 +54,15 @@ def check_file(path: Path, limit: int | None = None) -> None:
         check_limit(str(path), size, limit, "bytes")
 
 
+def check_text_file(path: Path) -> None:
+    """Refuse a text file with too many bytes or lines, without holding it in memory."""
+    check_file(path, BYTES)
+    if path.stat().st_size > ROWS:
+        with path.open("rb") as file:
+            lines = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+        check_limit(str(path), lines, ROWS, "rows")
+
+
 def archive_members(path: Path) -> list[str]:
     """The names in a zip archive (a workbook is one), if it unpacks to a bearable size."""
     try:
@@ -57,5 +70,7 @@ def archive_members(path: Path) -> list[str]:
             members = archive.infolist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
         raise InputError(f"{path}: the file is damaged or cut short. Save it again.") from error
-    check_limit(str(path), sum(m.file_size for m in members), BYTES, "bytes when unpacked")
-    return [m.filename for m in members]
+    names = [member.filename for member in members]
+    limit = WORKBOOK_BYTES if WORKBOOK_PART in names else BYTES
+    check_limit(str(path), sum(m.file_size for m in members), limit, "bytes when unpacked")
+    return names

@@ -16,6 +16,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from fieldscale.errors import InputError
+from fieldscale.io.file_names import split_layer
 from fieldscale.io.manifest import fingerprint, read_manifest, stays_inside, write_manifest
 
 _WHOLE_FOLDER = "."
@@ -219,9 +220,10 @@ def _remove_empty(folders: Iterable[Path]) -> None:
 
 
 def _input_paths(inputs: Iterable[object]) -> tuple[Path, ...]:
-    """The existing files among `inputs`, which may also hold frames, None and COLUMN=FILE."""
+    """The existing files among `inputs`, which may hold frames, COLUMN=FILE and FILE#LAYER."""
     names = [os.fspath(given) for given in inputs if isinstance(given, str | os.PathLike)]
-    paths = [Path(text) for name in names for text in (name, name.partition("=")[2]) if text]
+    texts = [text for name in names for text in (name, name.partition("=")[2]) if text]
+    paths = [split_layer(text, None)[0] for text in texts]
     shapefiles = [path for path in paths if path.suffix.lower() == ".shp"]
     paths += [path.with_suffix(part) for path in shapefiles for part in _SHAPEFILE_PARTS]
     return tuple(path.resolve() for path in paths if os.access(path, os.F_OK))

@@ -1,5 +1,6 @@
 """Where a table's rows lie: its coordinates, their CRS, and the same points in true metres."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -19,16 +20,23 @@ from fieldscale.io.crs import (
     looks_like_degrees,
     misfit,
     parse_crs,
+    too_wide_for_degrees,
     transform,
     within_degrees,
     working_crs,
 )
 from fieldscale.io.quantities import option_unit
 from fieldscale.io.roles import Heading
-from fieldscale.io.table import Table, quoted
+from fieldscale.io.table import TEXT, Table, quoted
 from fieldscale.io.units import parse_unit
 
 _FARTHEST_METRES = 1e9
+_SIXTIETHS = r"[0-5]?[0-9](?:[.,][0-9]+)?"
+_ANGLE = (
+    r"^(?P<before>[-NSEW])? ?(?P<degrees>[0-9]{1,3}(?:[.,][0-9]+)?) ?"
+    rf"(?:[°º] ?(?:(?P<minutes>{_SIXTIETHS})['′’] ?(?:(?P<seconds>{_SIXTIETHS})['\"″”]* ?)?)?)?"
+    r"(?P<after>[NSEW])?$"
+)
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ def read_places(
         own = parse_crs(table.geometry.crs) if table.geometry is not None else None
         origin, pair = "the geometry", ()
     elif pair:
-        given = np.column_stack([numbers(table, column.name) for column in pair])
+        given = np.column_stack([_coordinates(table, column) for column in pair])
         own, origin = _crs_column(table), " and ".join(quoted(column.name) for column in pair)
     else:
         return None
@@ -81,6 +89,11 @@ def read_places(
     if pair and own is None and crs is None and _in_degrees(pair):
         own = WGS84 if like is None or not _is_geographic(like) else source_crs(like)
         if within_degrees(centre(known))[0]:
+            if too_wide_for_degrees(known):
+                raise table.error(
+                    f"{origin} would span over 1,000 km as degrees. If they hold metres, add "
+                    f"--crs {LOCAL}; if they do hold degrees, --crs EPSG:4326."
+                )
             table.note(f"longitude and latitude were taken to be in {crs_name(own)}.")
     if pair and _in_degrees(pair) and option and option.is_projected and looks_like_degrees(known):
         own = own or WGS84
@@ -213,6 +226,23 @@ def _coordinate_columns(
                 f"{other}. Name it with --column {other}=NAME."
             )
     return ()
+
+
+def _coordinates(table: Table, column: Column) -> Floats:
+    """A column of numbers, or of angles as a GPS shows them: 120°30'10.5"W, or 36.3 N."""
+    cells = table.cells[column.name]
+    if not any(isinstance(cell, str) and re.search("[°NSEW]$|°", cell) for cell in cells[:20]):
+        return numbers(table, column.name, any_sign=True)
+    parts = labels(table, column.name).str.extract(_ANGLE)
+    degrees = numbers(
+        table, column.name, parts["degrees"].fillna(cells.astype(TEXT)), any_sign=True
+    )
+    minutes, seconds = (
+        parts[part].str.replace(",", ".").astype(float).fillna(0).to_numpy()
+        for part in ("minutes", "seconds")
+    )
+    backwards = parts[["before", "after"]].isin(["-", "S", "W"]).any(axis=1).to_numpy()
+    return np.where(backwards, -1, 1) * (degrees + minutes / 60 + seconds / 3600)
 
 
 def _geometry_points(table: Table) -> Floats | None:

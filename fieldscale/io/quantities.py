@@ -1,11 +1,13 @@
 """Columns of soil quantities in the package's units and signs, checked against what soils do."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from fieldscale.arrays import Booleans, Floats
 from fieldscale.errors import InputError
-from fieldscale.io.cells import numbers
+from fieldscale.io.cells import numbers, without_unit
 from fieldscale.io.columns import Column
 from fieldscale.io.roles import DIMENSIONS, TOTALS
 from fieldscale.io.table import TEXT, Table, counted, listed, quoted, rows_named
@@ -73,12 +75,16 @@ def read_quantity(table: Table, column: Column, override: str | None) -> tuple[F
     role = column.heading.role
     dimension = DIMENSIONS[role]
     unit = stated_unit(table, column, override)
-    if role == "depth":
-        values, typed = _depths(table, column.name)
+    values, typed = _values(table, column)
+    if typed and override is None:
+        if unit and not math.isclose(unit.factor, typed.factor):
+            raise table.error(
+                f"the heading says {unit.name}, but the cells say {typed.name}. Correct one, or "
+                f"choose with --unit {role}=UNIT.",
+                column=column.name,
+            )
         unit = unit or typed
-    else:
-        values = numbers(table, column.name)
-    if dimension == "water content" and override is None:
+    if dimension == "water content" and override is None and typed is None:
         unit = _water_content_unit(table, column.name, values, unit)
     if unit is None:
         unit = PACKAGE_UNITS[dimension]
@@ -199,16 +205,23 @@ def _water_content_unit(table: Table, name: str, values: Floats, stated: Unit | 
     return stated or FRACTION
 
 
-def _depths(table: Table, name: str) -> tuple[Floats, Unit | None]:
+def _values(table: Table, column: Column) -> tuple[Floats, Unit | None]:
+    """A column's numbers, and the unit that was typed after them, if any."""
+    name, role = column.name, column.heading.role
+    cells = table.cells[name]
+    if role == "depth" and not pd.api.types.is_numeric_dtype(cells):
+        layered = cells.astype(TEXT).str.match(_LAYER).to_numpy(dtype=bool, na_value=False)
+        if layered.any():
+            return _middle_depths(table, name, layered)
+    bare, text = without_unit(cells)
+    typed = parse_unit(text, DIMENSIONS[role]) if text else None
+    return numbers(table, name, bare if typed else cells), typed
+
+
+def _middle_depths(table: Table, name: str, layered: Booleans) -> tuple[Floats, Unit | None]:
     """Depths, where a layer such as "20-30 cm" stands for its middle."""
     cells = table.cells[name]
-    if pd.api.types.is_numeric_dtype(cells):
-        return numbers(table, name), None
-    text = cells.astype(TEXT)
-    layered = text.str.match(_LAYER).to_numpy(dtype=bool, na_value=False)
-    if not layered.any():
-        return numbers(table, name), None
-    parts = text[layered].str.extract(_LAYER)
+    parts = cells[layered].astype(TEXT).str.extract(_LAYER)
     if parts[2].nunique() > 1:
         raise table.error("the layers are in different units. Use one.", column=name)
     values = numbers(table, name, cells.mask(layered))

@@ -1,5 +1,6 @@
 """One table of samples in long form, in the package's units."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fieldscale.arrays import Booleans, Floats
-from fieldscale.io.cells import labels
+from fieldscale.io.cells import labels, numbers
 from fieldscale.io.columns import Column, Columns
-from fieldscale.io.dates import days, holds_dates
+from fieldscale.io.dates import clock_or_stopwatch, days, holds_clock_times, holds_dates
 from fieldscale.io.quantities import (
     as_head,
     check_logarithms,
@@ -20,7 +21,7 @@ from fieldscale.io.quantities import (
 )
 from fieldscale.io.roles import DIMENSIONS, QUANTITIES, TOTALS
 from fieldscale.io.table import Table, counted, listed, quoted, rows_named
-from fieldscale.io.units import PACKAGE_UNITS, PERCENT, Unit
+from fieldscale.io.units import PACKAGE_UNITS, PERCENT, Unit, fold
 from fieldscale.io.wide import WideColumn
 
 # A reading is one of these pairs.
@@ -30,6 +31,7 @@ PAIRS = (
     ("theta", "k"),
     *(("time", role) for role in ("theta", "head", *TOTALS)),
 )
+_SPREADSHEET_DAY_OF_1970 = 25_569
 
 
 @dataclass
@@ -65,7 +67,9 @@ def read_readings(
         readings.rows["group"] = labels(table, columns["group"].name)
     columns = _without_sampling_date(table, columns, site)
     if "time" in columns and holds_dates(table.cells[columns["time"].name]):
-        _add_dates(readings, columns.pop("time"), columns.get("clock"))
+        _add_dates(readings, columns.pop("time"), columns.get("clock"), units.get("time"))
+    elif "time" in columns and "time" not in units and _holds_day_numbers(table, columns["time"]):
+        _add_day_numbers(readings, columns.pop("time"))
     _add_quantities(readings, columns, units)
     if wide:
         _lengthen(readings, wide, units)
@@ -89,13 +93,31 @@ def _without_sampling_date(table: Table, columns: Columns, site: pd.Series) -> C
     return dict(columns)
 
 
-def _add_dates(readings: Readings, date: Column, clock: Column | None) -> None:
+def _add_dates(readings: Readings, date: Column, clock: Column | None, unit: str | None) -> None:
     table = readings.table
-    readings.rows["time"] = days(table, date.name) + (days(table, clock.name) if clock else 0)
+    time = days(table, date.name) + (days(table, clock.name) if clock else 0)
     readings.dated = True
-    readings.meanings.append(_meaning("time", date.name, "dates"))
-    if labels(table, date.name).dropna()[:50].str.fullmatch(r"\d+:\d\d").all():
-        table.note(f"times such as 1:30 in column {quoted(date.name)} were read as hours:minutes.")
+    if holds_clock_times(table.cells[date.name]):
+        unit = unit or date.heading.unit
+        time, readings.dated = clock_or_stopwatch(
+            table, date.name, time, readings.rows["site"], unit
+        )
+    readings.rows["time"] = time
+    readings.meanings.append(_meaning("time", date.name, "dates" if readings.dated else "elapsed"))
+
+
+def _holds_day_numbers(table: Table, time: Column) -> bool:
+    """A spreadsheet's dates, once their format is lost, are numbers such as 45423."""
+    if time.heading.unit or not re.search("date|stamp", fold(time.name)):
+        return False
+    values = numbers(table, time.name)
+    return not ((values < 20_000) | (values > 80_000)).any()
+
+
+def _add_day_numbers(readings: Readings, date: Column) -> None:
+    readings.rows["time"] = numbers(readings.table, date.name) - _SPREADSHEET_DAY_OF_1970
+    readings.dated = True
+    readings.meanings.append(_meaning("time", date.name, "spreadsheet dates"))
 
 
 def _add_quantities(readings: Readings, columns: Columns, units: Mapping[str, str]) -> None:

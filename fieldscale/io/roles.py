@@ -73,16 +73,18 @@ _SPELLINGS: dict[str, tuple[str, ...]] = {
     "head": (
         _joined(". matric matrix soil water soilwater soilmatric", "suction tension potential")
         + " head pressurehead preshead presshead matrichead suctionhead tensionhead psi psim",
-        "h pf hm pressure",
+        "h pf pfvalue hm pressure appliedpressure",
     ),
     "theta": (
         _joined(". soil vol volumetric volumetricsoil", _CONTENT)
         + " theta thetav vwc swc wc watercontentvol",
-        "th water " + _joined("gravimetric", _CONTENT) + " gwc",
+        f"th water gwc {_joined('gravimetric', _CONTENT)} "
+        + _either_way("measured observed obs", f"theta {_CONTENT}"),
     ),
     "k": (
         _joined(". hydraulic unsaturated unsaturatedhydraulic unsat", "conductivity")
         + " k kunsat ku kh",
+        _either_way("measured observed obs", "k conductivity"),
     ),
     "time": (
         "time elapsed elapsedtime timeelapsed cumtime cumulativetime",
@@ -112,6 +114,7 @@ _RANKED = {
 }
 # In K(h) or θ(pF) the bracket holds the function's argument.
 _ARGUMENTS = ("h", "psi", "pf", "theta", "t")
+_WORD_STARTS = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -144,7 +147,8 @@ def recognise(heading: str) -> Heading | None:
         return found
     base, rest = split_logarithm(text)
     if base is None:
-        return None
+        parted = _WORD_STARTS.sub(" ", heading[:200])  # As in SuctionKPa.
+        return _recognise(fold(parted)) if parted != heading[:200] else None
     found = _recognise(re.sub(r"^\((\w+)\)|^\((.*)\)$", r"\1\2", rest))
     return replace(found, log_base=base) if found and found.role in QUANTITIES else None
 
@@ -184,7 +188,9 @@ def _recognise(text: str) -> Heading | None:
             return replace(found, unit=_implied_unit(word, found.role) or unit)
         elif parse_unit(rest, DIMENSIONS[found.role]) or _is_volume(rest, found.role):
             return replace(found, unit=rest.strip(" _,./:"))
-    # A heading that is only a unit of pressure, such as "kPa" or "bar".
+    # A heading that is only a unit, such as "m/s", "kPa" or "bar".
+    if "/" in text and parse_unit(text, "speed"):
+        return Heading("k", 2, text)
     pressure = parse_unit(text, "head")
     if pressure and not parse_unit(text, "length") and pressure.log_base is None:
         return Heading("head", 1, text)
@@ -197,7 +203,7 @@ def _is_volume(text: str, role: str) -> bool:
 
 
 def _implied_unit(word: str, role: str) -> str | None:
-    if word == "pf":
+    if word.startswith("pf"):
         return PF.name
     return word if role == "time" and word != "day" and parse_unit(word, "time") else None
 

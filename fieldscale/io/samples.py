@@ -98,6 +98,8 @@ def read_samples(
     if sites is not None and parts[-1].places is not None:
         located.insert(0, located.pop())
     points = _points(rows["site"], located)
+    for role in (role for role in units if role not in (*rows, "x", "y")):
+        tables[0].note(f"--unit {role} had no effect, since no column was read as {role}.")
     roles = [role for role in (*LABELS, *QUANTITIES) if role in rows]
     text = pd.StringDtype("pyarrow", na_value=np.nan)
     rows = rows[roles].astype({role: text for role in LABELS if role in rows})
@@ -147,6 +149,10 @@ def _read_part(
     readings = read_readings(table, columns, wide, site, units)
     if places is not None:
         readings.meanings.append(f"place = {places.origin}")
+    used: set[str | None] = {*(c.name for c in columns.values()), *(w.column.name for w in wide)}
+    used |= {*(places.columns if places else ()), *map(table.find, ("crs", "epsg", "wkt"))}
+    if unused := [name for name in table.headings if name not in used]:
+        readings.meanings.append(f"not used: {listed(unused)}")
     return _Part(readings, site, places, bool(wide) or bool(table.earlier))
 
 

@@ -19,7 +19,9 @@ def site_names(
     """Each row's site: from the site column, or else from its place, or else from its row."""
     rows = table.cells.index
     if "site" in columns:
-        return _filled_down(table, labels(table, columns["site"].name))
+        site = _filled_down(table, labels(table, columns["site"].name))
+        _note_lookalikes(table, site)
+        return site
     if places is not None:
         table.note("it has no site column, so each place is a site, named after its coordinates.")
         codes, distinct = pd.factorize(places.given[:, 0] + 1j * places.given[:, 1])
@@ -67,6 +69,12 @@ def _filled_down(table: Table, site: pd.Series) -> pd.Series:
         return site
     table.note("each site is named on its first row only; the name was carried down.")
     return site.ffill()
+
+
+def _note_lookalikes(table: Table, site: pd.Series) -> None:
+    names = site.dropna().drop_duplicates()
+    if len(alike := names[names.str.lower().duplicated(keep=False)]) and not table.earlier:
+        table.note(f"{listed(alike)} differ only in letter case, and are separate sites.")
 
 
 def _label_columns(table: Table, used: set[str]) -> list[str]:

@@ -11,6 +11,7 @@ from fieldscale.errors import InputError
 from fieldscale.io import limits
 from fieldscale.io.cells import as_text
 from fieldscale.io.delimited import read_delimited
+from fieldscale.io.file_names import split_layer
 from fieldscale.io.table import Source, Table, distinct_headings
 from fieldscale.io.vectors import read_parquet, read_vector
 from fieldscale.io.workbooks import read_workbook
@@ -46,17 +47,6 @@ def read_tables(
     return tables
 
 
-def split_layer(source: str | os.PathLike[str], layer: str | None) -> tuple[Path, str | None]:
-    """The file and the layer in FILE#NAME, or in QGIS's FILE|layername=NAME."""
-    text = os.path.expanduser(source)  # noqa: PTH111
-    if not os.access(text, os.F_OK):
-        for separator in ("|layername=", "#"):
-            file, _, name = text.rpartition(separator)
-            if file and os.access(file, os.F_OK):
-                return Path(file), name
-    return Path(text), layer
-
-
 def is_raster(path: Path) -> bool:
     """Whether a file is a grid, and not a table or a vector file."""
     limits.check_file(path)
@@ -78,7 +68,7 @@ def _from_file(path: Path, layer: str | None, wanted: set[str], shape: str) -> l
             raise InputError(f"{path}: this file is {what}.")
     if start.startswith(b"PK\x03\x04"):
         members = limits.archive_members(path)
-        if "xl/workbook.xml" in members:
+        if limits.WORKBOOK_PART in members:
             return read_workbook(path, layer, wanted)
         if path.suffix.lower() != ".zip":
             raise InputError(

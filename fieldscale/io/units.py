@@ -91,10 +91,10 @@ _UNITS: dict[str, dict[str, Unit]] = {
     },
     "water content": _spelt(
         ("fraction", 1, "fraction frac vv volvol m3m3 cm3cm3 mm3mm3 dm3dm3 cccc ll mm cmcm"),
-        ("%", 0.01, "% vol% %vol %v v% %vv vv% %byvolume %byvol %m3m3 %volume"),
+        ("%", 0.01, "% vol% %vol %v v% %vv vv% %byvolume %byvol %m3m3 %volume cm3100cm3"),
         ("mm/m", 0.001, "mmm lm3"),
         (f"fraction {BY_MASS}", 1, "gg kgkg ww"),
-        (f"% {BY_MASS}", 0.01, "mass% %mass wt% %wt %ww weight% %weight %bymass"),
+        (f"% {BY_MASS}", 0.01, "mass% %mass wt% %wt %ww weight% %weight %bymass g100g"),
     ),
     "number": {},
 }

@@ -1,6 +1,8 @@
 """GeoPackages, shapefiles, GeoJSON and Parquet."""
 
+import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,22 +18,18 @@ from fieldscale.io.table import listed, quoted
 from fieldscale.io.workbooks import choose_layer
 
 _ZIPPED = (".shp", ".gpkg", ".geojson")
+_SNIFFED_BYTES = 65_536
 
 
 def read_vector(path: Path, layer: str | None, shape: str) -> pd.DataFrame:
     """The layer asked for, or the only one of `shape` ("Point" or "Polygon")."""
     with _reading(path):
-        layers = {
-            (member if len(sources) > 1 and member.lower().endswith(".shp") else name): (
-                source,
-                name,
-                kind or "",
-            )
-            for sources in [_sources(path)]
-            for member, source in sources.items()
-            for name, kind in pyogrio.list_layers(source)
-            if name != "layer_styles"  # QGIS keeps its styles there.
-        }
+        sources, layers = _sources(path), {}
+        for member, source in sources.items():
+            by_member = len(sources) > 1 and member.lower().endswith(".shp")
+            for name, kind in pyogrio.list_layers(source):
+                layers[member if by_member else name] = (source, name, kind or "")
+        layers.pop("layer_styles", None)  # QGIS keeps its styles there.
         fitting = [key for key, (_, _, kind) in layers.items() if shape in kind]
         source, name, _ = layers[
             choose_layer(path, "layer", list(layers), fitting or list(layers), layer)
@@ -68,16 +66,32 @@ def _sources(path: Path) -> dict[str, str | bytes]:
                 f"{path}: the archive holds no shapefile or GeoPackage, only {listed(members)}. "
                 "Unpack it and name the file."
             )
+        with zipfile.ZipFile(path) as archive:
+            for member in found:
+                with archive.open(member) as file:
+                    _refuse_pointer(path, file.read(_SNIFFED_BYTES))
         return {member: f"/vsizip/{{{path.resolve()}}}/{member}" for member in found}
     if suffix in (".json", ".geojson"):
         limits.check_file(path, limits.BYTES)
-        return {path.name: to_utf8(path.read_bytes(), str(path))[0]}
+        text, _ = to_utf8(path.read_bytes(), str(path))
+        _refuse_pointer(path, text[:_SNIFFED_BYTES])
+        return {path.name: text}
     if suffix == ".shp" and not any(path.with_suffix(s).exists() for s in (".shx", ".SHX")):
         raise InputError(
             f"{path}: a shapefile is several files, and {path.stem}.shx is missing. "
             "Copy the .shx, .dbf and .prj files beside it."
         )
+    with path.open("rb") as file:
+        _refuse_pointer(path, file.read(_SNIFFED_BYTES))
     return {path.name: str(path.resolve())}
+
+
+def _refuse_pointer(path: Path, start: bytes) -> None:
+    """GDAL goes by content, not by name, and a virtual layer sends it to any file or address."""
+    if re.search(rb"<OGRVRTDataSource|<OGRWFSDataSource|WFS_Capabilities|gdal_streamed_alg", start):
+        raise InputError(
+            f"{path}: it only points to data elsewhere. Save the layer itself, as a GeoPackage."
+        )
 
 
 @contextmanager

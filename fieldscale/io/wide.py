@@ -1,6 +1,7 @@
 """Tables with one row a site and one column a suction."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from fieldscale.errors import InputError
@@ -35,15 +36,25 @@ def wide_columns(table: Table, pattern: str | None) -> list[WideColumn]:
     if any((seen := recognise(name)) and seen.role == "head" for name in table.headings):
         return []
     found = [column for name in table.headings if (column := _self_explaining(table, name))]
-    return found if len(found) > 1 else []
+    if len(found) < 2:
+        return []
+    if all(w.step_unit and parse_unit(w.step_unit.name, "length") for w in found):
+        table.note(
+            f"the lengths in headings such as {quoted(found[-1].column.name)} were read as "
+            "suctions. If they are depths, say so with --wide and {depth}."
+        )
+    return found
 
 
 def suggest_pattern(table: Table) -> str | None:
-    """A --wide pattern, if three or more headings differ only in a number."""
+    """A --wide pattern, if several headings differ only in a number."""
     patterns = [
         re.sub(r"[0-9]+(?:[.,][0-9]+)?", "{head}", name, count=1) for name in table.headings
     ]
-    return next((p for p in patterns if "{head}" in p and patterns.count(p) > 2), None)
+    counts = Counter(pattern for pattern in patterns if "{head}" in pattern)
+    # Two are enough where the rest of the heading names a role, as in theta_33.
+    enough = (p for p, n in counts.most_common() if n > (1 if recognise(p.split("{")[0]) else 2))
+    return next(enough, None)
 
 
 def _matching(table: Table, pattern: str) -> list[WideColumn]:
@@ -79,6 +90,8 @@ def _self_explaining(table: Table, name: str) -> WideColumn | None:
         unit = parse_unit(match["unit"] or "", "head")
         if match["unit"] and unit is None:
             return None
+        if unit is None and _step(match["number"]) == 0:  # Saturation needs no unit.
+            unit = parse_unit("cm", "head")
     # Without a unit of pressure the number could be a depth, as in theta_30cm, or a replicate.
     certain = unit is not None and parse_unit(unit.name, "length") is None
     rest = match["rest"] or ""

@@ -35,7 +35,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 def write_json(content: object, path: Path) -> None:
     """Write strict JSON: numpy values become plain ones, and NaN and infinities become null."""
-    path.write_text(json.dumps(_plain(content), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    path.write_text(json.dumps(plain(content), indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def write_vector(frame: gpd.GeoDataFrame, path: Path) -> None:
@@ -64,13 +64,14 @@ def _escaped(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and re.match(FORMULA, cell) else cell
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """`value` in the types of strict JSON."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return os.fspath(value) if isinstance(value, os.PathLike) else value

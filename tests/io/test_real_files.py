@@ -1,0 +1,71 @@
+"""The templates, and other people's files as they published them."""
+
+import numpy as np
+import pytest
+import shapely
+
+from fieldscale.io.boundary import read_boundary
+from fieldscale.io.covariates import read_covariate, read_drift_raster
+from fieldscale.io.points import read_points
+from fieldscale.io.samples import read_samples
+from tests.conftest import ROOT
+
+TEMPLATES = ROOT / "data" / "templates"
+OF_SAMPLES = sorted({path.stem for path in TEMPLATES.glob("*.csv")} - {"points", "sites"})
+
+
+@pytest.mark.parametrize("name", OF_SAMPLES)
+def test_a_template_needs_no_option_and_no_assumption(name):
+    samples = read_samples(TEMPLATES / f"{name}.csv", sites=TEMPLATES / "sites.csv")
+    assert samples.crs == "EPSG:32610" and samples.geometry.notna().all()
+    assert not any("assumed" in note for note in samples.attrs["notes"])
+    assert not any("not used" in line for line in samples.attrs["understood"])
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "roles", "sites", "readings"),
+    [
+        ("geor-wrc/*.csv", {"wide": "Pr{head}"}, "head theta", 250, 2000),
+        ("hupsel/*.csv", {}, "depth head theta k", 26, 647),
+        ("dickey/*.csv", {}, "theta k", 67, 1451),
+        ("araya-hyprop/*.csv", {}, "depth head theta k", 33, 4598),
+        ("athi-infiltration/*.csv", {}, "time infiltration", 30, 1105),
+    ],
+)
+def test_real_samples(real_data, files, options, roles, sites, readings):
+    samples = read_samples(sorted(real_data.glob(files)), **options)
+    assert list(samples.columns) == ["site", *roles.split(), "geometry"]
+    assert (samples["site"].nunique(), len(samples)) == (sites, readings)
+
+
+def test_hyprop_workbooks_agree_with_their_authors_own_export(real_data):
+    books = read_samples(sorted(real_data.glob("araya-hyprop/*.xlsx")))
+    export = read_samples(sorted(real_data.glob("araya-hyprop/*.csv")))
+    export = export[export["site"].isin(["13B", "13T", "14B"])]
+    roles = ["head", "theta", "k"]
+    ours, theirs = (table.sort_values(["site", *roles])[roles] for table in (books, export))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("file", "value", "count"),
+    [
+        ("jura/train.csv", "Cd", 259),
+        ("jura/validation.csv", "Zn", 100),
+        ("wheat-zones/wheat.csv", "CE30", 5982),
+        ("vindum/ValidationPoint.shp", "humus", 72),
+    ],
+)
+def test_real_points(real_data, file, value, count):
+    assert len(read_points(real_data / file, values=[value])) == count
+
+
+def test_vindum_lines_up_across_its_coordinate_systems(real_data):
+    folder = real_data / "vindum"
+    points = read_points(folder / "TrainPoint.shp", values=["humus"])
+    area, notes = read_boundary(folder / "Vindum_field.shp", sites=points)
+    eca = read_covariate(folder / "ECa.tif", sites=points, area=area)
+    elevation = read_drift_raster(folder / "elevation.tif", sites=points, area=area)
+    assert area.contains(points.union_all()) and not notes
+    assert shapely.intersects_xy(area, eca.xy).mean() > 0.95
+    assert "this concerns 0 sites" in elevation.notes[0]
