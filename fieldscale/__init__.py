@@ -1,3 +1,76 @@
-"""Soil-water measurements in, maps with honest uncertainty out."""
+"""Soil-water measurements in, maps with honest uncertainty out.
+
+    samples = read_samples("cores.csv")
+    field = krige_factors(scale(samples), boundary="field.gpkg")
+    field.seepage(days=5).to_file("seepage.tif")
+
+`map_field` does the whole job. The subpackages `soil`, `flow`, `scaling`, `experiments` and
+`geostats` hold the parts. Only the names in their `__all__`, and in this one, are public.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fieldscale.errors import ConvergenceError, FieldscaleError, InputError
+from fieldscale.progress import Progress
+
+if TYPE_CHECKING:
+    from fieldscale.io.samples import read_samples
+    from fieldscale.maps.totals import FieldMean
+    from fieldscale.maps.zones.result import Zoning
+    from fieldscale.scaling import ScalingResult
+    from fieldscale.workflow.descaling import descale
+    from fieldscale.workflow.field import Field, krige_factors, read_field
+    from fieldscale.workflow.mapping import map_field
+    from fieldscale.workflow.scaling import scale
+    from fieldscale.workflow.soil_map import SoilMap
+    from fieldscale.workflow.zoning import zone_rasters
 
 __version__ = "1.0.0"
+
+__all__ = [
+    "ConvergenceError",
+    "Field",
+    "FieldMean",
+    "FieldscaleError",
+    "InputError",
+    "Progress",
+    "ScalingResult",
+    "SoilMap",
+    "Zoning",
+    "descale",
+    "krige_factors",
+    "map_field",
+    "read_field",
+    "read_samples",
+    "scale",
+    "zone_rasters",
+]
+
+# Loaded on first use, which keeps `import fieldscale` and `fieldscale --help` quick.
+_HOMES = {
+    "io.samples": ("read_samples",),
+    "maps.totals": ("FieldMean",),
+    "maps.zones.result": ("Zoning",),
+    "scaling": ("ScalingResult",),
+    "workflow.descaling": ("descale",),
+    "workflow.field": ("Field", "krige_factors", "read_field"),
+    "workflow.mapping": ("map_field",),
+    "workflow.scaling": ("scale",),
+    "workflow.soil_map": ("SoilMap",),
+    "workflow.zoning": ("zone_rasters",),
+}
+_SUBPACKAGES = ("experiments", "flow", "geostats", "scaling", "soil")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"fieldscale.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"fieldscale.{module}"), name)
+    raise AttributeError(f"module 'fieldscale' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

@@ -1,5 +1,6 @@
 """Maps as Cloud Optimized GeoTIFFs, written tile by tile."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,6 +54,8 @@ class MapWriter:
         self._tiles.descriptions = legend.bands
         self._tiles.units = [legend.unit] * len(legend.bands)
         self._tiles.update_tags(title=legend.title, units=legend.unit)
+        if legend.conditions:
+            self._tiles.update_tags(conditions=legend.conditions)
 
     def write(self, tile: Tile, block: NDArray[np.float32]) -> None:
         """Store one tile's (bands, rows, columns)."""
@@ -94,12 +97,29 @@ class MapWriter:
             ) from error
 
 
-def read_preview(path: Path, *, side: int = 512) -> NDArray[np.float32]:
-    """All bands of one of our maps, thinned to at most `side` cells across."""
+def read_preview(path: Path, *, bands: int = 1, side: int = 512) -> NDArray[np.float32]:
+    """The first `bands` of one of our maps, thinned to at most `side` cells across."""
     with rasterio.open(path) as raster:
         shrink = max(1.0, max(raster.shape) / side)
         shape = [max(1, round(length / shrink)) for length in raster.shape]
-        return np.asarray(raster.read(out_shape=(raster.count, *shape)))
+        indexes = raster.indexes[:bands]
+        return np.asarray(raster.read(indexes, out_shape=(len(indexes), *shape)))
+
+
+def check_raster_name(path: str | os.PathLike[str]) -> None:
+    """Refuse a name that would mislead other programs."""
+    if Path(path).suffix.lower() not in (".tif", ".tiff"):
+        raise InputError(f"{path}: a map is written as a GeoTIFF. End its name in .tif.")
+
+
+def holds(path: Path, legend: Legend) -> bool:
+    """Whether `path` is a map of ours with this title and these conditions."""
+    try:
+        with rasterio.open(path) as raster:
+            tags = raster.tags()
+    except RasterioError:
+        return False
+    return (tags.get("title"), tags.get("conditions", "")) == (legend.title, legend.conditions)
 
 
 def read_grid(path: str | Path) -> Grid:

@@ -89,17 +89,17 @@ class Layout:
         """The tiles that touch the field. The rest cost nothing."""
         tiles = list(self.grid.tiles())
         row, column, height, width = np.array(tiles).T
-        corners = self.grid.transform * (column, row + height)
-        boxes = shapely.box(*corners, *self.grid.transform * (column + width, row))
+        corners = self.grid.transform @ (column, row + height)
+        boxes = shapely.box(*corners, *self.grid.transform @ (column + width, row))
         touched = shapely.STRtree(boxes).query(self.outline, predicate="intersects")
         return [tiles[index] for index in np.sort(touched)]
 
     def cells(self, tile: Tile) -> tuple[Booleans, Floats]:
         """Which cells of `tile` have their centre in the field, and those centres in metres."""
-        corner = self.grid.transform * Affine.translation(tile.column, tile.row)
+        corner = self.grid.transform @ Affine.translation(tile.column, tile.row)
         inside = geometry_mask([self.outline], (tile.height, tile.width), corner, invert=True)
         row, column = np.nonzero(inside)
-        x, y = self.grid.transform * (tile.column + column + 0.5, tile.row + row + 0.5)
+        x, y = self.grid.transform @ (tile.column + column + 0.5, tile.row + row + 0.5)
         if self.grid.crs != self.crs:
             x, y = Transformer.from_crs(self.grid.crs, self.crs, always_xy=True).transform(x, y)
         return inside, np.column_stack([x, y])

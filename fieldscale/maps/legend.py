@@ -7,12 +7,13 @@ BANDS = ("mean", "sd", "p05", "p50", "p95")
 
 @dataclass(frozen=True, kw_only=True)
 class Legend:
-    """A map's title, unit, band names and Matplotlib colour ramp."""
+    """A map's title, unit, band names and Matplotlib colour ramp, and how its water flows."""
 
     title: str
     unit: str = ""
     bands: tuple[str, ...] = BANDS
     ramp: str = "viridis"
+    conditions: str = ""
 
     @property
     def label(self) -> str:

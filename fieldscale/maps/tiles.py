@@ -49,18 +49,30 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def check_computing(*, threads: int | None = None, scheduler: Any = None) -> None:
+    """Refuse at once what `run_tiles` would refuse."""
+    thread_count(threads)
+    if scheduler is not None:
+        with _cluster().connected(scheduler):
+            pass
+
+
+def _cluster() -> Any:
+    try:
+        from fieldscale.maps import cluster
+    except ImportError as error:
+        raise InputError(
+            "--scheduler needs Dask. Install fieldscale with its extra: pip install '.[dask]'."
+        ) from error
+    return cluster
+
+
 def run_tiles(
     job: TileJob, tiles: Sequence[Tile], *, threads: int | None = None, scheduler: Any = None
 ) -> Finished:
     """Yield each tile with its blocks, in order. `scheduler` is a Dask address or client."""
     if scheduler is not None:
-        try:
-            from fieldscale.maps.cluster import run_on_cluster
-        except ImportError as error:
-            raise InputError(
-                "--scheduler needs Dask. Install fieldscale with its extra: pip install '.[dask]'."
-            ) from error
-        yield from run_on_cluster(job, tiles, scheduler)
+        yield from _cluster().run_on_cluster(job, tiles, scheduler)
         return
     count = thread_count(threads)
     pool = ThreadPoolExecutor(count)

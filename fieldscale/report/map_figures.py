@@ -1,6 +1,7 @@
 """Maps as pictures: each beside its uncertainty, with a scale bar and a north arrow."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -15,27 +16,33 @@ from fieldscale.arrays import Floats
 from fieldscale.io.styles import colour_range
 from fieldscale.maps.grid import Layout, reproject
 from fieldscale.maps.legend import Legend
-from fieldscale.report.style import INK, new_figure
+from fieldscale.report.style import INK, blank_figure
+from fieldscale.report.wording import unit_symbol
 
 
 def map_figure(bands: NDArray[Any], legend: Legend, layout: Layout, sites: Floats) -> Figure:
     """A map's first band and, where it has one, its SD. `sites` are in the layout's metres."""
     west, south, east, north = layout.outline.bounds
-    figure, panels = new_figure(min(2, len(bands)), panel=panel_size(layout.outline))
+    count, (width, height) = min(2, len(bands)), panel_size(layout.outline)
+    # Placed by hand, so that the report can cut the figure into its panels.
+    figure = blank_figure(count * width, height)
     left, bottom, right, top = layout.grid.bounds
     places = reproject(shapely.MultiPoint(sites), layout.crs, layout.grid.crs)
     metres_per_unit = math.sqrt(layout.area.area / layout.outline.area)
     looks = [(legend.title, legend.ramp), ("Its uncertainty (SD)", "magma_r")]
-    for axes, band, (title, ramp) in zip(panels, bands, looks, strict=False):
+    for panel, (band, (title, ramp)) in enumerate(zip(bands, looks, strict=False)):
+        axes = figure.add_axes((panel / count, 0.01, 0.8 / count, 0.99 - 0.45 / height))
+        scale = figure.add_axes(((panel + 0.82) / count, 0.14, 0.03 / count, 0.66))
         low, high = (0, 1) if legend.bands == ("probability",) else colour_range(band)
         image = axes.imshow(band, extent=(left, right, bottom, top), cmap=ramp, vmin=low, vmax=high)
-        bar = figure.colorbar(image, ax=axes, shrink=0.75, ticks=MaxNLocator(5), format="{x:.4g}")
-        bar.set_label("" if legend.unit == "1" else legend.unit)
-        bar.ax.tick_params(labelsize=9)
+        figure.colorbar(image, cax=scale, ticks=MaxNLocator(5), format="{x:.4g}")
+        scale.set_title(unit_symbol(legend.unit), fontsize=9, loc="left")
+        scale.tick_params(labelsize=8.5, length=2, pad=2)
         draw_outline(axes, layout.outline)
         draw_sites(axes, shapely.get_coordinates(places))
         decorate_map(axes, (west, south, east, north), metres_per_unit=metres_per_unit)
-        axes.set_title(title, fontsize=10.5)
+        corner = (panel + 0.01) / count, 1 - 0.08 / height
+        figure.text(*corner, textwrap.fill(title, 48), fontsize=10.5, va="top")
     return figure
 
 

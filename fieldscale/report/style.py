@@ -48,6 +48,11 @@ def new_figure(
     return figure, panels
 
 
+def blank_figure(width: float, height: float) -> Figure:
+    """A figure of this size in inches, whose axes the caller places."""
+    return _Figure(figsize=(width, height))
+
+
 def to_png(figure: Figure, *, dpi: int = 120) -> bytes:
     """The figure as a PNG."""
     buffer = io.BytesIO()

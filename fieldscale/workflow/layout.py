@@ -1,5 +1,6 @@
 """From the options --boundary, --cell and --like to the cells of a map."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ def lay_out(
     *,
     boundary: Any = None,
     cell: float | None = None,
-    like: str | Path | None = None,
+    like: str | os.PathLike[str] | None = None,
 ) -> Layout:
     """The field and its grid. The field is `boundary`, else all of `like`, else the sites' hull."""
     if cell is not None and like is not None:
@@ -35,7 +36,7 @@ def lay_out(
     if like is None:
         grid = make_grid(area, crs=crs, cell=cell)
     else:
-        grid, footprint = _borrowed_grid(like, crs, area)
+        grid, footprint = _borrowed_grid(Path(like), crs, area)
         area = footprint if boundary is None else footprint.intersection(area)
     layout = Layout(grid=grid, area=area, crs=crs, notes=tuple(notes))
     if not any(layout.cells(tile)[0].any() for tile in layout.tiles()):
@@ -46,9 +47,7 @@ def lay_out(
     return layout
 
 
-def _borrowed_grid(
-    like: str | Path, crs: str | None, area: BaseGeometry
-) -> tuple[Grid, BaseGeometry]:
+def _borrowed_grid(like: Path, crs: str | None, area: BaseGeometry) -> tuple[Grid, BaseGeometry]:
     grid = read_grid(like)
     if crs is None and grid.crs is not None and not CRS(grid.crs).is_projected:
         raise InputError(f"{like} is in degrees and the sites have no CRS. Give it with --crs.")

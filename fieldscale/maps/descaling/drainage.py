@@ -57,6 +57,10 @@ class Drainage:
         if self.flow not in (None, MEASURED, *FLOWS):
             raise InputError(f"--flow is {' or '.join(FLOWS)}, not {self.flow!r}.")
 
+    def over(self, earlier: "Drainage") -> "Drainage":
+        """With what is not given here taken from `earlier`."""
+        return replace(earlier, **{k: v for k, v in vars(self).items() if v is not None})
+
     def settled_for(self, reference: Any) -> "Drainage":
         """With the defaults filled in, and without what this reference cannot honour."""
         has_retention = isinstance(reference, Soil)
@@ -68,11 +72,44 @@ class Drainage:
         if isinstance(reference, DrainageCurve):
             return Drainage(depth=reference.depth, flow=MEASURED)
         flow = self.flow or ("richards" if has_retention else "unit-gradient")
-        return Drainage(
-            depth=self.depth or DEFAULT_DEPTH,
-            flow=flow,
-            water_table=self.water_table if flow == "richards" else None,
-        )
+        table = self.water_table if flow == "richards" else None
+        depth = self.depth or min(DEFAULT_DEPTH, table or math.inf)
+        if table is not None and table < depth:
+            raise InputError(
+                f"The water table at {table:g} cm lies above the depth of {depth:g} cm at which "
+                "seepage is counted. Give a --depth no greater than --water-table."
+            )
+        return Drainage(depth=depth, flow=flow, water_table=table)
+
+    @property
+    def conditions(self) -> str:
+        """A settled drainage, in words."""
+        if self.flow == MEASURED:
+            return "the measured drainage curves"
+        if self.flow == "unit-gradient":
+            return "unit-gradient drainage"
+        table = self.water_table
+        bottom = "free drainage" if table is None else f"a water table at {table:g} cm"
+        return f"Richards' equation with {bottom}"
+
+    def notes_for(self, reference: Any) -> list[str]:
+        """What the maps of seepage assume, and which options they cannot honour."""
+        used = self.settled_for(reference)
+        if used.flow == MEASURED:
+            where = "the measured depth" if used.depth is None else f"{used.depth:g} cm"
+            asked = {"--flow": self.flow, "--water-table": self.water_table}
+            asked["--depth"] = None if self.depth == used.depth else self.depth
+            unused = " and ".join(option for option, value in asked.items() if value is not None)
+            note = f"Seepage and flux follow the measured drainage curves, past {where}."
+            remedy = f" {unused} cannot change them; --method inverse on profiles would allow that."
+            return [note + remedy * bool(unused)]
+        notes = [
+            f"Seepage and flux assume a uniform profile that is wetted through and then drains, "
+            f"with no rain, evaporation or roots, by {used.conditions}."
+        ]
+        if self.water_table is not None and used.water_table is None:
+            notes.append("--water-table was not used: unit-gradient drainage has none.")
+        return notes
 
     def surfaces(self, reference: Any, span: Span) -> tuple[Surface, Surface]:
         """Seepage and flux over ln head_factor and ln t*."""

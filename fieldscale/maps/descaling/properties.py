@@ -159,9 +159,9 @@ class Properties:
         place = "" if drainage.depth is None else f" past {drainage.depth:g} cm"
         title = f"{kind.capitalize()}{place} after {_days(days)}"
         if kind == "flux":
-            legend = Legend(title=title, unit="cm/day", ramp="PuBu")
+            legend = Legend(title=title, unit="cm/day", ramp="PuBu", conditions=drainage.conditions)
             return self._response(name, legend, {"conductivity_factor": 1}, surface)
-        legend = Legend(title=title, unit="cm", ramp="GnBu")
+        legend = Legend(title=title, unit="cm", ramp="GnBu", conditions=drainage.conditions)
         return self._response(name, legend, {"water_factor": 1}, surface)
 
     def _response(

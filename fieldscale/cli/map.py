@@ -1,0 +1,38 @@
+"""`fieldscale map`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fieldscale.cli import options, soil_options
+from fieldscale.cli.zones import zoning
+
+
+@click.command("map")
+@click.argument("samples", nargs=-1, required=True, type=options.PATH)
+@options.out("Folder for the maps, the tables and the report.")
+@options.reading_samples
+@soil_options.scaling
+@options.grid
+@options.kriging
+@soil_options.descaling
+@click.option(
+    "--zones", callback=options.count_or("auto"), metavar="auto|N", help="Draw management zones."
+)
+@click.option(
+    "--zone-by",
+    callback=lambda _, __, text: [name.strip() for name in text.split(",")] if text else [],
+    metavar="LIST",
+    help="The maps to zone. Default: available_water,conductivity.",
+)
+@zoning
+@options.seed
+@options.computing
+@options.reporting
+def command(samples: tuple[Path, ...], out: Path, **given: Any) -> list[Path]:
+    """The whole job: soil samples in, maps with uncertainty out."""
+    from fieldscale.workflow.mapping import map_field
+
+    map_field(list(samples), out=out, **given)
+    return [out]

@@ -1,0 +1,115 @@
+"""The options of scaling and descaling."""
+
+import click
+
+from fieldscale.cli import options
+
+
+def _thresholds(
+    _: click.Context, __: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
+    for text in texts:
+        name, _equals, value = text.partition("=")
+        try:
+            found.setdefault(name.strip(), []).append(float(value))
+        except ValueError:
+            raise click.BadParameter(f"write it as in seepage_5d=4, not {text!r}.") from None
+    return found
+
+
+scaling = options.together(
+    click.option(
+        "--method",
+        metavar="NAME",
+        help="similar, linear, saturation, warrick, ahmed, vogel, drainage, cumulative-drainage, "
+        "outflow, infiltration, inverse or inverse-each. Default: chosen from the columns.",
+    ),
+    click.option(
+        "--model",
+        type=click.Choice(["van-genuchten", "brooks-corey", "kosugi", "exponential"]),
+        help="The reference soil's curves. Default: van-genuchten.",
+    ),
+    click.option(
+        "--ks",
+        type=options.POSITIVE,
+        metavar="CM/DAY",
+        help="The reference soil's saturated conductivity, where none was measured.",
+    ),
+    click.option(
+        "--sample-depth",
+        type=float,
+        metavar="CM",
+        help="Give the factors of this depth. Default: those of whole profiles.",
+    ),
+    click.option(
+        "--conductivity-model",
+        type=click.Choice(["millington-quirk"]),
+        help="Replace the reference soil's K(θ) by this model.",
+    ),
+    click.option(
+        "--case",
+        type=click.Choice(["A", "B", "C"]),
+        metavar="A|B|C",
+        help="The case of --method ahmed.",
+    ),
+    click.option(
+        "--share",
+        type=click.FloatRange(0, 1),
+        metavar="0..1",
+        help="The weight of head against conductivity in --method ahmed.",
+    ),
+    click.option(
+        "--degree",
+        type=click.IntRange(1),
+        metavar="N",
+        help="The degree of the polynomials in --method warrick.",
+    ),
+    click.option(
+        "--core-length",
+        type=options.POSITIVE,
+        metavar="CM",
+        help="The cores' length, for the inverse of laboratory outflow.",
+    ),
+    click.option(
+        "--plate-resistance",
+        type=float,
+        metavar="DAYS",
+        help="The porous plate's thickness over its conductivity, likewise.",
+    ),
+)
+
+water_table = click.option(
+    "--water-table", type=options.POSITIVE, metavar="CM", help="Its depth. Default: there is none."
+)
+
+descaling = options.together(
+    click.option(
+        "--depth", type=options.POSITIVE, metavar="CM", help="Count seepage here. Default: 100."
+    ),
+    click.option(
+        "--days",
+        callback=options.numbers,
+        metavar="LIST",
+        help="Times since wetting. Default: 1,5,30, or 1 for infiltration.",
+    ),
+    click.option(
+        "--heads",
+        callback=options.numbers,
+        metavar="LIST",
+        help="Suctions in cm at which to map conductivity. Default: 100.",
+    ),
+    click.option(
+        "--exceed",
+        multiple=True,
+        callback=_thresholds,
+        metavar="MAP=VALUE",
+        help="Map the chance of passing a value, such as seepage_5d=4. Repeatable.",
+    ),
+    click.option(
+        "--flow",
+        type=click.Choice(["richards", "unit-gradient"]),
+        help="How water drains. Default: richards, where there is a retention curve.",
+    ),
+    water_table,
+)

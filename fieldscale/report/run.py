@@ -1,0 +1,86 @@
+"""Everything that a run found, as its summary and its report tell it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from pyproj import CRS
+
+from fieldscale import __version__
+from fieldscale.maps.descaling.catalogue import Catalogue
+from fieldscale.maps.field_model import FieldModel
+from fieldscale.maps.totals import FieldMean, SeepageCurves, total_summary
+from fieldscale.maps.zones.result import Zoning
+from fieldscale.scaling import ScalingResult
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Invocation:
+    """What a run was given, and the command that repeats it."""
+
+    inputs: list[str]
+    options: dict[str, Any]
+    command: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Mapped:
+    """What `map` finds beyond `scale`. `means` are the properties' averages over the field."""
+
+    model: FieldModel
+    catalogue: Catalogue
+    means: Mapping[str, FieldMean]
+    curves: SeepageCurves | None = None
+    zoning: Zoning | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """Its entries of summary.json."""
+        layout, factors = self.model.layout, self.model.factors
+        grid, area = layout.grid, layout.area.area
+        variograms = {name: model.summary() for name, model in factors.kriging.items()}
+        validations = {name: each.pop("cross_validation") for name, each in variograms.items()}
+        legends = {name: each.legend for name, each in self.catalogue.maps.items()}
+        return {
+            "grid": asdict(grid) | {"crs": grid.crs and CRS(grid.crs).to_string()},
+            "area_ha": area / 1e4,
+            "variograms": variograms,
+            "cross_validation": validations,
+            "error_correlation": factors.correlation,
+            "maps": {
+                name: {
+                    "title": each.title,
+                    "unit": each.unit,
+                    "conditions": each.conditions or None,
+                }
+                for name, each in legends.items()
+            },
+            "field_totals": {
+                name: total_summary(name, mean, area) for name, mean in self.means.items()
+            },
+            "zones": self.zoning and self.zoning.summary(),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Run:
+    """A run of `scale`, or with `mapped` of `map`."""
+
+    invocation: Invocation
+    understood: Sequence[str]
+    scaling: ScalingResult
+    mapped: Mapped | None = None
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "fieldscale_version": __version__,
+            **asdict(self.invocation),
+            "understood": self.understood,
+            "notes": self.notes,
+            "scaling": self.scaling.summary(),
+            **(self.mapped.summary() if self.mapped else {}),
+        }

@@ -1,0 +1,73 @@
+"""The whole job on a synthetic field, checked against its truth."""
+
+import inspect
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fieldscale.arrays import Floats
+from fieldscale.io.output import staged_folder
+from fieldscale.io.writers import write_csv, write_vector
+from fieldscale.maps.field_model import FieldModel
+from fieldscale.maps.grid import Layout
+from fieldscale.maps.legend import Legend
+from fieldscale.maps.synthetic import LOAM, SyntheticField
+from fieldscale.progress import Progress
+from fieldscale.workflow.invocation import invocation_of
+from fieldscale.workflow.mapping import map_field
+from fieldscale.workflow.rendering import write_maps
+from fieldscale.workflow.stages import run_map
+
+_TRUTH = Legend(title="True saturated conductivity (synthetic)", unit="cm/day", bands=("truth",))
+
+
+def run_demo(*, out: Path, overwrite: bool, progress: Progress, **given: Any) -> None:
+    """Write the synthetic inputs and truth into `out`, and the results of mapping them."""
+    field = SyntheticField(given["seed"])
+    parameters = inspect.signature(map_field).parameters
+    options = {name: each.default for name, each in parameters.items()} | given
+    options |= {"out": out, "zones": "auto", "exceed": {"seepage_5d": 12}, "progress": progress}
+    with staged_folder(out, overwrite=overwrite) as folder:
+        write_inputs(field, folder / "inputs")
+        progress.info(f"Made a synthetic field. Its input files are in {out / 'inputs'}.")
+        shown = invocation_of("map", options | _inputs(out / "inputs"))
+        model = run_map(folder, options | _inputs(folder / "inputs"), shown)
+        _write_truth(field, model.layout, folder / "truth")
+        progress.info(_verdict(field, model))
+
+
+def write_inputs(field: SyntheticField, folder: Path) -> None:
+    """cores.csv, eca.csv and boundary.geojson."""
+    folder.mkdir()
+    write_csv(field.cores(), folder / "cores.csv")
+    write_csv(field.survey(), folder / "eca.csv")
+    write_vector(field.boundary(), folder / "boundary.geojson")
+
+
+def _inputs(folder: Path) -> Mapping[str, Any]:
+    return {
+        "samples": folder / "cores.csv",
+        "boundary": folder / "boundary.geojson",
+        "covariates": [str(folder / "eca.csv")],
+    }
+
+
+def _true_conductivity(field: SyntheticField, xy: Floats) -> Floats:
+    return np.exp(field.log_factors(xy)[:, 1]) * (LOAM.ks or np.nan)
+
+
+def _write_truth(field: SyntheticField, layout: Layout, folder: Path) -> None:
+    folder.mkdir()
+    target = {"truth": (folder / "conductivity.tif", _TRUTH)}
+    write_maps(layout, lambda xy: {"truth": _true_conductivity(field, xy)[None]}, target)
+
+
+def _verdict(field: SyntheticField, model: FieldModel) -> str:
+    truth = _true_conductivity(field, model.lattice)
+    _, _, low, _, high = model.properties.conductivity().distribution(model.on_lattice)
+    share = np.mean((low <= truth) & (truth <= high))
+    return (
+        f"The true conductivity lies inside the 90 % interval on {100 * share:.0f} % of the field."
+    )

@@ -1,0 +1,66 @@
+"""Management zones from the maps of a run."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geopandas import GeoSeries
+
+from fieldscale.errors import InputError
+from fieldscale.io.rasters import read_preview
+from fieldscale.io.zone_files import write_zones
+from fieldscale.maps.zones.request import ZoneRequest
+from fieldscale.maps.zones.result import Zoning
+from fieldscale.progress import Progress
+from fieldscale.report.run import Mapped
+from fieldscale.workflow.field import several
+from fieldscale.workflow.zoning import compute_zones
+
+# What the soil holds and how fast it passes water; the other maps follow from these.
+_USUAL_LAYERS = (("available_water", "conductivity"), ("sorptivity", "steady_rate"))
+
+
+def zone_request(options: Mapping[str, Any]) -> ZoneRequest | None:
+    """The zoning that the options ask for. Any option of zoning asks for one."""
+    zones, breaks, min_area, rates = (options[k] for k in ("zones", "breaks", "min_area", "rates"))
+    if all(each is None for each in (zones, breaks, min_area, rates)) and not options["zone_by"]:
+        return None
+    if zones is None:
+        zones = len(rates) if rates is not None and breaks is None else "auto"
+    return ZoneRequest(
+        zones=zones, breaks=breaks, min_area=min_area, rates=rates, seed=options["seed"]
+    )
+
+
+def zone_maps(
+    folder: Path, mapped: Mapped, request: ZoneRequest, zone_by: Sequence[str], progress: Progress
+) -> Zoning | None:
+    """Write zones.gpkg and its companions. A field that is mapped as uniform has no zones."""
+    maps, layout = mapped.catalogue.maps, mapped.model.layout
+    names = several(zone_by)
+    for name in names:
+        if name not in maps:
+            raise InputError(f"--zone-by {name}: this run's maps are {', '.join(maps)}.")
+    for layers in (*_USUAL_LAYERS, tuple(mapped.model.kriging)):
+        names = names or [name for name in layers if name in maps and _varies(folder, name)]
+    if not names:
+        uniform = "The maps show no pattern, so the field cannot be divided into zones."
+        if request.count is not None or request.rates is not None:
+            raise InputError(f"{uniform} Leave out the options of zoning, or add a --covariate.")
+        progress.note(uniform)
+        return None
+    zoning = compute_zones(
+        [folder / f"{name}.tif" for name in names],
+        boundary=GeoSeries([layout.area], crs=layout.crs),
+        progress=progress,
+        **vars(request),
+    )
+    write_zones(zoning, folder / "zones.gpkg")
+    return zoning
+
+
+def _varies(folder: Path, name: str) -> bool:
+    """A flat map still differs at cells that hold a site, so judge by the bulk of the cells."""
+    low, high = np.nanpercentile(read_preview(folder / f"{name}.tif")[0], [2, 98])
+    return bool(high - low > 1e-5 * abs(high))
