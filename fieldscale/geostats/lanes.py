@@ -3,18 +3,27 @@
 Numba does not keep a vector in registers across a loop, which small factorisations need. These
 few operations give it LLVM's vectors, which each processor maps to the widest registers it has.
 Every lane is rounded alike, so a result does not depend on which lane held it.
+
+Numba's cache does not notice a change to this file: delete `__pycache__` after editing it.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from fieldscale.arrays import Floats
+
 LANES = 8
+PIECES = 16  # of `piecewise`, in each octave
+_SHIFT = 48  # bits of a double below its exponent and the four that number the piece
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_WHOLE = ir.VectorType(ir.IntType(64), LANES)
+_POSITION = ir.IntType(32)
 
 Definition = tuple[Any, Callable[..., Any]]
 
@@ -33,12 +42,12 @@ class _Model(models.PrimitiveModel):
 _lanes = _Lanes()
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Of array[row, column, 0], for the first three arguments."""
-    kind, (value, row, column) = signature.args[0], arguments[:3]
-    array = context.make_array(kind)(context, builder, value)
-    first = cgutils.get_item_pointer(context, builder, kind, array, [row, column, row.type(0)])
-    return builder.bitcast(first, _VECTOR.as_pointer())
+def aligned_zeros(rows: int, columns: int) -> Floats:
+    """Zeros (rows, columns, lanes) that start on a cache line."""
+    size = rows * columns * LANES
+    space = np.zeros(size + LANES)
+    start = -space.ctypes.data // 8 % LANES
+    return space[start : start + size].reshape(rows, columns, LANES)
 
 
 @intrinsic
@@ -46,7 +55,7 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Definition:
     """array[row, column, :] of a C-ordered array whose last axis holds the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
+        return builder.load(_address(context, builder, array, *arguments), align=8)
 
     return _lanes(array, types.intp, types.intp), emit
 
@@ -56,28 +65,126 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Definition:
     """array[row, column, :] = value."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[3], _address(context, builder, array, *arguments[:3]), align=8)
 
     return types.void(array, types.intp, types.intp, _lanes), emit
 
 
 @intrinsic
+def spread(_: Any, number: Any) -> Definition:
+    """The number in every lane."""
+    return _lanewise(lambda builder, vector: vector, number)
+
+
+@intrinsic
+def subtract(_: Any, a: Any, b: Any) -> Definition:
+    """a − b."""
+    return _lanewise(ir.IRBuilder.fsub, a, b)
+
+
+@intrinsic
 def multiply(_: Any, a: Any, b: Any) -> Definition:
     """a · b."""
+    return _lanewise(ir.IRBuilder.fmul, a, b)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fmul(*arguments)
 
-    return _lanes(_lanes, _lanes), emit
+@intrinsic
+def divide(_: Any, a: Any, b: Any) -> Definition:
+    """a / b."""
+    return _lanewise(ir.IRBuilder.fdiv, a, b)
+
+
+@intrinsic
+def add_product(_: Any, total: Any, a: Any, b: Any) -> Definition:
+    """total + a · b, fused where the processor can."""
+    return _lanewise(_add_product, total, a, b)
 
 
 @intrinsic
 def subtract_product(_: Any, total: Any, a: Any, b: Any) -> Definition:
     """total − a · b, fused where the processor can."""
+    return _lanewise(lambda ir_, t, x, y: _add_product(ir_, t, x, ir_.fneg(y)), total, a, b)
+
+
+@intrinsic
+def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Definition:
+    """`then` in the lanes where a > b, and `otherwise` in the rest."""
+
+    def choose(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
+
+    return _lanewise(choose, a, b, then, otherwise)
+
+
+@intrinsic
+def piecewise(_: Any, tables: Any, table: Any, lowest: Any, x: Any, group: Any) -> Definition:
+    """A function of x[0, group, :], from the polynomials tables[table, piece, :].
+
+    Each octave of x, from 2^lowest up, has PIECES equal pieces, over which the polynomial's
+    variable t runs from 0 to 1. So the leading bits of x give the piece, and the others give t.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
-        return builder.call(fused, [arguments[1], builder.fneg(arguments[2]), arguments[0]])
+        array, row, exponent, values, column = arguments
+        whole = row.type
+        first = builder.mul(builder.add(exponent, whole(1023)), whole(PIECES))
+        address = _address(context, builder, x, values, whole(0), column)
+        scalars, polynomials = builder.bitcast(address, whole.as_pointer()), []
+        for lane in range(LANES):
+            bits = builder.load(builder.gep(scalars, [whole(lane)]))
+            piece = builder.sub(builder.lshr(bits, whole(_SHIFT)), first)
+            terms = _address(context, builder, tables, array, row, piece)
+            polynomials.append(builder.load(terms, align=8))
+        bits = builder.bitcast(builder.load(address, align=8), _WHOLE)
+        rest = builder.shl(builder.and_(bits, _WHOLE(2**_SHIFT - 1)), _WHOLE(52 - _SHIFT))
+        one_plus_t = builder.bitcast(builder.or_(rest, _WHOLE(1023 << 52)), _VECTOR)
+        return _estrin(builder, polynomials, builder.fsub(one_plus_t, _VECTOR(1)))
 
-    return _lanes(_lanes, _lanes, _lanes), emit
+    return _lanes(tables, types.int64, types.int64, x, types.int64), emit
+
+
+def _estrin(builder: Any, vectors: list[Any], t: Any) -> Any:
+    """Polynomial i at lane i of t. Each round folds odd terms into even, and two vectors into one.
+
+    That is several times as fast as gathering each coefficient from eight places in memory.
+    """
+    while len(vectors) > 1:
+        terms, folded = len(vectors) // 2, []
+        for i in range(terms):
+            a, b = vectors[2 * i : 2 * i + 2]
+            even, odd = (_shuffle(builder, a, b, range(start, 2 * LANES, 2)) for start in (0, 1))
+            owners = [(i * LANES + lane) // terms for lane in range(LANES)]
+            folded.append(_add_product(builder, even, odd, _shuffle(builder, t, t, owners)))
+        vectors, t = folded, builder.fmul(t, t)
+    return vectors[0]
+
+
+def _lanewise(operation: Callable[..., Any], *kinds: Any) -> Definition:
+    """An operation on vectors, in which a plain number stands for itself in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vectors = (a if a.type == _VECTOR else _spread(builder, a) for a in arguments)
+        return operation(builder, *vectors)
+
+    return _lanes(*(kind if kind == _lanes else types.float64 for kind in kinds)), emit
+
+
+def _address(context: Any, builder: Any, kind: Any, value: Any, row: Any, column: Any) -> Any:
+    array = context.make_array(kind)(context, builder, value)
+    index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
+    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [index])
+
+
+def _add_product(builder: Any, total: Any, a: Any, b: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+    return builder.call(fused, [a, b, total])
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    vector = builder.insert_element(ir.VectorType(number.type, LANES)(None), number, _POSITION(0))
+    return _shuffle(builder, vector, vector, [0] * LANES)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, positions: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(_POSITION, LANES)(list(positions)))

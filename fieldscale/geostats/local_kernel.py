@@ -17,13 +17,23 @@ import numpy as np
 
 from fieldscale.arrays import Floats, Integers
 from fieldscale.compiled import kernel
-from fieldscale.geostats.covariance import POINT, Covariance, Support, fill_covariances
-from fieldscale.geostats.global_solver import dot
-from fieldscale.geostats.lanes import LANES, load, multiply, store, subtract_product
+from fieldscale.geostats.covariance import COVARIANCE, Covariance, covariances_with, room_for
+from fieldscale.geostats.global_solver import Estimate, dot
+from fieldscale.geostats.lanes import (
+    LANES,
+    aligned_zeros,
+    divide,
+    if_above,
+    load,
+    multiply,
+    spread,
+    store,
+    subtract_product,
+)
 
 _BLOCK = 4  # rows eliminated together, so that their sums hide each other's latency
 _REDUNDANT = 1e-14  # a datum with less variance left than this repeats the earlier ones
-_UNRESOLVED = 1e-9  # a trend term with a smaller share left is not fixed by these data
+_UNRESOLVED = 1e-9  # a slope with a smaller share left is not fixed by these data
 
 
 class Data(NamedTuple):
@@ -40,134 +50,102 @@ class Targets(NamedTuple):
     """A chunk of m targets, each with k neighbours."""
 
     index: Integers  # (m, k) rows of the data
-    fading: Floats  # (m, k) noise added to each neighbour, as a multiple of its variance
+    fading: Floats  # (m, k) or empty: noise added to each, as a multiple of its variance
     covariance: Floats  # (m, k) with each neighbour, before conditioning on the anchors
     trend: Floats  # (m, terms)
     v: Floats
     u: Floats
 
 
-def solve(model: Covariance, data: Data, targets: Targets, means: int) -> tuple[Floats, ...]:
-    """Mean (m, sets), explained variance and Lagrange term. The first `means` terms are means."""
-    count, size = targets.index.shape
-    rows = size + data.border.shape[1]
-    system, factor = (_aligned(rows + _BLOCK, size + targets.trend.shape[1] + 1) for _ in range(2))
-    mean = np.empty((count, data.border.shape[1] - targets.trend.shape[1]))
-    explained, lagrange = np.empty(count), np.empty(count)
-    _solve(
-        model,
-        POINT,
-        data,
-        targets,
-        means,
-        system,
-        factor,
-        _aligned(5, rows),
-        mean,
-        explained,
-        lagrange,
+class _Memory(NamedTuple):
+    """The covariances among the data that recent targets used, each datum in a slot."""
+
+    pairs: Floats  # (slots, slots)
+    datum_in: Integers  # (slots,)
+    slot_of: Integers  # (n,), −1 if it has none
+    columns: Floats  # the slots' points, and room, for `covariances_with`
+    room: Floats
+
+
+# Rows of the work array: 1/D, the target, its trend terms alone, and sums.
+_INVERSE, _TARGET, _TREND, _SUMS = range(4)
+
+
+def solve(model: Covariance, data: Data, targets: Targets, means: int) -> Estimate:
+    """Krige a chunk of targets. The first `means` terms of the trend are means."""
+    (count, size), terms = targets.index.shape, targets.trend.shape[1]
+    rows, slots = size + data.border.shape[1], 2 * size + 32
+    system, factor = (aligned_zeros(rows + _BLOCK, size + terms + 1) for _ in range(2))
+    memory = _Memory(
+        np.empty((slots, slots)),
+        np.empty(slots, dtype=np.int64),
+        np.full(len(data.points), -1),
+        *room_for(slots),
     )
-    return mean, explained, lagrange
-
-
-def _aligned(rows: int, columns: int) -> Floats:
-    """Zeros (rows, columns, lanes) that start on a cache line."""
-    size = rows * columns * LANES
-    space = np.zeros(size + LANES)
-    start = -space.ctypes.data // 8 % LANES
-    return space[start : start + size].reshape(rows, columns, LANES)
-
-
-# Rows of the work array: 1/D, the target, its trend terms alone, sums, and zeros.
-_INVERSE, _TARGET, _TREND, _SUMS, _ZERO = range(5)
+    work, chosen = aligned_zeros(4, rows + 2), np.empty(size, dtype=np.uint64)
+    out = Estimate(np.empty((count, rows - size - terms)), np.empty(count), np.empty(count))
+    _solve(model, data, targets, means, memory, chosen, system, factor, work, out)
+    return out
 
 
 @kernel
 def _solve(
     model: Covariance,
-    point: Support,
     data: Data,
     targets: Targets,
     means: int,
+    memory: _Memory,
+    slots: Integers,
     system: Floats,
     factor: Floats,
     work: Floats,
-    mean: Floats,
-    explained: Floats,
-    lagrange: Floats,
+    out: Estimate,
 ) -> None:
     index, fading, covariance, trend, target_v, target_u = targets
-    points, noise, border, v, u = data
+    _, _, border, v, u = data
+    pairs, slot_of = memory.pairs, memory.slot_of
+    mean, explained, lagrange = out
     (count, size), terms = index.shape, trend.shape[1]
-    anchored = v.shape[1] > 0
-
-    capacity = min(len(points), 2 * size + 16)
-    pairs = np.empty((capacity, capacity))
-    fresh = np.empty((1, capacity))
-    remembered = np.empty((1, capacity), dtype=np.int64)
-    slot_of = np.full(len(points), -1)
-    slots = np.empty(size, dtype=np.uint64)
-    held = 0
+    rows, held = size + border.shape[1], np.int64(0)
 
     for start in range(0, count, LANES):
         changed = False
         for lane in range(LANES):
-            target = min(start + lane, count - 1)
-            before = max(start + lane - LANES, 0)
-            same, faded, unknown = start > 0, False, 0
+            target, before = min(start + lane, count - 1), max(start + lane - LANES, 0)
+            same, unknown = start > 0, 0
             for i in range(size):
                 same &= index[target, i] == index[before, i]
-                faded |= fading[target, i] != fading[before, i]
                 unknown += slot_of[index[target, i]] < 0
-            if held + unknown > capacity:
-                for slot in range(held):
-                    slot_of[remembered[0, slot]] = -1
-                held = 0
+            if unknown:
+                held = _remember(model, data, memory, held, unknown, index, target)
             for i in range(size):
-                datum = index[target, i]
-                if slot_of[datum] < 0:
-                    slot_of[datum], remembered[0, held] = held, datum
-                    fill_covariances(
-                        model, point, points[datum : datum + 1], points, remembered, held + 1, fresh
-                    )
-                    fresh[0, held] += noise[datum]
-                    for slot in range(held + 1):
-                        value = fresh[0, slot]
-                        if anchored:
-                            other = remembered[0, slot]
-                            value += dot(u, datum, u, other) - dot(v, datum, v, other)
-                        pairs[held, slot] = pairs[slot, held] = value
-                    held += 1
-                slots[i] = slot_of[datum]
+                slots[i] = slot_of[index[target, i]]
 
             if not same:
+                changed = True
                 for i in range(size):
-                    slot_i = slots[i]
-                    for j in range(i):
-                        system[i, j, lane] = pairs[slot_i, slots[j]]
-                for column in range(border.shape[1]):
-                    for i in range(size):
+                    slot = slots[i]
+                    for j in range(i + 1):
+                        system[i, j, lane] = pairs[slot, slots[j]]
+                    for column in range(border.shape[1]):
                         system[size + column, i, lane] = border[index[target, i], column]
-            if faded or not same:
+            if len(fading):
                 changed = True
                 for i in range(size):
                     system[i, i, lane] = pairs[slots[i], slots[i]] * (1 + fading[target, i])
 
             for i in range(size):
-                work[_TARGET, i, lane] = covariance[target, i]
-            if anchored:
-                for i in range(size):
-                    datum = index[target, i]
-                    work[_TARGET, i, lane] += dot(target_u, target, u, datum) - dot(
-                        target_v, target, v, datum
-                    )
+                value, datum = covariance[target, i], index[target, i]
+                if len(v):
+                    value += dot(target_u, target, u, datum) - dot(target_v, target, v, datum)
+                work[_TARGET, i, lane] = value
             for term in range(terms):
                 work[_TARGET, size + term, lane] = trend[target, term]
                 work[_TREND, size + term, lane] = trend[target, term]
 
         if changed:
-            _factorise(system, factor, work, size, means, terms)
-        _eliminate_target(factor, work, size, terms)
+            _factorise(system, factor, work, size, means, terms, rows)
+        _eliminate_target(factor, work, size, terms, rows)
         for lane in range(min(LANES, count - start)):
             explained[start + lane] = -work[_SUMS, 0, lane]
             lagrange[start + lane] = -work[_SUMS, 1, lane]
@@ -176,35 +154,71 @@ def _solve(
 
 
 @kernel
+def _remember(
+    model: Covariance,
+    data: Data,
+    memory: _Memory,
+    held: int,
+    unknown: int,
+    index: Integers,
+    target: int,
+) -> int:
+    """Give a slot to each `unknown` neighbour of the target, and return how many are in use."""
+    points, noise, _, v, u = data
+    pairs, datum_in, slot_of, columns, room = memory
+    if held + unknown > len(pairs):
+        for slot in range(held):
+            slot_of[datum_in[slot]] = -1
+        held = 0
+    for i in range(index.shape[1]):
+        datum = index[target, i]
+        if slot_of[datum] >= 0:
+            continue
+        slot_of[datum], datum_in[held] = held, datum
+        for column in range(4):
+            columns[column, 0, held] = points[datum, column]
+        covariances_with(model, points, datum, columns, held + 1, room)
+        room[COVARIANCE, 0, held] += noise[datum]
+        for slot in range(held + 1):
+            value = room[COVARIANCE, 0, slot]
+            if len(v):
+                value += dot(u, datum, u, datum_in[slot]) - dot(v, datum, v, datum_in[slot])
+            pairs[held, slot] = pairs[slot, held] = value
+        held += 1
+    return held
+
+
+@kernel
 def _factorise(
-    system: Floats, factor: Floats, work: Floats, size: int, means: int, terms: int
+    system: Floats, factor: Floats, work: Floats, size: int, means: int, terms: int, rows: int
 ) -> None:
     """LDL' without pivoting: L into `factor`, 1/D into `work`. A zero 1/D leaves its row out."""
-    rows, pivots = work.shape[1], size + terms
+    pivots = size + terms
     for j in range(rows):
         # Row j holds L·D so far. Scale it to L, and finish its diagonal.
-        diagonal = load(system, j, min(j, pivots))
+        pivot = own = load(system, j, min(j, pivots))
         for m in range(min(j, pivots)):
             entry = load(factor, j, m)
             scaled = multiply(entry, load(work, _INVERSE, m))
             store(factor, j, m, scaled)
-            diagonal = subtract_product(diagonal, entry, scaled)
+            pivot = subtract_product(pivot, entry, scaled)
             if m == size - 1:
-                store(work, _SUMS, 0, diagonal)  # −F'C⁻¹F, before the other terms take theirs
+                own = pivot  # −F'C⁻¹F, before the other terms take their part
         if j >= pivots:
             continue
-        store(factor, j, j, diagonal)
         if j < size:
-            for lane in range(LANES):
-                pivot = factor[j, j, lane]
-                work[_INVERSE, j, lane] = 1 / pivot if pivot > _REDUNDANT else 0.0
+            inverse = if_above(pivot, _REDUNDANT, divide(1.0, pivot), 0.0)
         else:
-            for lane in range(LANES):
-                pivot = factor[j, j, lane]
-                resolved = pivot < _UNRESOLVED * work[_SUMS, 0, lane]
-                work[_INVERSE, j, lane] = 1 / pivot if resolved else 0.0
+            least = multiply(own, _REDUNDANT if j < size + means else _UNRESOLVED)
+            inverse = if_above(least, pivot, divide(1.0, pivot), 0.0)
+        store(work, _INVERSE, j, inverse)
         if j == pivots - 1:
-            _drop_unresolved_slopes(work, size + means, pivots)
+            # Where the neighbours cannot fix one slope, as on a line, they adjust none.
+            resolved = spread(1.0)
+            for m in range(size + means, pivots):
+                resolved = if_above(0.0, load(work, _INVERSE, m), resolved, 0.0)
+            for m in range(size + means, pivots):
+                store(work, _INVERSE, m, multiply(load(work, _INVERSE, m), resolved))
 
         for i in range(j + 1, rows, _BLOCK):
             a, b = load(system, i, j), load(system, i + 1, j)
@@ -222,31 +236,17 @@ def _factorise(
 
 
 @kernel
-def _drop_unresolved_slopes(work: Floats, first: int, stop: int) -> None:
-    """Where the neighbours cannot fix one slope, as on a line, they adjust none."""
-    for lane in range(LANES):
-        resolved = True
-        for j in range(first, stop):
-            resolved &= work[_INVERSE, j, lane] != 0
-        for j in range(first, stop):
-            work[_INVERSE, j, lane] *= resolved
-
-
-@kernel
-def _eliminate_target(factor: Floats, work: Floats, size: int, terms: int) -> None:
-    rows, pivots = work.shape[1], size + terms
-    variance = lagrange = zero = load(work, _ZERO, 0)
+def _eliminate_target(factor: Floats, work: Floats, size: int, terms: int, rows: int) -> None:
+    """Leave minus the mean after the target's terms, and minus the two variances in the sums."""
+    pivots = size + terms
+    variance = lagrange = spread(0.0)
     for i in range(pivots, rows):
-        store(work, _TARGET, i, zero)
+        store(work, _TARGET, i, spread(0.0))
     for j in range(pivots):
         entry = load(work, _TARGET, j)
         for i in range(j + 1, rows):
-            store(
-                work,
-                _TARGET,
-                i,
-                subtract_product(load(work, _TARGET, i), entry, load(factor, i, j)),
-            )
+            rest = subtract_product(load(work, _TARGET, i), entry, load(factor, i, j))
+            store(work, _TARGET, i, rest)
         scaled = multiply(entry, load(work, _INVERSE, j))
         variance = subtract_product(variance, entry, scaled)
         if j >= size:

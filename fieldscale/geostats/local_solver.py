@@ -14,7 +14,7 @@ import numpy as np
 from fieldscale.arrays import Floats, Integers
 from fieldscale.compiled import kernel
 from fieldscale.geostats import local_kernel
-from fieldscale.geostats.covariance import POINT, Covariance, Support, fill_covariances
+from fieldscale.geostats.covariance import POINT, Covariance, Support
 from fieldscale.geostats.global_solver import Estimate, GlobalSolver, left_out
 from fieldscale.geostats.neighbours import Search, hilbert_order
 from fieldscale.geostats.observations import VARIABLE, Observations, rowwise_product
@@ -99,25 +99,32 @@ class LocalSolver:
     def _neighbours(
         self, points: Floats, without: Integers | None = None
     ) -> tuple[Integers, Floats]:
-        """Rows of each target's neighbours and their fading, which is infinite for `without`."""
+        """Rows of each target's neighbours, and their fading, which is infinite for `without`.
+
+        Where nothing can fade, the fading has no rows.
+        """
         xy = np.ascontiguousarray(points[:, :2])
+        fades = self.neighbourhood.fades
         indices, fadings = [], []
         for rows, search, count in self._searches:
             leaves = without is not None and self.data.points[rows[0], VARIABLE] == 0
             index, reach = search.nearest(xy, count + leaves)
-            indices.append(rows[index])
-            fading = np.zeros(index.shape)
+            indices.append(index if len(rows) == len(self.data) else rows.take(index))
+            fading = np.zeros((len(xy) if fades or without is not None else 0, index.shape[1]))
             if without is not None:
                 fading[indices[-1] == without[:, None]] = np.inf
-            if self.neighbourhood.fades and count + leaves < len(rows):
-                _fade(search.xy, xy, index, reach, fading)
+            if fades and count + leaves < len(rows):
+                _fade(search.xy, xy, index, reach, np.empty(index.shape[1]), fading)
             fadings.append(fading)
+        if len(indices) == 1:
+            return indices[0], fadings[0]
         return np.hstack(indices), np.hstack(fadings)
 
     def _estimate(
         self, points: Floats, trend: Floats, support: Support, index: Integers, fading: Floats
     ) -> Estimate:
-        used, renumbered = _renumber(index, np.zeros(len(self.data), dtype=np.int32))
+        used, renumbered = np.empty(min(index.size, len(self.data)), np.int64), np.empty_like(index)
+        used = used[: _renumber(index, np.zeros(len(self.data), np.int32), used, renumbered)]
         if len(used) * len(self.neighbourhood.anchors) > _LOADINGS_HELD and len(points) > 1:
             halves = (slice(len(points) // 2), slice(len(points) // 2, None))
             parts = [
@@ -125,10 +132,7 @@ class LocalSolver:
             ]
             return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
         near = self.data[used]
-        covariance = np.empty(index.shape)
-        fill_covariances(
-            self.model, support, points, near.points, renumbered, index.shape[1], covariance
-        )
+        covariance = self.model.between(points, near.points, support, index=renumbered)
 
         if not self._anchored:
             border = np.hstack([near.trend, self._residuals[used]])
@@ -157,10 +161,11 @@ class LocalSolver:
 
 
 @kernel
-def _renumber(index: Integers, number: Integers) -> tuple[Integers, Integers]:
-    """The distinct rows in `index`, and `index` in terms of those. `number` starts as zeros."""
-    used = np.empty(min(index.size, len(number)), dtype=np.int64)
-    renumbered = np.empty(index.shape, dtype=np.int64)
+def _renumber(index: Integers, number: Integers, used: Integers, renumbered: Integers) -> int:
+    """List and count the distinct rows in `index`, and put it in terms of those.
+
+    `number` starts as a zero for each row of the data.
+    """
     count = 0
     for i in range(index.shape[0]):
         for j in range(index.shape[1]):
@@ -170,17 +175,18 @@ def _renumber(index: Integers, number: Integers) -> tuple[Integers, Integers]:
                 count += 1
                 number[row] = count
             renumbered[i, j] = number[row] - 1
-    return used[:count], renumbered
+    return count
 
 
 @kernel
-def _fade(xy: Floats, targets: Floats, index: Integers, reach: Floats, fading: Floats) -> None:
+def _fade(
+    xy: Floats, targets: Floats, index: Integers, reach: Floats, squares: Floats, fading: Floats
+) -> None:
     """Add noise that grows without bound towards the edge of each neighbourhood.
 
     A neighbour then has no weight at the moment it is replaced, so the map is continuous.
     The inner half of the neighbourhood, by area, is left as it is.
     """
-    squares = np.empty(index.shape[1])
     for i in range(len(index)):
         closest = reach[i]
         for j in range(len(squares)):
