@@ -7,6 +7,8 @@ import click
 
 from fieldscale.cli import options
 
+_TIMINGS = ("before-reading", "after-reading", "after-previous", "since-previous", "until-next")
+
 
 @click.command("evaporation")
 @click.argument("storage", nargs=-1, required=True, type=options.PATH)
@@ -19,7 +21,7 @@ from fieldscale.cli import options
 )
 @click.option(
     "--timing",
-    type=click.Choice(["auto", "before-reading", "after-reading", "since-previous", "until-next"]),
+    type=click.Choice(["auto", *_TIMINGS]),
     default="auto",
     show_default=True,
     help="When the water on a row arrived. auto takes what fits the readings best.",

@@ -1,21 +1,20 @@
 """Diffusivity and evaporation from storage readings (Soil Hydrology, equations 8.37–8.42)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 
 from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError, InputError
-from fieldscale.experiments.storage_filter import Schedule, run_filter, smooth
+from fieldscale.experiments.storage_model import LARGEST_B, StorageModel
 from fieldscale.experiments.storage_record import TIMINGS, StorageRecord, storage_record
 
 _BOOK_DEPTH = 22.5  # cm
-_LARGEST_B = 150.0
-_TUNING, _DRAWS, _THINNING = (300, 300, 600), 1000, 5
+_DRAWS = 1000
+_SMALLEST_SHARE = 0.02  # that a timing needs to count in the intervals
 _PARAMETERS = ("a_cm2_day", "b", "state_variance_cm2_day")
 
 
@@ -76,89 +75,12 @@ class EvaporationEstimate:
         )
 
 
-class _Model:
-    """The likelihood in coordinates that are nearly uncorrelated, within flat limits.
+class _Draw(NamedTuple):
+    """A plausible timing and parameters, and how much more (cm) the field holds than its tubes."""
 
-    They are ln(evaporation / storage) at the middling storage, B, √Q and, where the tubes cannot
-    show it, the SD of one tube's reading.
-    """
-
-    def __init__(self, record: StorageRecord, timing: str, depth: float) -> None:
-        self.timing, self.depth = timing, depth
-        self.schedule = record.schedule(timing)
-        self.middle = float(np.nanmedian(record.storage))
-        size = 3 if record.variance is not None else 4
-        swing = float(np.nanstd(record.storage)) + 1e-3
-        self.lowest = np.array([-15.0, 0.0, 0.0, 1e-4])[:size]
-        self.highest = np.array([3.0, _LARGEST_B, depth, depth])[:size]
-        self.steps = np.array([0.05, 1.0, swing / 50, swing / 50])[:size]
-        s = self.schedule
-        lost = (s.at_start + s.throughout + s.at_end).sum() + np.nanmax(s.observed)
-        rate = max(lost - np.nanmin(s.observed), 1e-3) / s.duration.sum() / self.middle
-        starts = [[np.log(rate) - 0.5, b, swing / 5, swing / 5][:size] for b in (5, 30)]
-        fits = [self._maximise(np.clip(start, self.lowest, self.highest)) for start in starts]
-        self.best, self.log_likelihood = max(fits, key=lambda fit: fit[1])
-
-    def equation(self, p: Floats) -> tuple[float, float, float]:
-        """The filter's ln_rate, slope and noise."""
-        slope = p[1] / self.depth
-        return p[0] - slope * self.middle, slope, p[2] ** 2
-
-    def published(self, p: Floats) -> tuple[float, float, float]:
-        """The book's A, B and Q."""
-        ln_rate, _, noise = self.equation(p)
-        return float(np.exp(ln_rate) * (2 * self.depth / np.pi) ** 2), float(p[1]), float(noise)
-
-    def schedule_at(self, p: Floats) -> Schedule:
-        """The schedule with its observation variance in cm²."""
-        if p.size == 3:
-            return self.schedule
-        return self.schedule._replace(variance=self.schedule.variance * p[3] ** 2)
-
-    def filtered(self, p: Floats) -> tuple[float, Floats]:
-        """The log-likelihood and the filter's track."""
-        log_likelihood, track = run_filter(self.schedule_at(p), *self.equation(p))
-        return (log_likelihood if np.isfinite(log_likelihood) else -np.inf), track
-
-    def _maximise(self, start: Floats) -> tuple[Floats, float]:
-        # Reflecting at the limits keeps the simplex from collapsing onto one of them.
-        def folded(x: Floats) -> Floats:
-            return np.minimum(self.lowest + np.abs(x - self.lowest), self.highest)
-
-        simplex = np.vstack([start, start + 5 * np.diag(self.steps)])
-        options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-6, "maxfev": 3000}
-        found = minimize(
-            lambda x: min(-self.filtered(folded(x))[0], 1e300),
-            start,
-            method="Nelder-Mead",
-            options=options,
-        )
-        return folded(found.x), -float(found.fun)
-
-    def draws(self, rng: np.random.Generator) -> Floats:
-        """Parameters in proportion to their likelihood, by Metropolis' walk.
-
-        The curvature at the maximum would not do: Q is often at zero, and B poorly bounded.
-        """
-        size = self.best.size
-        root, walked = np.diag(self.steps), self.best[None, :]
-        for count in _TUNING:
-            walked = self._walk(walked[-1], root, count, rng)
-            spread = np.cov(walked.T) * 2.4**2 / size
-            root = np.linalg.cholesky(spread + root @ root.T / 100)
-        return self._walk(walked[-1], root, _DRAWS * _THINNING, rng)[::_THINNING]
-
-    def _walk(self, p: Floats, root: Floats, count: int, rng: np.random.Generator) -> Floats:
-        jumps, hurdles = rng.normal(size=(count, p.size)) @ root.T, rng.exponential(size=count)
-        height, walked = self.filtered(p)[0], np.empty_like(jumps)
-        for i in range(count):
-            trial = p + jumps[i]
-            if ((trial >= self.lowest) & (trial <= self.highest)).all():
-                trial_height = self.filtered(trial)[0]
-                if trial_height > height - hurdles[i]:
-                    p, height = trial, trial_height
-            walked[i] = p
-        return walked
+    model: StorageModel
+    p: Floats
+    level: float
 
 
 def state_space_evaporation(
@@ -171,8 +93,9 @@ def state_space_evaporation(
     may hold only a time and the water applied. `depth` is b, in cm: by default the storage's depth
     column, or else the book's 22.5. It sets A and B, but not the evaporation from a given storage.
 
-    `timing` says when each amount arrived: at its time, "before-reading" or "after-reading" then,
-    or evenly "since-previous" or "until-next" time of the table. "auto" takes the most likely.
+    `timing` says when each amount arrived: at its time, "before-reading" or "after-reading" then;
+    just "after-previous" time of the table; or evenly "since-previous" or "until-next" time.
+    "auto" takes the most likely, and widens the intervals by any that fit nearly as well.
     """
     if timing != "auto" and timing not in TIMINGS:
         raise InputError(f"Unknown timing {timing!r}. Use auto, {', '.join(TIMINGS)}.")
@@ -185,19 +108,23 @@ def state_space_evaporation(
             f"{np.nanmax(record.storage):.3g} cm, which a layer of {depth:g} cm cannot hold. "
             "Give its thickness with --depth, or the unit with --unit storage=mm."
         )
-    choose = timing == "auto" and bool(record.applied.any())
-    timings = list(TIMINGS) if choose else ["before-reading" if timing == "auto" else timing]
-    model = max((_Model(record, each, depth) for each in timings), key=lambda m: m.log_likelihood)
-    if model.log_likelihood <= -1e300:
-        raise ConvergenceError("No diffusivity explains these readings. Check their units.")
-    if choose:
-        notes.append(
-            f"Each amount of water was taken to arrive {TIMINGS[model.timing]}, which fits the "
-            "readings best. Set --timing if you know otherwise."
-        )
+    if timing == "auto":
+        timings = list(TIMINGS) if record.applied.any() else ["before-reading"]
+    else:
+        timings = [timing]
+    shares = _likely_models([StorageModel(record, each, depth) for each in timings])
+    model = next(iter(shares))
+    if len(timings) > 1:
+        notes.append(_timing_note(list(shares)))
     rng = np.random.default_rng(seed)
-    draws = model.draws(rng)
-    published = pd.DataFrame([model.published(p) for p in draws], columns=list(_PARAMETERS))
+    draws = [
+        _Draw(each, p, rng.normal(0, np.sqrt(record.level_variance)))
+        for each, share in shares.items()
+        for p in each.draws(round(share * _DRAWS), rng)
+    ]
+    published = pd.DataFrame(
+        [draw.model.published(draw.p, draw.level) for draw in draws], columns=list(_PARAMETERS)
+    )
     a, b, state_variance = model.published(model.best)
     return EvaporationEstimate(
         a=a,
@@ -208,7 +135,7 @@ def state_space_evaporation(
         series=_series(record, model, draws, rng),
         draws=published,
         log_likelihood=model.log_likelihood,
-        notes=(*notes, *_doubts(record, model, draws)),
+        notes=(*notes, *_doubts(record, model, published["b"])),
     )
 
 
@@ -224,27 +151,40 @@ def _layer_depth(samples: pd.DataFrame, depth: float | None) -> tuple[float, lis
     return depth, notes
 
 
+def _likely_models(models: list[StorageModel]) -> dict[StorageModel, float]:
+    """The models that count, best first, each with its share of the draws."""
+    models = sorted(models, key=lambda model: -model.plausibility(model.best))
+    heights = np.array([model.plausibility(model.best) for model in models])
+    if not np.isfinite(heights[0]):
+        raise ConvergenceError("No diffusivity explains these readings. Check their units.")
+    weights = np.exp(heights - heights[0])
+    weights = weights[weights > _SMALLEST_SHARE * weights.sum()]
+    return dict(zip(models, weights / weights.sum(), strict=False))
+
+
+def _timing_note(likely: list[StorageModel]) -> str:
+    best, *others = (model.timing for model in likely)
+    rivals = f" The intervals also allow for {' and '.join(others)}." if others else ""
+    return (
+        f"Each amount of water was taken to arrive {TIMINGS[best]} ({best}), which fits the "
+        f"readings best.{rivals} If you know when it arrived, set --timing."
+    )
+
+
 def _series(
-    record: StorageRecord, model: _Model, draws: Floats, rng: np.random.Generator
+    record: StorageRecord, model: StorageModel, draws: list[_Draw], rng: np.random.Generator
 ) -> pd.DataFrame:
     schedule = model.schedule_at(model.best)
-    applied = schedule.at_start + schedule.throughout + schedule.at_end
-
-    def history(p: Floats, scores: Floats, level: float) -> Floats:
-        storage = smooth(model.filtered(p)[1], scores)
-        ln_rate, slope, _ = model.equation(p)
-        rate = np.maximum(storage, 0) * np.exp(np.minimum(ln_rate + slope * storage, 30))  # 8.39
-        return np.array([storage + level, rate, np.cumsum(applied) + storage[0] - storage])  # 8.37
-
-    best = history(model.best, np.zeros(applied.size), 0.0)
-    levels = rng.normal(0, np.sqrt(record.level_variance), len(draws))
+    steps = schedule.duration.size
+    best = model.history(model.best, np.zeros(steps))
+    draws = draws[:: min(1 + steps // 5000, 5)]  # bounds the memory that a logger's record takes
     paths = np.empty((len(draws), *best.shape), np.float32)
-    for i, (p, level) in enumerate(zip(draws, levels, strict=True)):
-        paths[i] = history(p, rng.normal(size=applied.size), level)
+    for path, draw in zip(paths, draws, strict=True):
+        path[:] = draw.model.history(draw.p, rng.normal(size=steps), draw.level)
     low, high = np.quantile(paths, [0.05, 0.95], axis=0)
     columns = {
         "time_day": record.steps(),
-        "applied_cm": applied,
+        "applied_cm": schedule.applied,
         "observed_cm": schedule.observed,
         "observed_sd": np.where(np.isnan(schedule.observed), np.nan, np.sqrt(schedule.variance)),
     }
@@ -254,15 +194,15 @@ def _series(
     return pd.DataFrame(columns)
 
 
-def _doubts(record: StorageRecord, model: _Model, draws: Floats) -> list[str]:
+def _doubts(record: StorageRecord, model: StorageModel, b_draws: pd.Series) -> list[str]:
     notes = []
     if record.variance is None:
         notes.append(
             "There is no spread between tubes to give the error of a reading, so it was fitted "
             f"too ({model.best[3]:.2g} cm). The result holds for the spot measured, not the field."
         )
-    low, high = np.quantile(draws[:, 1], [0.05, 0.95])
-    if high > 3 * low or high > 0.95 * _LARGEST_B:
+    low, high = b_draws.quantile([0.05, 0.95])
+    if high > 3 * low or high > 0.95 * LARGEST_B:
         notes.append(
             f"The readings barely fix B ({low:.3g} to {high:.3g}), and so neither A. "
             "They need to span a wider range of wetness."

@@ -70,8 +70,8 @@ def instantaneous_profile(
 
     `method` takes the flux from the fall in storage: "averaged" pairs each interval's flux with
     its mean θ and gradient, "differences" with those at its start, and "polynomial" and
-    "drainage-equation" smooth the readings first. "auto" is the polynomial for a series of ten or
-    more readings, and otherwise "averaged".
+    "drainage-equation" smooth the readings first. "auto" is the polynomial for a series of seven
+    or more readings, and otherwise "averaged".
 
     `gradient` is "measured" between neighbouring tensiometers, taken across the outermost
     "two-depths", or "unit"; a site without two tensiometers always takes unit gradient.

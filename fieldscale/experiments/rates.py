@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 from fieldscale.arrays import Floats
 
 _HIGHEST_DEGREE = 5
-_ENOUGH_TO_SMOOTH = 10
+_ENOUGH_TO_SMOOTH = 7
 
 
 class Rule(NamedTuple):
@@ -97,7 +97,7 @@ def _time_scale(days: Floats, values: Floats) -> float:
 
 
 def automatic(times: Floats, values: Floats) -> Rule:
-    """A polynomial where the series is long enough to gain by smoothing, or averaged differences."""
+    """A polynomial where the series is long enough to gain by it, or else averaged differences."""
     rule = polynomial if times.size >= _ENOUGH_TO_SMOOTH else averaged_differences
     return rule(times, values)
 

@@ -30,6 +30,11 @@ class Schedule(NamedTuple):
     observed: Floats
     variance: Floats
 
+    @property
+    def applied(self) -> Floats:
+        """All the water of each step."""
+        return self.at_start + self.throughout + self.at_end
+
 
 @kernel
 def _advance(

@@ -13,6 +13,7 @@ from fieldscale.experiments.storage_filter import Schedule
 TIMINGS = {
     "before-reading": "at its time, just before any reading then",
     "after-reading": "at its time, just after any reading then",
+    "after-previous": "just after the table's previous time",
     "since-previous": "evenly since the table's previous time",
     "until-next": "evenly until the table's next time",
 }
@@ -59,8 +60,8 @@ class StorageRecord:
         water = self.applied[first:]
         if timing == "before-reading":
             at_end[place[1:]] = water[1:]
-        elif timing == "after-reading":
-            at_start[place[:-1] + 1] = water[:-1]
+        elif timing in ("after-reading", "after-previous"):
+            at_start[place[:-1] + 1] = water[:-1] if timing == "after-reading" else water[1:]
         else:
             total = np.cumsum([0, *(water[1:] if timing == "since-previous" else water[:-1])])
             throughout[1:] = np.diff(np.interp(steps, steps[place], total))

@@ -9,7 +9,9 @@ import pandas as pd
 A, B, DEPTH = 2.92e-4, 32.59, 22.5
 
 
-def synthetic_storage(seed, *, tubes=5, days=90, q=0.01, error=0.15, missing=0.0, spread=False):
+def synthetic_storage(
+    seed, *, tubes=5, days=90, q=0.01, error=0.15, offset=0.2, missing=0.0, spread=False
+):
     """Readings, and the true storage, evaporation rate and cumulative evaporation on each day.
 
     Water arrives just after a day's reading, or with `spread` evenly over the day before it.
@@ -27,14 +29,27 @@ def synthetic_storage(seed, *, tubes=5, days=90, q=0.01, error=0.15, missing=0.0
             x += (kick - rate(x)) / 200
         storage.append(x)
     truth = pd.DataFrame({"storage": storage, "rate": [rate(x) for x in storage]})
+    truth.attrs = {"q": q}
     arrived = np.cumsum(applied) - (0 if spread else applied)
     truth["cumulative"] = arrived + storage[0] - truth["storage"]
 
     time, tube = np.divmod(np.arange((days + 1) * tubes), tubes)
-    offsets = rng.normal(0, 0.2, tubes)
+    offsets = rng.normal(0, offset, tubes)
     read = np.array(storage)[time] + offsets[tube]
     read += rng.normal(0, error, time.size)
     skipped = (rng.random(days + 1) < missing)[time] | (rng.random(time.size) < missing / 2)
     read[skipped & (time > 0)] = np.nan
     columns = {"site": [f"T{i}" for i in tube], "time": time * 1.0, "storage": read}
     return pd.DataFrame({**columns, "applied": applied[time]}), truth
+
+
+def coverage(estimate, truth):
+    """How often each of an estimate's 90 % intervals holds the truth."""
+    low, high = estimate.draws.quantile([0.05, 0.95]).to_numpy()
+    true = np.array([A, B, truth.attrs["q"]])
+    covered = dict(zip("ABQ", (low <= true) & (true <= high), strict=True))
+    series = estimate.series.set_index("time_day").iloc[1:]
+    for name, stem in [("storage",) * 2, ("rate", "evaporation"), ("cumulative",) * 2]:
+        true = truth[name].reindex(series.index)
+        covered[name] = true.between(series[f"{stem}_p05"], series[f"{stem}_p95"]).mean()
+    return covered
