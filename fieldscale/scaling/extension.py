@@ -11,7 +11,7 @@ from fieldscale.scaling.method import Estimate
 from fieldscale.scaling.noise import student_widening
 from fieldscale.scaling.survey import Survey, counted
 
-# The SD of ln K about Miller similarity, where one site cannot show it: a factor of 2.
+# The SD of ln K about Miller similarity, where the sites are too few to show it: a factor of 2.
 _ASSUMED_SCATTER = 0.7
 
 
@@ -33,21 +33,19 @@ def complete_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -
                 f"With one reading a site, the error of ln K is assumed to be {LN_K_NOISE:g}."
             )
     else:
-        scatter = shared = _scatter_about_miller(estimate)
+        scatter = shared = _scatter_about_miller(estimate, float(np.mean(~measured)))
     if not measured.all():
         survey.notes.append(
             f"Conductivity was measured on {counted(measured.sum(), 'curve')} of {len(measured)}, "
             "and is extended to the others by their retention. Its error is in the maps."
         )
-    if scatter > 0.1**2 and len(measured) > 1:
+    if scatter > 0.1**2:
         survey.notes.append(
             f"Retention predicts a site's conductivity to within a factor of about "
             f"{np.exp(np.sqrt(scatter)):.1f} (one SD). The maps' intervals include that."
         )
     if measured.sum() == 1 < len(measured):
-        survey.notes.append(
-            "That factor is assumed, since conductivity from one site cannot show it."
-        )
+        survey.notes.append("That factor is assumed, since one site cannot show it.")
     details = {"sites_with_k": int(measured.sum()), "ln_k_scatter": float(np.sqrt(scatter))}
     return replace(
         estimate,
@@ -71,18 +69,24 @@ def _without_readings(ks: float | None, similar: bool) -> str:
     )
 
 
-def _scatter_about_miller(estimate: Estimate) -> float:
-    """The variance of sites' ln K about α²·K* that the noise of the readings does not explain."""
+def _scatter_about_miller(estimate: Estimate, unmeasured: float) -> float:
+    """The variance of sites' ln K about α²·K* that the noise of the readings does not explain.
+
+    A few sites may agree by chance, so the assumed scatter counts as up to two more of them, in
+    proportion to the share of sites that are `unmeasured`.
+    """
     curves = [c for c in estimate.curves if c.y_name == "ln_k"]
     layer = np.unique(np.concatenate([c.curve for c in curves]), return_inverse=True)[1]
     residual = np.concatenate([c.y - c.descaled for c in curves])
     count = np.bincount(layer)
     if len(count) < 2:
-        return _ASSUMED_SCATTER**2
+        return _ASSUMED_SCATTER**2 * bool(unmeasured)
     offset = np.bincount(layer, residual) / count
     spare = len(residual) - len(count)
     noise = np.sum((residual - offset[layer]) ** 2) / spare if spare >= 2 else LN_K_NOISE**2
-    return max(float(offset.var(ddof=1) - np.mean(noise / count)), 0.0)
+    seen = max(float(offset.var(ddof=1) - np.mean(noise / count)), 0.0)
+    weights = len(count) - 1, 2 * unmeasured
+    return float(np.average([seen, _ASSUMED_SCATTER**2], weights=weights))
 
 
 def _extended(factors: Factors, measured: Booleans) -> tuple[Factors, float, float]:

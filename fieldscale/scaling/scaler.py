@@ -138,9 +138,7 @@ def _without_constants(factors: Factors, free: tuple[str, ...] | None) -> Factor
 
 def _doubts(survey: Survey, estimate: Estimate, sites: GeoDataFrame) -> list[str]:
     notes, solution = [], estimate.solution
-    if survey.ks is not None and any(
-        curves.x_name != "head" or curves.y_name != "theta" for curves in estimate.curves
-    ):
+    if survey.ks is not None and any(s.name != "theta(head)" for s in solution.problem.series):
         notes.append(
             "--ks was not used, because the readings themselves tell how fast water moves."
         )

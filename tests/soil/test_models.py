@@ -11,6 +11,9 @@ from fieldscale.soil import (
     Exponential,
     HeadConductivity,
     Kosugi,
+    OutflowCurve,
+    PhilipCurve,
+    Polynomial,
     Soil,
     VanGenuchten,
     reference_from_parameters,
@@ -23,6 +26,13 @@ SOILS = [
     KOSUGI,
     BrooksCorey(theta_r=0.03, theta_s=0.46, air_entry=11, pore_index=0.22, ks=32),
     Exponential(theta_s=0.42, a=114, b=4.93, ks=12.7, k_slope=13),
+    Polynomial(theta_s=0.4, head_coefficients=(100.0, 400.0), driest=0.3, ks=8),
+    Polynomial(theta_s=0.4, head_coefficients=(90.0, 9.0), k_coefficients=(9, 4), driest=0.3, ks=8),
+]
+CURVES = [
+    DrainageCurve(a=2, b=0.1),
+    PhilipCurve(sorptivity=12, steady_rate=30),
+    OutflowCurve(total=1.2, time=0.2, exponent=0.7, tail=0.5),
 ]
 HEADS = -np.geomspace(15, 10_000, 12)
 
@@ -60,9 +70,13 @@ def test_conductivity_is_mualems_integral(soil):
     assert soil.conductivity(-80) == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    "reference", [*SOILS, HeadConductivity(shape=LOAM), DrainageCurve(a=2, b=0.1)]
-)
+@pytest.mark.parametrize("curve", CURVES, ids=lambda curve: curve.model)
+def test_scaled_curve_obeys_vogel_equations_16_and_17(curve):
+    days, scaled = np.array([0.1, 1, 10]), curve.scaled(conductivity_factor=3, water_factor=0.8)
+    np.testing.assert_allclose(scaled.cumulative(days), 0.8 * curve.cumulative(days * 3 / 0.8))
+
+
+@pytest.mark.parametrize("reference", [*SOILS, *CURVES, HeadConductivity(shape=LOAM)])
 def test_parameters_survive_json(reference):
     assert reference_from_parameters(json.loads(json.dumps(reference.parameters()))) == reference
 
