@@ -1,5 +1,6 @@
 """A fitted kriging model: its data, its variograms, and all that can be asked of them."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from fieldscale.arrays import Floats
+from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.geostats import saving
 from fieldscale.geostats.blas import serial_blas
@@ -113,8 +114,9 @@ class KrigingModel:
             )
         targets = checked_places(xy, "targets")
         centre = self._centre(self.kriging.predict(targets, drift=drift))
+        asked = sys.maxsize if self.neighbours == "all" else self.neighbours or 0
         with serial_blas():
-            near = self._around(targets)
+            near = thinned(self, targets, points=max(asked, _SIMULATED_NEIGHBOURS))
             fields = centre + near._errors(targets, drift, count, np.random.default_rng(seed))
         return np.exp(fields) if self.log else fields
 
@@ -126,17 +128,6 @@ class KrigingModel:
         variogram = self.kriging.variogram
         within = variogram.sill - Support.block(self.block or 0.0, variogram).variance(variogram)
         return found.mean + found.lagrange + within / 2
-
-    def _around(self, targets: Floats) -> "KrigingModel":
-        """The model with its rows sorted, and only the covariate points that the targets need."""
-        most = len(self.xy) + sum(len(each.xy) for each in self.covariates)
-        asked = most if self.neighbours == "all" else self.neighbours or 0
-        places, count = np.vstack([self.xy, targets]), max(asked, _SIMULATED_NEIGHBOURS)
-        covariates = tuple(nearest_points(each, places, count) for each in self.covariates)
-        order = np.lexsort((self.values, *self.xy.T))
-        arrays = {key: getattr(self, key) for key in ("xy", "values", "error_variance", "drift")}
-        rows: Any = {key: array[order] for key, array in arrays.items() if array is not None}
-        return replace(self, **rows, covariates=covariates, engine="fieldscale")
 
     def _errors(
         self, targets: Floats, drift: ArrayLike | None, count: int, rng: np.random.Generator
@@ -225,6 +216,21 @@ def trend_columns(xy: Floats, drift: Floats | None, trend: str | None) -> Floats
     """A column of ones, then the centred terms of a linear trend and of the drifts."""
     terms = Trend.of(xy, drifts := checked_drift(drift, len(xy)), linear=trend == "linear")
     return np.column_stack([np.ones(len(xy)), terms.terms(xy, drifts)])
+
+
+def thinned(model: KrigingModel, targets: Floats, *, points: int) -> KrigingModel:
+    """The model with its rows sorted, and each covariate's `points` nearest to a site or target."""
+    places = np.vstack([model.xy, targets])
+    covariates = tuple(nearest_points(each, places, points) for each in model.covariates)
+    ordered = select_sites(model, np.lexsort((model.values, *model.xy.T)))
+    return replace(ordered, covariates=covariates, engine="fieldscale")
+
+
+def select_sites(model: KrigingModel, rows: Integers) -> KrigingModel:
+    """The same variograms, with these sites only."""
+    arrays = {key: getattr(model, key) for key in ("xy", "values", "error_variance", "drift")}
+    kept: Any = {key: array[rows] for key, array in arrays.items() if array is not None}
+    return replace(model, **kept)
 
 
 def nearest_points(covariate: Covariate, places: Floats, count: int) -> Covariate:

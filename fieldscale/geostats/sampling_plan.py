@@ -1,0 +1,208 @@
+"""Where new sites would most lower the kriging variance, and how fine a grid must be.
+
+The variance depends on where the sites are and not on their values, so it is known beforehand.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from scipy.linalg.blas import dger
+from scipy.optimize import brentq
+from scipy.spatial import KDTree
+from shapely.geometry.base import BaseGeometry
+
+from fieldscale.arrays import Floats
+from fieldscale.errors import InputError
+from fieldscale.geostats.blas import serial_blas
+from fieldscale.geostats.kriging import Kriging
+from fieldscale.geostats.model import KrigingModel, select_sites, thinned
+from fieldscale.geostats.variogram import Structure, Variogram
+
+MOST_NEW_SITES = 300
+_SWEEPS = 3
+_MOST_REFINED = 40
+_GRID_SIDE = 8
+
+DriftAt = Callable[[Floats], Floats | None]
+
+
+@dataclass(frozen=True, eq=False)
+class SamplingPlan:
+    """New sites, the most useful first, and each variable's mean kriging variance in the field."""
+
+    xy: Floats
+    variance_reduction: Floats  # the share removed by each site and those before it
+    variance_before: Floats
+    variance_after: Floats
+
+
+def plan_sites(
+    models: Sequence[KrigingModel],
+    lattice: Floats,
+    area: BaseGeometry,
+    *,
+    add: int,
+    drift_at: DriftAt = lambda xy: None,
+) -> SamplingPlan:
+    """The `add` places in `area` that most lower the mean variance over the points of `lattice`.
+
+    Each model's variance counts as a share of its present value. Sites are added one by one, and
+    then each is moved to the best place given the others (Fedorov 1972), first on the lattice
+    and then between its points. A new site is as precise as the median old one.
+    """
+    if add > (most := min(MOST_NEW_SITES, len(lattice))):
+        raise InputError(
+            f"At most {most} sites can be planned at once, not {add}. For so many, sample on a "
+            "grid, whose spacing --target-error gives."
+        )
+    models = [replace(model, block=None, engine="fieldscale") for model in models]
+    guides = [model for model in models if model.has_structure] or [_spreading(models[0], area)]
+
+    def errors_at(places: Floats) -> list[_Errors]:
+        return [_Errors.of(model, places, len(lattice), drift_at(places)) for model in guides]
+
+    with serial_blas():
+        places = lattice
+        chosen = _exchanged(errors := errors_at(places), _greedy(errors, add))
+        if add <= _MOST_REFINED:
+            places = np.vstack([lattice, _around(lattice[chosen], area, len(lattice))])
+            errors = errors_at(places)
+            for index in chosen:
+                _update(errors, index, 1)
+            chosen = _exchanged(errors, chosen)
+        for index in chosen:
+            _update(errors, index, -1)
+        xy = places[_greedy(errors, add, among=chosen)]
+
+        # The search leaves out the nugget and thins the data. The figures reported do neither.
+        steps = np.unique(np.linspace(0, add, min(add, 12) + 1).round().astype(int))
+        variances = np.array(
+            [[_mean_variance(m, xy[:step], lattice, drift_at) for m in models] for step in steps]
+        )
+    left = np.divide(variances, variances[0], out=np.ones_like(variances), where=variances[0] > 0)
+    reduction = np.interp(np.arange(1, add + 1), steps, 1 - left.mean(axis=1))
+    return SamplingPlan(xy, reduction, variances[0], variances[-1])
+
+
+@dataclass(eq=False)
+class _Errors:
+    """Covariance of one variable's kriging errors, less the nugget, which no site can remove."""
+
+    covariance: Floats  # among the lattice, then any other candidates
+    noise: float  # of a new site
+    counted: int  # the size of the lattice
+
+    @classmethod
+    def of(cls, model: KrigingModel, xy: Floats, counted: int, drift: Floats | None) -> "_Errors":
+        near = _global(model, xy[:counted])
+        # A hair to one side, no place shares a datum's nugget.
+        covariance = near.kriging.covariance(xy + 1e-6, drift=drift)
+        total = covariance.diagonal()[:counted].mean()
+        nugget = near.kriging.variogram.matrices[0, 0, 0]
+        covariance[np.diag_indices(len(xy))] -= nugget
+        noise = max((nugget + _usual_error(model)) / total, 1e-4)
+        return cls(np.asfortranarray(covariance / total), noise, counted)
+
+    def gains(self) -> Floats:
+        """What a site at each candidate would take off the lattice's summed variance."""
+        rows = self.covariance[: self.counted]
+        return np.einsum("ij,ij->j", rows, rows) / (self.covariance.diagonal() + self.noise)
+
+
+def _global(model: KrigingModel, lattice: Floats) -> KrigingModel:
+    """The data nearest to the lattice, which are few enough for one system."""
+    if len(model.xy) > len(lattice):
+        model = select_sites(model, np.unique(KDTree(model.xy).query(lattice, k=2)[1]))
+    return replace(thinned(model, lattice, points=1), neighbours="all")
+
+
+def _update(errors: list[_Errors], index: int, sign: int) -> None:
+    """Add a site (`sign` 1), or take an added one away (−1)."""
+    for each in errors:
+        column = each.covariance[:, index].copy()
+        step = -sign / (each.noise + sign * column[index])
+        each.covariance = dger(step, column, column, a=each.covariance, overwrite_a=True)
+
+
+def _add_best(errors: list[_Errors], taken: list[int], among: list[int] | None = None) -> int:
+    gains = np.sum([each.gains() for each in errors], axis=0)
+    gains[taken] = -np.inf
+    best = int(np.argmax(gains)) if among is None else among[np.argmax(gains[among])]
+    _update(errors, best, 1)
+    return best
+
+
+def _greedy(errors: list[_Errors], count: int, among: list[int] | None = None) -> list[int]:
+    chosen: list[int] = []
+    for _ in range(count):
+        chosen.append(_add_best(errors, chosen, among))
+    return chosen
+
+
+def _exchanged(errors: list[_Errors], chosen: list[int]) -> list[int]:
+    for _ in range(_SWEEPS):
+        before = chosen
+        for index in before:
+            _update(errors, index, -1)
+            chosen = [*chosen[1:], _add_best(errors, chosen[1:])]
+        if chosen == before:
+            break
+    return chosen
+
+
+def _around(xy: Floats, area: BaseGeometry, lattice_size: int) -> Floats:
+    """A lattice five times as fine, in the cell of each of `xy`."""
+    steps = np.sqrt(area.area / lattice_size) * np.arange(-2, 3) / 5
+    shifts = np.array([(east, north) for east in steps for north in steps if east or north])
+    places = (xy[:, None] + shifts).reshape(-1, 2)
+    return places[shapely.contains_xy(area, places)]
+
+
+def _spreading(model: KrigingModel, area: BaseGeometry) -> KrigingModel:
+    """With no structure all places are equally good. This stand-in fills the gaps between sites."""
+    reach = 3 * np.sqrt(area.area / len(model.xy))
+    variogram = Variogram(0.0, [Structure("exponential", 1.0, reach)])
+    return replace(model, averaged_variogram=variogram, covariates=(), error_variance=None)
+
+
+def _usual_error(model: KrigingModel) -> float:
+    return 0.0 if model.error_variance is None else float(np.median(model.error_variance))
+
+
+def _mean_variance(model: KrigingModel, new: Floats, lattice: Floats, drift_at: DriftAt) -> float:
+    if len(new):
+        errors = np.zeros(len(model.xy)) if model.error_variance is None else model.error_variance
+        drift = drift_at(new)
+        # Values that lie on the map keep a smooth variogram as plausible as it was.
+        values = model.kriging.predict(new, drift=drift).mean
+        model = replace(
+            model,
+            xy=np.vstack([model.xy, new]),
+            values=np.append(model.values, values),
+            error_variance=np.append(errors, np.full(len(new), _usual_error(model))),
+            drift=None if model.drift is None or drift is None else np.vstack([model.drift, drift]),
+        )
+    return float(model.kriging.predict(lattice + 1e-6, drift=drift_at(lattice)).variance.mean())
+
+
+def grid_error(model: KrigingModel, spacing: float) -> float:
+    """The greatest kriging SD inside a square grid of sites (McBratney and others 1981).
+
+    It is that of ordinary kriging at the centre of a cell, with no help from covariates.
+    """
+    line = spacing * (np.arange(_GRID_SIDE) - (_GRID_SIDE - 1) / 2)
+    xy = np.reshape(np.meshgrid(line, line), (2, -1)).T
+    variogram, error = model.kriging.variogram.select(0), _usual_error(model)
+    kriging = Kriging(xy, np.zeros(len(xy)), variogram, error_variance=error, block=model.block)
+    return float(kriging.predict([(0, 0)]).sd[0])
+
+
+def grid_spacing(model: KrigingModel, target: float, finest: float, widest: float) -> float | None:
+    """The widest spacing, within these bounds, whose `grid_error` is `target` or less."""
+    if grid_error(model, widest) <= target:
+        return widest
+    if grid_error(model, finest) > target:
+        return None
+    return float(brentq(lambda s: grid_error(model, s) - target, finest, widest, rtol=1e-6))
