@@ -4,6 +4,7 @@
 """
 
 from fieldscale.geostats.automatic import fit_kriging
+from fieldscale.geostats.converters import from_pykrige, from_skgstat, to_pykrige, to_skgstat
 from fieldscale.geostats.experimental import (
     Autocorrelogram,
     ExperimentalVariogram,
@@ -29,4 +30,8 @@ __all__ = [
     "autocorrelogram",
     "experimental_variogram",
     "fit_kriging",
+    "from_pykrige",
+    "from_skgstat",
+    "to_pykrige",
+    "to_skgstat",
 ]

@@ -43,8 +43,8 @@ def structure_notes(
     if not has_structure:
         result = "the map is the field mean" if flat else "the map shows only the fitted trend"
         return [
-            f"There is no spatial structure in {name}, so {result}. Its variation is all nugget: "
-            "neighbouring sites are no more alike than distant ones."
+            f"There is no spatial structure in {name} that these sites can show, so {result}. "
+            "Its variation is all nugget: neighbouring sites are no more alike than distant ones."
         ]
     if nugget_share > MOSTLY_NUGGET:
         return [

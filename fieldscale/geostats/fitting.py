@@ -19,7 +19,7 @@ from fieldscale.geostats.posterior import Draws, Mode, draw, find_mode
 from fieldscale.geostats.variogram import Variogram
 
 # Bayes factors that the data must reach. Each lets through a few in a hundred false cases.
-_STRUCTURE_EVIDENCE = np.log(1.5)
+_STRUCTURE_EVIDENCE = np.log(1.2)
 _ANISOTROPY_EVIDENCE = np.log(8.0)
 _NEGLIGIBLE_EVIDENCE = np.log(200.0)
 _SITES_FOR_ANISOTROPY = 30

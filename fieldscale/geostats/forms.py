@@ -19,7 +19,7 @@ _SD_LOG_VARIANCE = 2.0
 _SD_LOG_RATIO = 0.6
 _LEAST_NUGGET_SHARE = 1e-7
 _SHORTEST_RANGE = 2.0  # in spacings; anything shorter cannot be told from the nugget
-_LONGEST_RANGE = 6.0  # in radii of the survey
+_LONGEST_RANGE = 4.0  # in radii of the survey
 
 
 @dataclass(frozen=True)
