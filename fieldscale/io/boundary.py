@@ -9,9 +9,8 @@ from shapely.geometry.base import BaseGeometry
 
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
-from fieldscale.io.cells import labels
 from fieldscale.io.crs import centre, crs_name, parse_crs, transform
-from fieldscale.io.places import check_alignable, settle_crs, source_crs
+from fieldscale.io.places import check_alignable, settle_crs, source_crs, wkt_shapes
 from fieldscale.io.points import locate
 from fieldscale.io.sources import read_tables
 from fieldscale.io.table import Source, Table, counted, listed
@@ -43,7 +42,7 @@ def read_boundary(
         raise table.error(f"the boundary and the sites {why_apart(area, sites)}")
     if not inside.all():
         table.note(
-            f"the boundary leaves out {counted(int((~inside).sum()), 'site')} "
+            f"it leaves out {counted(int((~inside).sum()), 'site')} "
             f"({listed(names[~inside])}), which still inform the map."
         )
     return area, tuple(table.notes)
@@ -99,8 +98,7 @@ def _shapes(
     if table.geometry is not None:
         shapes, own = np.asarray(table.geometry.array), parse_crs(table.geometry.crs)
     elif name := table.find("wkt"):
-        text = labels(table, name).to_numpy(dtype=object, na_value=None)
-        shapes = shapely.from_wkt(text, on_invalid="ignore")
+        shapes = wkt_shapes(table, name)
     else:
         table, corners = locate(source, (), crs=None, like=sites)
         table.note("its rows were taken as the corners of the field, in order.")

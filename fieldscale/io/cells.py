@@ -177,7 +177,8 @@ def _matches(text: pd.Series, pattern: str) -> np.ndarray:
 
 
 def _cast(text: pd.Series) -> Floats:
-    return np.array(pc.cast(pa.array(text), pa.float64()), dtype=float)
+    values = pc.cast(pa.array(text), pa.float64()).to_numpy(zero_copy_only=False)
+    return np.require(values, float, "W")
 
 
 def blank_fill_values(values: Floats, *, any_sign: bool = False) -> None:

@@ -195,6 +195,13 @@ def as_points(xy: Floats, crs: CRS | None) -> gpd.array.GeometryArray:
     return gpd.array.GeometryArray(points, crs=crs)
 
 
+def wkt_shapes(table: Table, column: str) -> np.ndarray:
+    """The shapes that a column spells out, with None for a cell that is no shape."""
+    text = labels(table, column).to_numpy(dtype=object, na_value=None)
+    with np.errstate(all="ignore"):
+        return np.asarray(shapely.from_wkt(text, on_invalid="ignore"))
+
+
 def _is_geographic(frame: gpd.GeoDataFrame) -> bool:
     crs = source_crs(frame)
     return crs is not None and crs.is_geographic
@@ -249,8 +256,7 @@ def _geometry_points(table: Table) -> Floats | None:
     if table.geometry is not None:
         shapes = np.asarray(table.geometry.array)
     elif name := table.find("wkt") or table.find("geometry"):
-        text = labels(table, name).to_numpy(dtype=object, na_value=None)
-        shapes = shapely.from_wkt(text, on_invalid="ignore")
+        shapes = wkt_shapes(table, name)
     else:
         return None
     present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))

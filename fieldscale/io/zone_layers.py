@@ -21,7 +21,7 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.errors import InputError
 from fieldscale.io.boundary import read_boundary
 from fieldscale.io.cells import blank_fill_values
-from fieldscale.io.covariates import open_raster as open_raster
+from fieldscale.io.covariates import open_raster
 from fieldscale.io.crs import crs_name, looks_like_degrees, parse_crs, transform, working_crs
 from fieldscale.maps.legend import BANDS
 from fieldscale.maps.zones.layers import Cells, Layer, LayerStack

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from fieldscale.errors import InputError
+from fieldscale.io import delimited
 from fieldscale.io.samples import read_samples
 from tests.io.survey import CRS, FORMS, KPA, as_layer, assert_same, noted, survey
 
@@ -19,6 +20,12 @@ def test_an_ordinary_file_reads_like_a_clean_one(form, tmp_path):
     assert_same(samples, survey())
     assert samples.crs == CRS
     assert samples.attrs["understood"][-1] == "4 sites, 16 readings, 0 rows dropped"
+
+
+@pytest.mark.parametrize("form", ["commas", "decimal commas", "empty rows", "remarks"])
+def test_a_file_of_several_blocks_reads_like_a_small_one(form, tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 200)
+    assert_same(read_samples(FORMS[form](survey(), tmp_path), crs=CRS), survey())
 
 
 def test_frames_made_by_hand_are_read_and_left_unchanged():

@@ -130,7 +130,7 @@ def test_a_boundary_that_crosses_itself_keeps_both_lobes(sites):
     corners = shapely.get_coordinates(FIELD)
     area, notes = read_boundary(shapely.Polygon(corners[[0, 1, 3, 2]]), sites=sites)
     assert area.is_valid and area.area == pytest.approx(FIELD.area / 2)
-    assert "repaired" in notes[-1]
+    assert any("repaired" in note for note in notes)
 
 
 def test_a_track_a_list_of_corners_and_wkt_are_boundaries_too(sites, saved):

@@ -1,0 +1,86 @@
+"""What holds for every input, tried on seeded random ones."""
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fieldscale.errors import InputError
+from fieldscale.io.cells import numbers
+from fieldscale.io.roles import DIMENSIONS, ROLES, describe, recognise
+from fieldscale.io.samples import read_samples
+from fieldscale.io.table import Table
+from fieldscale.io.units import parse_unit
+from fieldscale.io.wide import suggest_pattern, wide_columns
+from tests.io.fuzzing import TABLES, WORDS, check_sound, read_damaged
+from tests.io.survey import CRS, FORMS, KPA, survey
+
+seeded = settings(max_examples=100, derandomize=True, database=None, deadline=None)
+headings = st.text(max_size=20) | st.lists(st.sampled_from([*WORDS, *"_/()[]-"])).map("".join)
+HEADS = {"cm": 1, "mm": 0.1, "m": 100, "hPa": KPA / 10, "MPa": 1000 * KPA, "bar": 100 * KPA}
+SPEEDS = {"cm/d": 1, "mm/h": 2.4, "m/s": 8.64e6, "cm/min": 1440, "in/hr": 60.96}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_units_signs_form_and_order_change_no_reading(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    clean = survey().assign(head=-(10 ** rng.uniform(0, 4, 16)), k=10 ** rng.uniform(-6, 3, 16))
+    head, speed = rng.choice(list(HEADS)), rng.choice(list(SPEEDS))
+    table = clean[["site", "x", "y"]].assign(theta=clean["theta"] * rng.choice([1, 100]))
+    table[f"h ({head})"] = clean["head"] / HEADS[head] * rng.choice([-1, 1])
+    table[f"K [{speed}]"] = clean["k"] / SPEEDS[speed]
+    order = rng.permutation(16)
+    form = rng.choice(["commas", "decimal commas", "UTF-16", "Windows-1252", "spaces", "xlsx"])
+    samples = read_samples(FORMS[form](table.iloc[order, rng.permutation(6)], tmp_path), crs=CRS)
+    assert list(samples["site"]) == list(clean["site"][order])
+    roles = ["head", "theta", "k"]
+    np.testing.assert_allclose(samples[roles], clean[roles].iloc[order], rtol=1e-12)
+
+
+@seeded
+@given(st.floats(0, 1e300), st.sampled_from(".,"))
+def test_a_number_survives_as_text_to_the_last_bit(value, mark):
+    table = Table("t", pd.DataFrame({"v": [repr(value).replace(".", mark)]}), decimal=mark)
+    assert numbers(table, "v")[0] == value
+
+
+@seeded
+@given(headings, st.sampled_from(ROLES))
+def test_any_heading_has_a_role_or_none(text, role):
+    found = recognise(text)
+    assert found is None or found.role in ROLES
+    assert describe(text, role).role == role
+    table = Table("t", pd.DataFrame(columns=[text, f"{text}1"]))
+    with contextlib.suppress(InputError):
+        assert not any(np.isnan(w.step) for w in wide_columns(table, suggest_pattern(table)))
+
+
+@seeded
+@given(headings, st.sampled_from(sorted(set(DIMENSIONS.values()))))
+def test_any_text_is_a_unit_or_none(text, dimension):
+    unit = parse_unit(text, dimension)
+    assert unit is None or 0 < unit.factor < np.inf
+
+
+@pytest.mark.parametrize("text", TABLES)
+def test_the_tables_that_are_fuzzed_start_out_sound(read, text):
+    check_sound(read(text))
+
+
+def test_any_bytes_give_a_result_or_our_own_error(tmp_path):
+    assert {read_damaged(seed, tmp_path) for seed in range(100)} == {True, False}
+
+
+FOUND_BY_FUZZING = [
+    f"wkt,h,theta\n{'9' * 400} (9 9),1,0.3",
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("text", FOUND_BY_FUZZING, ids=range(len(FOUND_BY_FUZZING)))
+def test_what_fuzzing_found(read, text):
+    with contextlib.suppress(InputError):
+        check_sound(read(text))
