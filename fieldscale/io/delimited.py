@@ -25,6 +25,7 @@ from fieldscale.io.writers import FORMULA
 _SEPARATORS = "\t;,|"
 _SAMPLE_BYTES = 1 << 20
 _BLOCK_BYTES = 1 << 22
+_PADDING = " \t\n\u00a0\u200b\ufeff"
 _UNCLOSED = 'a quotation mark (") is opened and not closed. Close it or remove it.'
 
 
@@ -132,7 +133,7 @@ def _body(
         cells = _with_ragged_rows(cells, ragged, separator, header, first_row, name)
     index = pd.RangeIndex(first_row, first_row + cells.num_rows)
     body = pd.DataFrame({i: _tidy(cells[i]) for i in columns}, index=index, copy=False)
-    for column in columns:
+    for column in (column for column in columns if _holds_any(cells[column], "\n")):
         # An open quotation swallows whole rows, separators and all.
         broken = body[column][body[column].str.contains("\n", regex=False).fillna(False)]
         broken = broken[broken.str.count(re.escape(separator)) >= max(width - 1, 2)]
@@ -182,8 +183,9 @@ def _too_many_cells(name: str, row: object, extra: str, header: list[str]) -> In
 
 def _tidy(cells: pa.ChunkedArray) -> pd.api.extensions.ExtensionArray:
     """Trim the cells, undo our own escape of formulas, and make empty cells null."""
-    cells = pc.utf8_trim(cells, " \t\n\u00a0\u200b\ufeff")
-    if pc.any(pc.is_in(pc.utf8_slice_codeunits(cells, 0, 1), pa.array(list("'=\"")))).as_py():
+    if _holds_any(cells, _PADDING):
+        cells = pc.utf8_trim(cells, _PADDING)
+    if _holds_any(cells, "'\""):
         # ="007" is how other programs keep text from a spreadsheet.
         cells = pc.replace_substring_regex(cells, '^=?"([^"]*)"$', r"\1")
         cells = pc.replace_substring_regex(cells, f"^'({FORMULA})", r"\1")
@@ -191,6 +193,13 @@ def _tidy(cells: pa.ChunkedArray) -> pd.api.extensions.ExtensionArray:
     if pc.any(empty).as_py():
         cells = pc.if_else(empty, pa.scalar(None, cells.type), cells)
     return pd.arrays.ArrowStringArray(cells)
+
+
+def _holds_any(cells: pa.ChunkedArray, characters: str) -> bool:
+    """A search of the raw bytes, many times quicker than one cell by cell. It may err to True."""
+    first_bytes = {character.encode()[0] for character in characters}
+    blocks = (bytes(chunk.buffers()[2] or b"") for chunk in cells.chunks)
+    return any(byte in block for block in blocks for byte in first_bytes)
 
 
 def _unescaped(text: str) -> str:
