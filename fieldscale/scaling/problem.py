@@ -1,7 +1,7 @@
 """A scaling problem: curves with parameters common to all sites, and each site's own."""
 
 from collections import UserDict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,13 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
+from fieldscale.arrays import Booleans, Floats, Integers
 
 # Parameter values by name: a number for a common one, an array for the sites' own.
 Values = Mapping[str, Any]
 
+# Arrays over the sites are in Fortran's order, so that numpy's inner loop runs over the sites.
 # Readings are evaluated in blocks that fit the processor's cache, which keeps time linear.
-_BLOCK = 8192
+_BLOCK = 12_000
 STEP = 1e-7
 
 
@@ -69,12 +70,15 @@ class Series:
         """The first reading of each site that has any."""
         return np.flatnonzero(np.diff(self.site, prepend=-1))
 
-    def blocks(self) -> Iterator[tuple[slice, Integers]]:
+    @cached_property
+    def blocks(self) -> list[tuple[slice, Integers]]:
         """Runs of whole sites, each with its sites' first readings counted from the run's."""
         cuts = np.unique(np.searchsorted(self.starts, np.arange(0, len(self.y), _BLOCK)))
         ends = np.append(self.starts, len(self.y))
-        for first, last in pairwise(np.union1d(cuts, len(self.starts))):
-            yield slice(ends[first], ends[last]), self.starts[first:last] - ends[first]
+        return [
+            (slice(ends[first], ends[last]), self.starts[first:last] - ends[first])
+            for first, last in pairwise(np.union1d(cuts, len(self.starts)))
+        ]
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ class Problem:
 
     def table(self, attribute: str) -> tuple[Floats, Floats]:
         """An attribute of the common parameters, (common,), and of the own, (sites, own)."""
-        own = np.empty((self.sites, len(self.own)))
+        own = np.empty((self.sites, len(self.own)), order="F")
         for column, parameter in enumerate(self.own):
             own[:, column] = getattr(parameter, attribute)
         return np.array([getattr(p, attribute) for p in self.common], float), own
@@ -98,15 +102,27 @@ class Problem:
         names = [p.name for p in self.common + self.own]
         return dict(zip(names, [*common, *own.T], strict=True))
 
-    def squares(self, series: Series, common: Floats, own: Floats) -> Floats:
-        """Each site's sum of squared weighted residuals; infinite where the curve fails."""
+    def values_at(self, common: Floats, own: Floats, site: Integers) -> dict[str, Any]:
+        """`values`, with the own parameters of each reading's `site`."""
+        return self.values(common, own.T.take(site, axis=1).T)
+
+    def squares(
+        self, series: Series, common: Floats, own: Floats, only: Booleans | None = None
+    ) -> Floats:
+        """The sum of squared weighted residuals of each site, or `only` of some.
+
+        It is infinite where the curve fails.
+        """
         sums = np.zeros(self.sites)
-        for rows, starts in series.blocks():
+        for block, _ in series.blocks:
+            rows = block if only is None else np.flatnonzero(only[series.site[block]]) + block.start
             site = series.site[rows]
-            residual = series.y[rows] - series.curve(self.values(common, own[site]), series.x[rows])
-            if series.weight is not None:
-                residual *= series.weight[rows]
-            sums[site[starts]] = np.add.reduceat(residual**2, starts)
+            if len(site):
+                fitted = series.curve(self.values_at(common, own, site), series.x[rows])
+                residual = series.y[rows] - fitted
+                if series.weight is not None:
+                    residual *= series.weight[rows]
+                sums[site[0] : site[-1] + 1] = np.bincount(site - site[0], residual**2)
         return np.where(np.isnan(sums), np.inf, sums)
 
     def linearise(self, series: Series, common: Floats, own: Floats, rows: slice) -> Floats:
@@ -114,7 +130,7 @@ class Problem:
 
         Sites do not depend on each other, so one difference serves all sites at once.
         """
-        values, x = self.values(common, own[series.site[rows]]), series.x[rows]
+        values, x = self.values_at(common, own, series.site[rows]), series.x[rows]
         watched = _Watched(values)
         fitted = series.curve(watched, x)
         columns = np.zeros((len(values) + 1, len(x)))
@@ -128,10 +144,10 @@ class Problem:
     def products(self, series: Series, common: Floats, own: Floats) -> Floats:
         """Each site's sums of products of `linearise`'s rows (Simmons 1979, equation A12)."""
         size = len(self.own) + len(self.common) + 1
-        sums = np.zeros((self.sites, size, size))
-        for rows, starts in series.blocks():
+        sums = np.zeros((self.sites, size, size), order="F")
+        for rows, starts in series.blocks:
             columns = self.linearise(series, common, own, rows)
-            sums[series.site[rows][starts]] = site_products(columns, starts)
+            sums.T[..., series.site[rows][starts]] = site_products(columns, starts).T
         return sums
 
     def started_at(self, values: Values) -> Self:
@@ -190,7 +206,7 @@ class _Watched(UserDict[str, Any]):
 
 def site_products(columns: Floats, starts: Integers) -> Floats:
     """For the runs of readings that begin at `starts`, the sums of products of `columns`' rows."""
-    sums = np.empty((len(starts), len(columns), len(columns)))
+    sums = np.empty((len(starts), len(columns), len(columns)), order="F")
     for i, column in enumerate(columns):
         sums[:, i, i:] = sums[:, i:, i] = np.add.reduceat(column * columns[i:], starts, axis=1).T
     return sums

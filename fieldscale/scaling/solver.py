@@ -31,9 +31,10 @@ class Normal:
     def inverse(self, free: Booleans, damping: Floats | float = 0.0) -> Floats:
         """Each site's C⁻¹ over its free parameters, with zeros for the others."""
         both = free[:, :, None] & free[:, None, :]
-        identity = np.eye(free.shape[1])
-        damped = self.c * (1 + np.reshape(damping, (-1, 1, 1)) * identity)
-        return _invert(np.where(both, damped, identity)) * both
+        damped = self.c * both
+        for i in range(free.shape[1]):
+            damped[:, i, i] = self.c[:, i, i] * (1 + damping)
+        return _invert(damped) * both
 
     def reduced(self, response: Floats) -> tuple[Floats, Floats]:
         """Both sides of equation A15, given each site's `response` −C⁻¹D."""
@@ -181,48 +182,65 @@ class _Search:
         total = sums.sum(axis=0)
         return Normal(
             c=sums[:, :k, :k] + np.diag(self.prior),
-            d=sums[:, :k, k:-1].copy(),
+            d=sums[:, :k, k:-1],
             f=total[k:-1, k:-1] + np.diag(self.common_prior),
             g=sums[:, :k, -1] - self.prior * (self.own - self.centre),
             h=total[k:-1, -1] - self.common_prior * (self.common - self.common_centre),
         )
 
-    def _costs(self, common: Floats, own: Floats, squares: list[Floats] | None = None) -> Floats:
+    def _costs(self, common: Floats, own: Floats, squares: list[Floats]) -> Floats:
         """Each site's chi-square, with its prior and its share of the common one."""
-        if squares is None:
-            squares = [self.problem.squares(s, common, own) for s in self.problem.series]
         shared = self.common_prior @ (common - self.common_centre) ** 2 / len(own)
         misfit = sum(sums / noise**2 for sums, noise in zip(squares, self.noise, strict=True))
         return misfit + (own - self.centre) ** 2 @ self.prior + shared
 
+    def _costs_at(self, common: Floats, own: Floats, only: Booleans | None = None) -> Floats:
+        squares = [self.problem.squares(s, common, own, only) for s in self.problem.series]
+        return self._costs(common, own, squares)
+
     def step(self) -> float:
         """Move downhill, and return the fall of chi-square."""
         normal = self.normal
-        costs = self._costs(self.common, self.own, [sums[:, -1, -1] for sums in self.products])
+        before = self._costs(self.common, self.own, [sums[:, -1, -1] for sums in self.products])
         free = _free(self.own, normal.g, self.lower, self.upper)
         while self.common_damping < _MOST_DAMPING:
             inverse = normal.inverse(free, self.damping)
-            response = -inverse @ normal.d
+            response = -np.einsum("sij,sjk->sik", inverse, normal.d)
             common = self._next_common(*normal.reduced(response))
-            following = self.own + response @ (common - self.common)
-            own = following + np.einsum("sij,sj->si", inverse, normal.g)  # equation A13
-            own, following = (np.clip(a, self.lower, self.upper) for a in (own, following))
-            # A site whose own step fails only follows the common parameters.
-            bold, cautious = self._costs(common, own), self._costs(common, following)
-            failed = ~(bold <= cautious * (1 + 1e-9))
+            following = self.own + np.einsum("sij,j->si", response, common - self.common)
+            alone = np.einsum("sij,sj->si", inverse, normal.g)  # equation A13
+            own, after, failed = self._own_steps(common, following, alone, before)
             self.damping[failed] = np.clip(self.damping[failed] * 10, 1e-3, _MOST_DAMPING)
-            fall = float(np.sum(costs - np.where(failed, cautious, bold)))
+            fall = float(np.sum(before - after))
             if fall >= -1e-12 * self.readings:
-                # Failed sites are not done while their shorter steps still promise a gain.
-                promise = np.einsum(
-                    "si,sij,sj->", normal.g[failed], inverse[failed], normal.g[failed]
-                )
-                self.common, self.own = common, np.where(failed[:, None], following, own)
-                self.damping[~failed] = np.maximum(self.damping[~failed] / 10, _LEAST_DAMPING)
+                self.common, self.own = common, own
+                self.damping[~failed] = np.maximum(self.damping[~failed] / 4, _LEAST_DAMPING)
                 self.common_damping = max(self.common_damping / 10, _LEAST_DAMPING)
-                return fall + float(promise)
+                # Failed sites are not done while their shorter steps still promise a gain.
+                return fall + float(np.sum(normal.g[failed] * alone[failed]))
             self.common_damping = max(self.common_damping * 10, 1e-2)
         return 0.0
+
+    def _own_steps(
+        self, common: Floats, following: Floats, alone: Floats, before: Floats
+    ) -> tuple[Floats, Floats, Booleans]:
+        """The sites' new parameters and costs, and the sites whose whole step failed.
+
+        Such a site takes a part of the step that it would make `alone`, or only follows the
+        common parameters.
+        """
+        own = np.clip(following + alone, self.lower, self.upper)
+        costs = self._costs_at(common, own)
+        trying, failed = ~(costs <= before), np.zeros(len(own), bool)
+        for part in (0.3, 0.05, 0):
+            if not trying.any():
+                break
+            shorter = np.clip(following + part * alone, self.lower, self.upper)
+            found = self._costs_at(common, shorter, trying)
+            trying &= ~(costs <= found + 1e-6)
+            own[trying], costs[trying] = shorter[trying], found[trying]
+            failed |= trying
+        return own, costs, failed
 
     def _next_common(self, matrix: Floats, gradient: Floats) -> Floats:
         lower, upper = self.common_lower, self.common_upper
@@ -247,4 +265,13 @@ def _free(value: Floats, downhill: Floats, lower: Floats, upper: Floats) -> Bool
 
 def _invert(matrices: Floats) -> Floats:
     # Exact readings can swamp the prior to the last digit; the ridge keeps C regular.
-    return np.asarray(np.linalg.inv(matrices * (1 + 1e-13 * np.eye(matrices.shape[-1]))), float)
+    size = matrices.shape[-1]
+    a = (matrices * (1 + 1e-13 * np.eye(size))).T.copy()
+    # Gauss–Jordan on all sites at once: LAPACK would take them one by one, several times slower.
+    for i in range(size):
+        pivot, column = 1 / a[i, i], a[:, i].copy()
+        a[:, i], a[i, i] = 0, 1
+        row = a[i] * pivot
+        a -= column[:, None] * row
+        a[i] = row
+    return a.T
