@@ -34,7 +34,7 @@ class Map(Command):
         shared.KS,
         *shared.DESCALING,
         shared.WATER_TABLE,
-        Option("--zones", "Management zones (a number, or auto)", "The default is to draw none."),
+        Option("--zones", "Zones (a number, or auto)", "The default is to draw none."),
         Option(
             "--zone-by",
             "Maps to zone",

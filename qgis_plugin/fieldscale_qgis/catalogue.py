@@ -40,7 +40,7 @@ _METHODS = (
 )
 _ROLES = {
     "site": "Site",
-    "head": "Pressure head or suction",
+    "head": "Head or suction",
     "theta": "Water content",
     "k": "Conductivity",
     "depth": "Depth",
@@ -66,7 +66,7 @@ RUN_FOLDER = Folder(
 )
 CRS = Crs(
     "--crs",
-    "CRS of coordinates that carry none",
+    "CRS, if the data state none",
     "Such as the x and y columns of a plain table. A layer's own CRS comes first.",
     advanced=True,
 )
@@ -93,8 +93,8 @@ READING = (
 )
 KS = Number(
     "--ks",
-    "Saturated conductivity, if none was measured (cm/day)",
-    "The reference soil's. Without any conductivity, seepage and flux cannot be mapped.",
+    "Saturated conductivity (cm/day)",
+    "The reference soil's, if none was measured. Seepage and flux cannot be mapped without one.",
 )
 SCALING = (
     Choice(
@@ -120,7 +120,7 @@ SCALING = (
     ),
     Number(
         "--sample-depth",
-        "Use the samples at this depth (cm)",
+        "Sample depth to use (cm)",
         "The default is each site's whole profile.",
         advanced=True,
     ),
@@ -168,7 +168,7 @@ DESCALING = (
     Option("--days", "Days since wetting", "A map for each. The default is 1,5,30."),
     Option(
         "--heads",
-        "Suctions for conductivity maps (cm)",
+        "Suctions for conductivity (cm)",
         "A map for each. The default is 100.",
         advanced=True,
     ),

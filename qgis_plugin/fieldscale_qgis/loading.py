@@ -8,16 +8,19 @@ from typing import Sequence
 from qgis.core import (
     QgsLayerTreeGroup,
     QgsMapLayer,
+    QgsMarkerSymbol,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingUtils,
     QgsProject,
+    QgsSingleSymbolRenderer,
 )
 
 from .layers import Call
 
 _VECTORS = ("sites.gpkg", "zones.gpkg")
+_SITE_MARKER = {"color": "white", "outline_color": "#222222", "size": "1.8"}
 # QGIS owns a post-processor, but forgets its Python half unless something here still holds it.
 _waiting: set[_Placer] = set()
 
@@ -35,7 +38,8 @@ def load_folder(call: Call, folder: Path, files: Sequence[Path]) -> None:
     maps = sorted(filter(is_map, files), key=lambda file: (file.stem != "conductivity", file.stem))
     layers = [file for name in _VECTORS for file in files if file.name == name] + maps
     temporary = Path(QgsProcessingUtils.tempFolder()) in folder.parents
-    group = _Group(call, "" if temporary else folder.name, layers, hidden=maps[1:])
+    hidden = [*maps[1:], folder / "zones.gpkg"]  # the zones would cover the map
+    group = _Group(call, "" if temporary else folder.name, layers, hidden)
     for file in layers:
         details = QgsProcessingContext.LayerDetails(file.stem, project, file.stem)
         details.setPostProcessor(_Placer(group, file))
@@ -57,7 +61,7 @@ class _Group:
     ) -> None:
         self._name = f"fieldscale {call.algorithm.name()}" + (f": {label}" if label else "")
         self._files, self._hidden = list(files), hidden
-        self._placed: list[int] = []
+        self._ranks: dict[str, int] = {}
         self._node: QgsLayerTreeGroup | None = None
 
     def place(self, layer: QgsMapLayer, file: Path, project: QgsProject) -> None:
@@ -66,8 +70,11 @@ class _Group:
             self._node = root.insertGroup(0, self._name)
         earlier = root.findLayer(layer.id())
         rank = self._files.index(file)
-        node = self._node.insertLayer(sum(other < rank for other in self._placed), layer)
-        self._placed.append(rank)
+        # QGIS may have put the earlier node in this very group, so positions are looked up.
+        ranks = [self._ranks.get(name, -1) for name in self._node.findLayerIds()]
+        position = next((i for i, other in enumerate(ranks) if other > rank), len(ranks))
+        node = self._node.insertLayer(position, layer)
+        self._ranks[layer.id()] = rank
         node.setItemVisibilityChecked(file not in self._hidden)
         node.setExpanded(file not in self._hidden)
         if earlier is not None:  # only now: a layer with no node at all is dropped from the project
@@ -86,5 +93,7 @@ class _Placer(QgsProcessingLayerPostProcessorInterface):
         style = self._file.with_suffix(".qml")
         if style.is_file():
             layer.loadNamedStyle(str(style))
+        elif self._file.suffix == ".gpkg" and layer.isSpatial():  # sites, old or new
+            layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(_SITE_MARKER)))
         self._group.place(layer, self._file, context.project() or QgsProject.instance())
         _waiting.discard(self)

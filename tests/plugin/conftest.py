@@ -13,7 +13,7 @@ def profile(tmp_path_factory):
     require(all(map(shutil.which, ["qgis_process.bin", "xvfb-run"])), "Debian's qgis and xvfb")
     profile = Profile(tmp_path_factory.mktemp("qgis"))
     yield profile
-    shutil.rmtree(profile.root)  # a gigabyte, once it is set up
+    shutil.rmtree(profile.folder)  # a gigabyte, once it is set up
 
 
 @pytest.fixture(scope="module")

@@ -17,12 +17,15 @@ class Profile:
         self.root = folder / "profil d'été"
         self.folder = self.root / "profiles" / "default"
         self.plugins = self.folder / "python" / "plugins"
+        self.scratch = folder / "scratch"
+        self.scratch.mkdir(parents=True)
         with ZipFile(build(folder)) as archive:
             archive.extractall(self.plugins)
         settings = self.folder / "QGIS" / "QGIS3.ini"
         settings.parent.mkdir()
         settings.write_text(
             "[PythonPlugins]\nfieldscale_qgis=true\nprocessing=true\n"
+            "[app]\nplugin_installer\\checkOnStart=false\n"
             "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n"
         )
 
@@ -32,6 +35,7 @@ class Profile:
             "PATH": "/usr/bin:/bin",
             "QGIS_CUSTOM_CONFIG_PATH": str(self.root),
             "QT_QPA_PLATFORM": "offscreen",
+            "TMPDIR": str(self.scratch),
             **{name: str(value) for name, value in variables.items()},
         }
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import processing
 from processing.core.ProcessingResults import resultsList
-from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
+from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QDockWidget
 from qgis.utils import iface
@@ -37,6 +37,7 @@ def run_demo():
     window.setGeometry(0, 0, 1100, 760)
     for dock in window.findChildren(QDockWidget):
         dock.setVisible(dock.objectName() in ("Layers", "ProcessingToolbox"))
+    window.findChild(QDockWidget, "ProcessingToolbox").searchBox.setText("fieldscale")
     iface.messageBar().clearWidgets()
     wait(0.3)
     iface.mapCanvas().zoomToFullExtent()
@@ -55,11 +56,12 @@ def open_main_dialog():
     cores = project.addMapLayer(QgsVectorLayer(str(FOLDER / "demo/inputs/cores.csv"), "cores"))
     iface.setActiveLayer(cores)
     dialog = processing.createAlgorithmDialog("fieldscale:map")
-    dialog.resize(900, 760)
     dialog.show()
+    dialog.resize(820, 800)
     wait(0.5)
     dialog.grab().save(str(FOLDER / "qgis-dialog.png"))
     values = dialog.createProcessingParameters()
+    dialog.close()
     return {"filled": [name for name, value in values.items() if value not in (None, "", [])]}
 
 
@@ -70,7 +72,7 @@ def main():
         seen = {"fault": traceback.format_exc()}
     (FOLDER / "desktop.json").write_text(json.dumps(seen))
     project.setDirty(False)
-    QgsApplication.exit()
+    iface.actionExit().trigger()
 
 
 QTimer.singleShot(0, main)

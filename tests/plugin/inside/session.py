@@ -63,6 +63,22 @@ def run(name, *, variables=None, setting="", cancel_at=None, **parameters):
     return {**results, "error": "\n".join(feedback.errors), "warnings": feedback.warnings}
 
 
+def seconds(name, **parameters):
+    """The wall time of a whole run, and that of the command within it."""
+    child, marks = sys.modules["fieldscale_qgis.child"], [time.perf_counter()]
+
+    def timed(*arguments, untimed=child.run):
+        marks.append(time.perf_counter())
+        outcome = untimed(*arguments)
+        marks.append(time.perf_counter())
+        return outcome
+
+    with mock.patch.object(child, "run", timed):
+        error = run(name, **parameters)["error"]
+    assert not error, error
+    return time.perf_counter() - marks[0], marks[2] - marks[1]
+
+
 def krige_then_zone(points, value, out):
     """Run a model of two steps, as the modeler builds it."""
     source, model = core.QgsProcessingModelChildParameterSource, core.QgsProcessingModelAlgorithm()
