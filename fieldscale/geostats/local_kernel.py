@@ -112,7 +112,7 @@ def _solve(
         changed = False
         for lane in range(LANES):
             target, before = min(start + lane, count - 1), max(start + lane - LANES, 0)
-            same, unknown = start > 0, 0
+            same, unknown = start > 0, np.int64(0)
             for i in range(size):
                 same &= index[target, i] == index[before, i]
                 unknown += slot_of[index[target, i]] < 0

@@ -23,17 +23,25 @@ _LOADINGS_HELD = 2_000_000  # numbers for the neighbours of one chunk: 16 MB
 
 
 @dataclass(frozen=True)
+class Layer:
+    """Rising rows of one variable, of which each target uses the `count` nearest."""
+
+    rows: Integers
+    count: int
+
+
+@dataclass(frozen=True)
 class Neighbourhood:
     """Which data each target is kriged from.
 
     Attributes:
         anchors: Rows that every target uses.
-        counts: For each variable, how many of its other rows: those nearest to the target.
+        layers: The other rows, each in one layer.
         fades: Whether a neighbour's weight falls to zero as it is about to be replaced.
     """
 
     anchors: Integers
-    counts: tuple[int, ...]
+    layers: tuple[Layer, ...]
     fades: bool = False
 
 
@@ -44,11 +52,9 @@ class LocalSolver:
         self.model, self.data, self.neighbourhood = model, data, neighbourhood
         anchors = neighbourhood.anchors
         self._anchored = GlobalSolver(model, data[anchors]) if anchors.size else None
-        others = [np.setdiff1d(rows, anchors, assume_unique=True) for rows in data.by_variable()]
         self._searches = [
-            (rows, Search(data.points[rows, :2]), count)
-            for rows, count in zip(others, neighbourhood.counts, strict=True)
-            if rows.size and count
+            (layer.rows, Search(data.points[layer.rows, :2]), layer.count)
+            for layer in neighbourhood.layers
         ]
         size = sum(min(len(rows), count) for rows, _, count in self._searches)
         self.chunk = int(np.clip(250_000 // (size + len(anchors) // 4), 48, 8192))
@@ -91,7 +97,8 @@ class LocalSolver:
             matrix = self.model.between(near.points, near.points) - loadings.explained()
             matrix += np.diag(near.noise + (matrix.diagonal() + near.noise) * fading[i, present])
             weights = anchored.weights(loadings, i)
-            solved = np.linalg.lstsq(matrix, weights)[0]
+            scale = 1 / np.sqrt(1 + fading[i, present])  # or a faded neighbour swamps the rest
+            solved = scale * np.linalg.lstsq(scale * matrix * scale[:, None], scale * weights)[0]
             diagonal[i] += solved @ weights
             product[i] -= solved @ (near.values - found.mean)[:, 0]
         return left_out(self.data.values[rows, 0], diagonal, product)
@@ -114,7 +121,7 @@ class LocalSolver:
             if without is not None:
                 fading[indices[-1] == without[:, None]] = np.inf
             if fades and count + leaves < len(rows):
-                _fade(search.xy, xy, index, reach, np.empty(index.shape[1]), fading)
+                _fade(search.xy, xy, index, reach, fading)
             fadings.append(fading)
         if len(indices) == 1:
             return indices[0], fadings[0]
@@ -179,22 +186,15 @@ def _renumber(index: Integers, number: Integers, used: Integers, renumbered: Int
 
 
 @kernel
-def _fade(
-    xy: Floats, targets: Floats, index: Integers, reach: Floats, squares: Floats, fading: Floats
-) -> None:
+def _fade(xy: Floats, targets: Floats, index: Integers, reach: Floats, fading: Floats) -> None:
     """Add noise that grows without bound towards the edge of each neighbourhood.
 
     A neighbour then has no weight at the moment it is replaced, so the map is continuous.
     The inner half of the neighbourhood, by area, is left as it is.
     """
     for i in range(len(index)):
-        closest = reach[i]
-        for j in range(len(squares)):
+        for j in range(index.shape[1]):
             east, north = xy[index[i, j], 0] - targets[i, 0], xy[index[i, j], 1] - targets[i, 1]
-            squares[j] = east**2 + north**2
-            if not fading[i, j]:
-                closest = min(closest, squares[j])
-        inner = (closest + reach[i]) / 2
-        for j in range(len(squares)):
-            beyond = max(squares[j] - inner, 0.0) / (reach[i] - squares[j] + 1e-300)
+            square = east**2 + north**2
+            beyond = max(square - reach[i] / 2, 0.0) / (reach[i] - square + 1e-300)
             fading[i, j] += 0.1 * beyond**2

@@ -69,7 +69,10 @@ class PykrigeSolver:
         if slopes := list(trend[:, 1:].T):
             options = {"specified_drift_arrays": slopes}
         elif isinstance(self._own, LocalSolver):
-            options = {"backend": "loop", "n_closest_points": self._own.neighbourhood.counts[0]}
+            options = {
+                "backend": "loop",
+                "n_closest_points": self._own.neighbourhood.layers[0].count,
+            }
         mean, variance = self._kriging.execute("points", *points[:, :2].T, **options)
         found = self._own.estimate(points, trend, support)
         theirs = ~np.isin(points[:, :2] @ (1, 1j), self._replicated)
@@ -80,7 +83,7 @@ class PykrigeSolver:
 def _check_supported(problem: Problem, own: Solver, support: Support) -> None:
     data = problem.data
     universal = data.trend.shape[1] > 1
-    nearest = own.neighbourhood.counts[0] if isinstance(own, LocalSolver) else None
+    nearest = own.neighbourhood.layers[0].count if isinstance(own, LocalSolver) else None
     most = _MOST_UNIVERSAL if universal else _MOST_SITES
     limits = {
         "co-kriging": len(data.by_variable()) > 1,

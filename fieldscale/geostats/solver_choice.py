@@ -1,16 +1,17 @@
 """Which data each target uses, and what keeps the system solvable."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal
 
 import numpy as np
 
-from fieldscale.arrays import Integers
+from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import ConvergenceError, InputError
 from fieldscale.geostats.covariance import Covariance
 from fieldscale.geostats.global_solver import GlobalSolver
-from fieldscale.geostats.local_solver import LocalSolver, Neighbourhood
+from fieldscale.geostats.local_solver import Layer, LocalSolver, Neighbourhood
 from fieldscale.geostats.neighbours import Search, hilbert_order
 from fieldscale.geostats.observations import Observations
 from fieldscale.geostats.problem import Problem
@@ -22,6 +23,7 @@ _GLOBAL_BY_DEFAULT = 1000  # data; a target then costs up to a million operation
 _MOST_GLOBAL = 15_000  # data; their matrix takes 1.8 GB
 _MOST_LOCAL = 1000  # neighbours of all variables together
 _SPREAD_ANCHORS = 128
+_THINNING = 6  # from one layer to the next
 _NEAREST_PRIMARY, _NEAREST_COVARIATE = 40, 20
 
 
@@ -59,7 +61,7 @@ def choose_neighbourhood(data: Observations, neighbours: Neighbours) -> Neighbou
                     f"{sum(counts):,} neighbours for each target would take far too long. Give at "
                     f"most {_MOST_LOCAL // len(groups):,}, or leave the choice to fieldscale."
                 )
-            return Neighbourhood(np.empty(0, dtype=np.int64), counts)
+            return Neighbourhood(np.empty(0, dtype=np.int64), tuple(map(Layer, groups, counts)))
     if len(data) > _MOST_GLOBAL:
         raise InputError(
             f"Kriging from all {len(data):,} points at once would take "
@@ -89,7 +91,33 @@ def _automatic(data: Observations, groups: list[Integers]) -> Neighbourhood | No
             anchors.append(np.union1d(rows[beside], _spread(data, rows, 16)))
     chosen = np.concatenate(anchors)
     counts = (_NEAREST_PRIMARY, *[_NEAREST_COVARIATE] * len(covariates))
-    return Neighbourhood(chosen, counts, fades=True) if len(chosen) < len(data) else None
+    layers = [
+        layer
+        for rows, count in zip(groups, counts, strict=True)
+        for layer in _layers(data, np.setdiff1d(rows, chosen), count)
+    ]
+    return Neighbourhood(chosen, tuple(layers), fades=True) if layers else None
+
+
+def _layers(data: Observations, rows: Integers, nearest: int) -> Iterator[Layer]:
+    """The rows as ever sparser subsets, until one covers the ground evenly.
+
+    A survey has its points close along each pass and its passes far apart. The very nearest points
+    all lie on one pass, and alone they would leave a seam midway to the next.
+    """
+    rows = rows[hilbert_order(data.points[rows, :2])]
+    while len(rows) > nearest * _THINNING and _is_stringy(data.points[rows, :2]):
+        yield Layer(np.sort(np.delete(rows, np.s_[::_THINNING])), nearest * 3 // 5)
+        rows = rows[::_THINNING]
+    if rows.size:
+        yield Layer(np.sort(rows), nearest)
+
+
+def _is_stringy(xy: Floats) -> bool:
+    """Four times as many points need 4 times the area on even ground, and 16 times on a line."""
+    search, probes = Search(xy), xy[:: 1 + len(xy) // 200].copy()
+    (_, few), (_, many) = search.nearest(probes, 8), search.nearest(probes, 32)
+    return bool(np.mean(many > 6 * few) > 0.25)
 
 
 def _spread(data: Observations, rows: Integers, count: int) -> Integers:

@@ -253,6 +253,28 @@ class TestDefaultNeighbourhood:
         assert_allclose(local.variance, best.variance, rtol=0.05)
 
 
+def test_the_passes_of_a_survey_leave_no_seams():
+    passes = CORNER + np.mgrid[10:100:20.0, 0:120:0.5].reshape(2, -1).T
+    values = np.sin(passes[:, 0]) + smooth(passes)
+    across = CORNER + np.column_stack([np.arange(12, 88, 0.25), np.full(304, 60)])
+    variogram = Variogram(0.02, [Structure("exponential", 1, 100)])
+    default, best, nearest = (
+        Kriging(passes, values, variogram, neighbours=n).predict(across) for n in (None, "all", 40)
+    )
+    steepest = [abs(np.diff(each.mean)).max() for each in (default, best, nearest)]
+    assert steepest[0] < 1.5 * steepest[1] < steepest[2]
+    assert_allclose(default.sd, best.sd, rtol=0.02)
+
+
+def test_leave_one_out_on_a_raster_covariate_whose_cells_nearly_tie():
+    cells = CORNER + np.mgrid[0:34, 0:34].reshape(2, -1).T * 3.3
+    rng = np.random.default_rng(0)
+    case = {"xy": cells[::41], "values": rng.normal(size=29), "variogram": THREE.select(0, 1)}
+    case["covariates"] = [Covariate("eca", cells, rng.normal(size=len(cells)))]
+    local, best = (Kriging(**case, neighbours=n).leave_one_out() for n in (None, "all"))
+    assert_allclose(local.variance, best.variance, rtol=0.01)
+
+
 def test_two_hundred_thousand_covariate_points_improve_the_map():
     xy, dense, targets = scatter(30, 1), scatter(200_000, 2), scatter(200, 3)
     rng = np.random.default_rng(0)
