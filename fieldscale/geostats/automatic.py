@@ -57,7 +57,7 @@ def fit_kriging(
             plausible ones, and predictions allow for the doubt between them.
         error_variance: Each site's squared standard error, in squared units of the values.
         covariates: Variables to co-krige with. Unless the variogram is known, one that does not
-            improve the model is left out.
+            improve the model is left out, and the spikes of the others are limited.
         log: Krige the logarithms and return the unbiased lognormal mean. A known `variogram` and
             `mean` are then those of the logarithms.
         seed: Picks the sites of a large survey's experimental variogram.
@@ -69,6 +69,11 @@ def fit_kriging(
     >>> model.predict([(9.5, 2)]).mean.round(2)
     array([1.])
     """
+    if seed < 0 or not np.isfinite(mean or 0):
+        raise InputError(
+            f"The seed is {seed} and the mean {mean}. Give a seed of 0 or more, and a finite "
+            "mean or none."
+        )
     places = checked_places(xy, "sites")
     data = checked_values(values, len(places), name)
     errors = None if error_variance is None else checked_errors(error_variance, len(places))
@@ -157,6 +162,7 @@ def _fitted(
         )
         notes += diagnostics.trend_notes(name, xy, values) if flat else []
     notes += covariate_notes + diagnostics.validation_notes(name, model.cross_validation)
+    notes += diagnostics.outlier_notes(model)
     return model, notes
 
 

@@ -1,17 +1,18 @@
 """What a kriging model's user should know, in plain sentences."""
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, ndtri
 
 from fieldscale.arrays import Floats
 from fieldscale.geostats.likelihood import without_trend
-from fieldscale.geostats.model import KrigingModel
+from fieldscale.geostats.model import KrigingModel, is_dense
 from fieldscale.geostats.validation import CrossValidation
 
 MOSTLY_NUGGET = 0.5
 _TOO_FEW_SITES = 10
 _ENOUGH_SITES = 50  # Soil Hydrology, section 8.3, asks for 50 to 100
 _TREND_SHARE = 0.4
+_SKEWED = 1.0
 
 
 def site_notes(name: str, xy: Floats) -> list[str]:
@@ -85,6 +86,32 @@ def validation_notes(name: str, validation: CrossValidation) -> list[str]:
     ]
 
 
+def outlier_notes(model: KrigingModel) -> list[str]:
+    """Whether the values are too skewed, or one is too far out, for normal intervals."""
+    values, scores = model.values, np.abs(model.cross_validation.standardised_errors)
+    if len(values) < _TOO_FEW_SITES:
+        return []
+    notes, skewness = [], _skewness(values)
+    if values.min() > 0 and not model.log and skewness > _SKEWED > abs(_skewness(np.log(values))):
+        notes.append(
+            f"The values of {model.name} are skewed ({skewness:.1f}), and their logarithms are "
+            "not. With --log, the uncertainty would grow with the value, as it does in the data."
+        )
+    worst = np.argmax(scores)
+    # Normal errors pass this limit in one survey of a thousand.
+    if not notes and scores[worst] > -ndtri(0.0005 / len(values)):
+        notes.append(
+            f"The site at ({model.xy[worst, 0]:.1f}, {model.xy[worst, 1]:.1f}) has a value of "
+            f"{model.name} {scores[worst]:.1f} SD from what the other sites predict. Check it: "
+            "one wrong value can hide the pattern in the rest."
+        )
+    return notes
+
+
+def _skewness(values: Floats) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** 3))
+
+
 def covariate_notes(model: KrigingModel) -> list[str]:
     """What the covariates did for the map."""
     name, gain = model.name, model.covariate_gain
@@ -101,7 +128,7 @@ def covariate_notes(model: KrigingModel) -> list[str]:
         f"{each.name} is measured at only {len(each.xy)} places. Expect that gain at those "
         "places, and less of it between them."
         for each in model.covariates
-        if len(each.xy) < 3 * len(model.xy)
+        if not is_dense(each, model)
     ]
     if gain.left_out:
         notes.append(

@@ -106,7 +106,7 @@ class Anisotropy:
     def variogram(
         self, survey: Survey, nugget: float, terms: list[tuple[str, float, float]]
     ) -> Variogram:
-        """A variogram in the caller's units, from isotropic (model, sill, range) in the survey's."""
+        """A variogram in the caller's units, from the survey's isotropic (model, sill, range)."""
         azimuth = float((self.azimuth + survey.north) % 180) if self.ratio < 1 else 0.0
         structures = [
             Structure(

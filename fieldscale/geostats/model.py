@@ -1,6 +1,5 @@
 """A fitted kriging model: its data, its variograms, and all that can be asked of them."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,7 +23,7 @@ from fieldscale.geostats.simulation import random_fields
 from fieldscale.geostats.validation import CovariateGain, CrossValidation
 from fieldscale.geostats.variogram import Variogram
 
-_SIMULATED_NEIGHBOURS = 24
+_SIMULATED_NEIGHBOURS = 6  # points of each covariate, for each site and target
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,11 +112,14 @@ class KrigingModel:
                 "and a seed of 0 or more."
             )
         targets = checked_places(xy, "targets")
-        centre = self._centre(self.kriging.predict(targets, drift=drift))
-        asked = sys.maxsize if self.neighbours == "all" else self.neighbours or 0
+        found = self.kriging.predict(targets, drift=drift)
         with serial_blas():
-            near = thinned(self, targets, points=max(asked, _SIMULATED_NEIGHBOURS))
-            fields = centre + near._errors(targets, drift, count, np.random.default_rng(seed))
+            near = thinned(self, targets, points=_SIMULATED_NEIGHBOURS)
+            errors = near._errors(targets, drift, count, np.random.default_rng(seed))
+        if self.covariates:  # thinning them added a little to the errors
+            sd = near.kriging.predict(targets, drift=drift).sd
+            errors *= np.divide(found.sd, sd, out=np.zeros_like(sd), where=sd > 0)
+        fields = self._centre(found) + errors
         return np.exp(fields) if self.log else fields
 
     def _centre(self, found: Prediction) -> Floats:
@@ -175,7 +177,7 @@ class KrigingModel:
         if not self.has_structure:
             return 1.0
         ordered = self.xy[np.lexsort(self.xy.T)]
-        distances = pdist(ordered[:: 1 + len(ordered) // 400])
+        distances = pdist(ordered[:: 1 + len(ordered) // 400]) if len(ordered) > 1 else [1e9]
         typical = np.quantile(distances, (np.arange(24) + 0.5) / 24)
         within = self.averaged_variogram.semivariance(np.maximum(typical, 1e-9)).mean()
         return float(self.averaged_variogram.matrices[0, 0, 0] / within) if within else 0.0
@@ -216,6 +218,11 @@ def trend_columns(xy: Floats, drift: Floats | None, trend: str | None) -> Floats
     """A column of ones, then the centred terms of a linear trend and of the drifts."""
     terms = Trend.of(xy, drifts := checked_drift(drift, len(xy)), linear=trend == "linear")
     return np.column_stack([np.ones(len(xy)), terms.terms(xy, drifts)])
+
+
+def is_dense(covariate: Covariate, model: KrigingModel) -> bool:
+    """Whether the covariate covers the ground between the sites."""
+    return len(covariate.xy) >= 3 * len(model.xy)
 
 
 def thinned(model: KrigingModel, targets: Floats, *, points: int) -> KrigingModel:

@@ -16,14 +16,15 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.blas import serial_blas
-from fieldscale.geostats.kriging import Kriging
-from fieldscale.geostats.model import KrigingModel, select_sites, thinned
+from fieldscale.geostats.kriging import Covariate, Kriging
+from fieldscale.geostats.model import KrigingModel, is_dense, select_sites, thinned
 from fieldscale.geostats.variogram import Structure, Variogram
 
 MOST_NEW_SITES = 300
 _SWEEPS = 3
 _MOST_REFINED = 40
 _GRID_SIDE = 8
+_HAIR = 1e-6  # metres to one side, at which a place no longer shares a datum's nugget
 
 DriftAt = Callable[[Floats], Floats | None]
 
@@ -97,8 +98,7 @@ class _Errors:
     @classmethod
     def of(cls, model: KrigingModel, xy: Floats, counted: int, drift: Floats | None) -> "_Errors":
         near = _global(model, xy[:counted])
-        # A hair to one side, no place shares a datum's nugget.
-        covariance = near.kriging.covariance(xy + 1e-6, drift=drift)
+        covariance = near.kriging.covariance(xy + _HAIR, drift=drift)
         total = covariance.diagonal()[:counted].mean()
         nugget = near.kriging.variogram.matrices[0, 0, 0]
         covariance[np.diag_indices(len(xy))] -= nugget
@@ -184,18 +184,26 @@ def _mean_variance(model: KrigingModel, new: Floats, lattice: Floats, drift_at: 
             error_variance=np.append(errors, np.full(len(new), _usual_error(model))),
             drift=None if model.drift is None or drift is None else np.vstack([model.drift, drift]),
         )
-    return float(model.kriging.predict(lattice + 1e-6, drift=drift_at(lattice)).variance.mean())
+    return float(model.kriging.predict(lattice + _HAIR, drift=drift_at(lattice)).variance.mean())
 
 
 def grid_error(model: KrigingModel, spacing: float) -> float:
     """The greatest kriging SD inside a square grid of sites (McBratney and others 1981).
 
-    It is that of ordinary kriging at the centre of a cell, with no help from covariates.
+    It is that at the centre of a cell. A dense covariate is known there and beside each site.
     """
     line = spacing * (np.arange(_GRID_SIDE) - (_GRID_SIDE - 1) / 2)
     xy = np.reshape(np.meshgrid(line, line), (2, -1)).T
-    variogram, error = model.kriging.variogram.select(0), _usual_error(model)
-    kriging = Kriging(xy, np.zeros(len(xy)), variogram, error_variance=error, block=model.block)
+    beside = np.vstack([xy, (0, 0)]) + _HAIR
+    dense = {i: each.name for i, each in enumerate(model.covariates, 1) if is_dense(each, model)}
+    kriging = Kriging(
+        xy,
+        np.zeros(len(xy)),
+        model.kriging.variogram.select(0, *dense),
+        error_variance=_usual_error(model),
+        covariates=[Covariate(name, beside, np.zeros(len(beside))) for name in dense.values()],
+        block=model.block,
+    )
     return float(kriging.predict([(0, 0)]).sd[0])
 
 

@@ -14,8 +14,8 @@ from fieldscale.arrays import Floats
 from fieldscale.geostats.variogram import Structure, Variogram
 
 _WAVES = 384
-_BATCH = 32
-_PLACES_AT_ONCE = 512
+_BATCH = 50
+_PLACES_AT_ONCE = 128
 _GOLDEN_TURN = (np.sqrt(5) - 1) / 2
 _HIGHEST_FREQUENCY = 1e9  # radians per range; anything higher is as good as white noise
 
@@ -103,7 +103,7 @@ def _spectrum(structure: Structure, rng: np.random.Generator) -> tuple[Floats, F
 
 def _add_waves(fields: Floats, xy: Floats, frequencies: Floats, amplitudes: Floats) -> None:
     """Add the waves, whose cosines and sines have `amplitudes` (2, waves, fields)."""
-    cosines, sines = amplitudes
+    cosines, sines = amplitudes.astype(np.float32)
     east, north = frequencies.T / (2 * np.pi)
     for start in range(0, len(xy), _PLACES_AT_ONCE):
         part = slice(start, start + _PLACES_AT_ONCE)

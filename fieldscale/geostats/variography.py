@@ -50,7 +50,7 @@ def variography(
     tolerance: float = 22.5,
     estimator: str = "matheron",
 ) -> Variography:
-    """The options are those of `experimental_variogram`. Four `azimuths` follow the model's axes."""
+    """Options are those of `experimental_variogram`. Default `azimuths` follow the model's axes."""
     if azimuths is None:
         axis = next((s.azimuth for s in model.variogram.structures if s.ratio < 1), 0.0)
         azimuths = [(round(axis) + turn) % 180 for turn in (0, 45, 90, 135)]
