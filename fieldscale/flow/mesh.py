@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldscale.arrays import Floats, Integers
+from fieldscale.flow.case import DRIEST_HEAD
 from fieldscale.flow.soil_table import SoilTable
 from fieldscale.flow.stepping import DOWNWARD, UPWARD, WATER
 
@@ -88,6 +89,10 @@ def _curves(table: SoilTable, layer: int, length: float) -> Floats:
     peclet = np.minimum(np.diff(conductivity) / np.maximum(rise, 1e-250), 1e50)
     curves = np.zeros((len(conductivity), 3))
     curves[:, WATER] = table.deficit[layer] * length / 2
-    np.cumsum(rise / (1 + peclet * (0.5 + peclet / 6)), out=curves[1:, UPWARD])
+    rise /= 1 + peclet * (0.5 + peclet / 6)
+    # Where K falls more slowly than 1/h, an origin at the dry end would swamp Ψ's digits.
+    origin = np.searchsorted(table.head, DRIEST_HEAD)
+    curves[origin + 1 :, UPWARD] = np.cumsum(rise[origin:])
+    curves[:origin, UPWARD] = -np.cumsum(rise[:origin][::-1])[::-1]
     curves[:, DOWNWARD] = curves[:, UPWARD] + conductivity
     return curves

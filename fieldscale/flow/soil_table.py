@@ -17,8 +17,9 @@ from fieldscale.soil import Soil
 # The greatest change from one knot to the next. Linear interpolation errs by its square over 8.
 _STEP_LN_K = 0.025
 _STEP_LOGIT = 0.06
-_FIRST_SUCTIONS = np.concatenate([10.0 ** np.arange(-160, -8, 4), 10.0 ** np.arange(-8, 12.1, 0.2)])
-_STEEPEST_DRY_K = 1e3  # K/Ks over effective saturation
+_FIRST_SUCTIONS = np.concatenate([10.0 ** np.arange(-160, -8, 4), 10.0 ** np.arange(-8, 15.1, 0.2)])
+_NEARLY_EMPTY = 1e-3  # effective saturation
+_DRIEST = 1e9  # cm of suction, far beyond oven-dry
 _PASSES = 12
 _MOST_PIECES = 32
 
@@ -73,16 +74,22 @@ def tabulate(soil: Soil, layers: Sequence[Layer]) -> SoilTable:
 
 def _curves(soil: Soil, suction: Floats, head_factors: Floats) -> tuple[Floats, Floats]:
     """Effective saturation and K/Ks at ascending suctions, one row for each head factor."""
-    head = -suction / head_factors[:, None]
+    suction = suction / head_factors[:, None]
+    # No soil may run out of water while it still conducts, as the exponential does. So the last
+    # of the water, and any that is left at the driest suction, goes as a power of suction.
+    pores = float(soil.theta(0.0)) - soil.theta_r
+    last = _DRIEST
+    if np.isfinite(soil.head(soil.theta_r)):
+        last = min(last, -float(soil.head(soil.theta_r + _NEARLY_EMPTY * pores)))
+    head = -np.minimum(suction, last)
+    tail = -head / suction
     with np.errstate(all="ignore"):
         theta = np.reshape(soil.theta(head.ravel()), head.shape)
-        relative_k = np.reshape(soil.conductivity(head.ravel()), head.shape)
-    saturation = (theta - soil.theta_r) / (float(soil.theta(0.0)) - soil.theta_r)
-    saturation = np.fmin.accumulate(np.clip(saturation, 0, 1), axis=1)
-    relative_k = relative_k / float(soil.conductivity(0.0))
-    # An exponential K(θ) stays above zero at θr, where there is no water left to conduct.
-    relative_k = np.minimum(relative_k, _STEEPEST_DRY_K * saturation)
-    return saturation, np.fmin.accumulate(np.clip(relative_k, 0, 1), axis=1)
+        conductivity = np.reshape(soil.conductivity(head.ravel()), head.shape)
+    saturation = tail * (theta - soil.theta_r) / pores
+    relative_k = tail**3 * conductivity / float(soil.conductivity(0.0))
+    saturation, relative_k = np.fmin.accumulate(np.clip([saturation, relative_k], 0, 1), axis=2)
+    return saturation, relative_k
 
 
 def _knots(soil: Soil, head_factors: Floats) -> Floats:

@@ -149,6 +149,15 @@ def _is_held(position: float, lowest: float, highest: float, surplus: float) -> 
 
 
 @kernel
+def _flux_rounding(state: Floats) -> float:
+    """The noise in a flux (cm/day), which is all that is left of it at equilibrium."""
+    largest = 0.0
+    for i in range(len(state)):
+        largest = max(largest, abs(state[i, 1]))
+    return 4e-15 * largest
+
+
+@kernel
 def _solve_step(
     curves: Floats,
     kinds: Integers,
@@ -285,7 +294,7 @@ def advance(
                 greatest = max(greatest, abs(flux[face]))
             error = span * miss / 3  # BDF2's local error, from the flux's second difference
             allowed = tolerance * greatest * (step + leniency * times[output])
-            allowed += 1e-5 * water_tolerance
+            allowed += 1e-5 * water_tolerance + span * _flux_rounding(state)
             growth = min(0.85 * np.sqrt(allowed / (error + 1e-300)), 2.0)
             if error > 2 * allowed:
                 wanted = step * max(growth, 0.2)
