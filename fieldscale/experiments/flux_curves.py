@@ -1,5 +1,7 @@
 """The flux past each depth as a function of water content there (Simmons and others 1979)."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
@@ -10,7 +12,7 @@ from fieldscale.experiments.profiles import split_profiles
 from fieldscale.scaling.result import ScalingResult
 from fieldscale.soil import ExponentialConductivity
 
-FluxCurves = pd.DataFrame | ScalingResult
+FluxCurves: TypeAlias = pd.DataFrame | ScalingResult
 
 
 def fit_flux_curves(samples: pd.DataFrame, *, degree: int = 1) -> pd.DataFrame:

@@ -11,17 +11,20 @@ from fieldscale.errors import InputError
 from fieldscale.experiments import rates
 from fieldscale.experiments.profiles import (
     Profile,
+    Readings,
     drained_water,
     hydraulic_gradient,
     reading_error,
     split_profiles,
     storage_weights,
 )
+from fieldscale.scaling.survey import counted, listed
 
 GRADIENTS = ("measured", "two-depths", "unit")
 _LARGEST_RELATIVE_ERROR = 0.5  # K must stand two standard errors clear of zero
 _USUAL_THETA_ERROR = 0.003
 _USUAL_HEAD_ERROR = 1.0  # cm
+_BLUNDER = 8  # standard errors
 _COLUMNS = ["depth", "time", "theta", "flux", "flux_se", "gradient", "gradient_se"]
 _REASONS = {
     "no heads": "had no working pair of tensiometers around them",
@@ -80,9 +83,7 @@ def instantaneous_profile(
     """
     _check_options(method, gradient, theta_error, head_error)
     profiles = list(split_profiles(samples))
-    if not any(
-        (p.theta.counts[:, p.theta.depths > 0] > 0).sum(0).max(initial=0) > 1 for p in profiles
-    ):
+    if not any(map(_has_an_interval, profiles)):
         raise InputError(
             "No site has water contents at two times at one depth, so no flux can be found. "
             "Check the site, time and depth columns; depth is positive downward."
@@ -90,17 +91,12 @@ def instantaneous_profile(
     unit = [p.site for p in profiles if gradient == "unit" or p.head.depths.size < 2]
     notes = [_unit_gradient_note(unit, len(profiles))] if unit else []
     if theta_error is None:
-        theta_error = reading_error([p.theta for p in profiles])
-    if head_error is None:
-        head_error = (
-            0.0 if len(unit) == len(profiles) else reading_error([p.head for p in profiles])
-        )
-    if theta_error is None:
-        theta_error = _USUAL_THETA_ERROR
-        notes.append(f"Too few readings to show the error of θ: assumed {theta_error}.")
-    if head_error is None:
-        head_error = _USUAL_HEAD_ERROR
-        notes.append(f"Too few readings to show the error of head: assumed {head_error:g} cm.")
+        theta_error = _error([p.theta for p in profiles], "θ", _USUAL_THETA_ERROR, notes)
+    if len(unit) == len(profiles):
+        head_error = 0.0
+    elif head_error is None:
+        head_error = _error([p.head for p in profiles], "head (cm)", _USUAL_HEAD_ERROR, notes)
+    profiles = _without_blunders(profiles, theta_error, head_error, notes)
 
     blocks = [_site_intervals(profile, rates.RULES[method], gradient) for profile in profiles]
     intervals = pd.DataFrame(np.vstack(blocks), columns=_COLUMNS)
@@ -128,6 +124,43 @@ def _check_options(method: str, gradient: str, *errors: float | None) -> None:
         raise InputError(f"Unknown gradient {gradient!r}. Use {', '.join(GRADIENTS)}.")
     if not all(error is None or 0 <= error < np.inf for error in errors):
         raise InputError(f"theta_error and head_error must be 0 or more; got {errors}.")
+
+
+def _has_an_interval(profile: Profile) -> bool:
+    read = profile.theta.counts[:, profile.theta.depths > 0] > 0
+    return bool((read.sum(axis=0) > 1).any())
+
+
+def _error(readings: list[Readings], name: str, usual: float, notes: list[str]) -> float:
+    error = reading_error(readings)
+    if error is None:
+        notes.append(f"Too few readings to show the error of {name}: assumed {usual:g}.")
+    return usual if error is None else error
+
+
+def _without_blunders(
+    profiles: list[Profile], theta_error: float, head_error: float, notes: list[str]
+) -> list[Profile]:
+    """Smoothing would spread one mistyped reading over its series and all the depths below."""
+    theta_height = _BLUNDER * max(theta_error, _USUAL_THETA_ERROR)
+    head_height = _BLUNDER * max(head_error, _USUAL_HEAD_ERROR)
+    sound, places = [], []
+    for old in profiles:
+        new = Profile(
+            old.site, old.theta.without_spikes(theta_height), old.head.without_spikes(head_height)
+        )
+        sound.append(new)
+        for name, before, after in (("θ", old.theta, new.theta), ("head", old.head, new.head)):
+            places += [
+                f"{name} at site {old.site}, {before.depths[j]:g} cm, day {before.times[i]:g}"
+                for i, j in np.argwhere(before.counts > after.counts)
+            ]
+    if places:
+        notes.append(
+            f"Left out {counted(len(places), 'reading')} far from those before and after: "
+            f"{'; '.join(places[:3])}{'; …' * (len(places) > 3)}."
+        )
+    return sound
 
 
 def _site_intervals(
@@ -198,8 +231,7 @@ def _unit_gradient_note(sites: list[str], total: int) -> str:
 
 
 def _some(sites: list[str]) -> str:
-    more = f" and {len(sites) - 5} more" if len(sites) > 5 else ""
-    return f"site{'s' * (len(sites) > 1)} {', '.join(map(str, sites[:5]))}{more}"
+    return f"site{'s' * (len(sites) > 1)} {listed(sites)}"
 
 
 def _with_site_facts(estimates: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:

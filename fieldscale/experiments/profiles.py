@@ -68,8 +68,23 @@ class Readings:
         starts = np.unique(np.searchsorted(clock, np.arange(_WINDOWS) * clock[-1] / _WINDOWS))
         counts = np.add.reduceat(self.counts, starts)
         sums = np.add.reduceat(np.nan_to_num(self.values) * self.counts, starts)
-        times = np.add.reduceat(self.times * self.counts.sum(axis=1), starts) / counts.sum(axis=1)
+        weights = np.maximum(self.counts.sum(axis=1), 1e-9)
+        times = np.add.reduceat(self.times * weights, starts) / np.add.reduceat(weights, starts)
         return replace(self, times=times, values=_mean(sums, counts), counts=counts)
+
+    def without_spikes(self, height: float) -> Self:
+        """Less any reading that stands `height` above both its neighbours in time, or below both."""
+        counts = self.counts.copy()
+        for j, read in enumerate(self.counts.T > 0):
+            rows = np.flatnonzero(read)
+            steps = np.diff(self.values[rows, j])
+            spikes = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) * (
+                steps[:-1] * steps[1:] < 0
+            )
+            # Beside a spike a sound reading may look like a smaller one.
+            beside = np.maximum(np.append(spikes, 0)[1:], np.append(0, spikes)[:-1])
+            counts[rows[1:-1][(spikes > height) & (spikes >= beside)], j] = 0
+        return replace(self, values=np.where(counts > 0, self.values, np.nan), counts=counts)
 
     def roughness(self) -> Floats:
         """Third differences in time, scaled so that each has the SD of one reading's error."""
@@ -98,7 +113,8 @@ def split_profiles(samples: pd.DataFrame) -> Iterator[Profile]:
     if missing:
         raise InputError(
             "A drainage experiment needs water content by time and depth, but the table has no "
-            f"{' or '.join(missing)} column. Name it with --column {missing[0]}=NAME."
+            f"{' or '.join(missing)} column, or one that never changes. "
+            f"Name it with --column {missing[0]}=NAME."
         )
     table = pd.DataFrame(samples).reindex(columns=["site", "time", "depth", "theta", "head"])
     table = table.dropna(subset=["time", "depth"])

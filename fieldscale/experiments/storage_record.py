@@ -9,6 +9,7 @@ from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.experiments.profiles import Readings, storage_weights
 from fieldscale.experiments.storage_filter import Schedule
+from fieldscale.scaling.survey import counted
 
 TIMINGS = {
     "before-reading": "at its time, just before any reading then",
@@ -89,8 +90,8 @@ def storage_record(samples: pd.DataFrame, *, depth: float) -> StorageRecord:
         notes.append(f"Storage is the water content integrated over the top {depth:g} cm.")
     else:
         raise InputError(
-            "Evaporation needs a time and either a storage or a water content column. "
-            "Name them with --column time=NAME and --column storage=NAME."
+            "Evaporation needs a row for each tube and time, with a storage or a water content. "
+            "Name the columns with --column time=NAME and --column storage=NAME."
         )
     readings = readings.sort_values(["time", "site", "storage"])
     water = table.dropna(subset="applied").sort_values(["time", "site", "applied"])
@@ -105,7 +106,13 @@ def storage_record(samples: pd.DataFrame, *, depth: float) -> StorageRecord:
     water = water.groupby(["time", "site"], as_index=False)["applied"].mean()
     water["time"] = water["time"].map(rounds).fillna(water["time"])
     # Each tube's row repeats the field's irrigation; a row without a tube is an event of its own.
-    applied = water.groupby(["time", "site"])["applied"].sum().groupby("time").mean()
+    by_time = water.groupby(["time", "site"])["applied"].sum().groupby("time")
+    applied = by_time.mean()
+    if differing := int((by_time.max() > 1.01 * by_time.min()).sum()):
+        notes.append(
+            f"The tubes' rows differ in the water applied at {counted(differing, 'time')}, and "
+            "their mean was taken. A 0 counts in that mean, and an empty cell does not."
+        )
     times = np.union1d(readings["time"], applied.index)
     _check_span(readings["time"].nunique(), times)
     if early := applied[applied.index < readings["time"].min()].sum():

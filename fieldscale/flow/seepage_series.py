@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fieldscale.arrays import Floats
 from fieldscale.flow.seepage_statistics import by_site, require_positive
 from fieldscale.flow.unit_gradient import exponential_flux, exponential_seepage
 
@@ -51,7 +52,7 @@ def taylor_moments(
         ),
         "flux": (exponential_flux, slowing**2, -2 * bend, 6 * bend**2, site_slowing**2),
     }
-    table = {}
+    table: dict[str, Floats] = {}
     for name, (curve, slope, second_per_slope, third_per_slope, site_slopes) in curves.items():
         of_mean_soil = curve(mean, beta / c, depth, t)
         site_variances = (site_slopes * k0_sd) ** 2  # equation 112

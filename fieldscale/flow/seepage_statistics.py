@@ -51,6 +51,7 @@ class DrainageDistribution:
 
     def pdf(self, value: ArrayLike) -> Floats:
         """The probability density at `value` (equation 141)."""
+        value = np.asarray(value, float)
         step = 1e-5 * max(self.ln_sd, 1e-6) * np.maximum(value, 1e-300)
         return (self.cdf(value + step) - self.cdf(value - step)) / (2 * step)
 
@@ -58,7 +59,7 @@ class DrainageDistribution:
         """The value that is not exceeded with this `probability`."""
         q = np.asarray(probability, float)
         if not np.all((q > 0) & (q < 1)):
-            raise InputError(f"A probability lies between 0 and 1; got {probability}.")
+            raise InputError(f"A probability lies between 0 and 1; got {q}.")
         reach = (self.ln_sd + 1e-6) / np.sqrt(np.minimum(q, 1 - q))  # Chebyshev's bound
         bracket = (np.maximum(self.ln_mean - reach, -700), np.minimum(self.ln_mean + reach, 700))
         return np.exp(find_root(lambda x, q: self.cdf(np.exp(x)) - q, bracket, args=(q,)).x)

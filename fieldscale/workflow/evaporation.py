@@ -39,9 +39,8 @@ def evaporation_to_folder(
             found = state_space_evaporation(samples, depth=depth, timing=timing, seed=seed)
         summary = found.summary()
         for key, label in _LABELS.items():
-            progress.info(
-                "{}: {value:.4g} (90 %: {p05:.4g} to {p95:.4g})".format(label, **summary[key])
-            )
+            value, low, high = (f"{summary[key][part]:.3g}" for part in ("value", "p05", "p95"))
+            progress.info(f"{label}: {value} (90 % interval {low} to {high})")
         progress.notes(found.notes)
         about = {"format_version": FORMAT_VERSION, "inputs": storage, "seed": seed}
         notes = [*samples.attrs["notes"], *found.notes]

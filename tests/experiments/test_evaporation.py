@@ -107,6 +107,13 @@ def test_water_contents_are_integrated_over_the_layer():
     assert found.applied == pytest.approx(expected.applied)
 
 
+def test_tubes_that_differ_in_the_water_applied_are_noted():
+    samples, _ = synthetic_storage(0, days=10)
+    assert storage_record(samples, depth=DEPTH).notes == ()
+    samples.loc[samples["site"] != "T0", "applied"] = 0
+    assert "differ in the water applied at 2 times" in storage_record(samples, depth=DEPTH).notes[0]
+
+
 def test_one_tube_has_its_error_fitted_and_unrecorded_rain_is_named():
     samples, _ = synthetic_storage(2, tubes=1, q=0.001, error=0.05)
     samples.loc[samples["time"] == 44, "applied"] = 0

@@ -110,6 +110,17 @@ def test_negative_noisy_and_headless_intervals_are_counted_and_left_out():
     assert len(found.samples) == 4
 
 
+def test_a_mistyped_reading_is_named_and_left_out(field):
+    tube = field[field["site"] == "T01"]
+    wrong = (tube["time"] == 5) & (tube["depth"] == 30)
+    found = instantaneous_profile(tube.assign(theta=tube["theta"].mask(wrong, 0.03)))
+    without = instantaneous_profile(tube.assign(theta=tube["theta"].mask(wrong)))
+    assert (
+        "1 reading far from" in found.notes[0] and "θ at site T01, 30 cm, day 5" in found.notes[0]
+    )
+    assert found.intervals["k"].to_numpy() == pytest.approx(without.intervals["k"])
+
+
 def test_heads_may_be_read_at_other_times_and_depths():
     heads = profile(
         lambda t, _: np.nan, lambda t, z: -80 + 0.5 * z, times=(0, 3, 9), depths=(15, 35, 70)
