@@ -73,7 +73,7 @@ class Readings:
         return replace(self, times=times, values=_mean(sums, counts), counts=counts)
 
     def without_spikes(self, height: float) -> Self:
-        """Less any reading that stands `height` above both its neighbours in time, or below both."""
+        """Less any reading that is `height` above both its neighbours in time, or below both."""
         counts = self.counts.copy()
         for j, read in enumerate(self.counts.T > 0):
             rows = np.flatnonzero(read)
