@@ -135,7 +135,7 @@ def _distinct_sites(sites: gpd.GeoDataFrame) -> tuple[Floats, np.ndarray]:
     xy = xy.dropna().drop_duplicates()
     if "site" in sites:
         return xy.to_numpy(), sites["site"].iloc[xy.index].to_numpy(dtype=object)
-    return xy.to_numpy(), np.array([f"in row {row}" for row in sites.index[xy.index]])
+    return xy.to_numpy(), np.array([f"row {row}" for row in sites.index[xy.index]])
 
 
 def _length(metres: float) -> str:

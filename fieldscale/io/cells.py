@@ -93,7 +93,7 @@ def labels(table: Table, column: str) -> pd.Series:
 
 def as_text(value: object) -> str:
     """A cell as a spreadsheet shows it: 7.0 is "7"."""
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e15:
+    if isinstance(value, float | np.floating) and abs(float(value)) < 1e15 and value % 1 == 0:
         return str(int(value))
     return "" if value is None else str(value)
 

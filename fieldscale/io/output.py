@@ -4,6 +4,7 @@ A run writes into a hidden work folder. A new output folder is then renamed into
 existing one the files are swapped under a journal, so that a swap cut short can be undone.
 """
 
+import errno
 import filecmp
 import json
 import os
@@ -15,13 +16,14 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from fieldscale.errors import InputError
+from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.io.file_names import split_layer
 from fieldscale.io.manifest import fingerprint, read_manifest, stays_inside, write_manifest
 
 _WHOLE_FOLDER = "."
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 _SWAP_WAIT_SECONDS = 60
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 @contextmanager
@@ -264,7 +266,8 @@ def _writing(out: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
+        wrong_place = error.errno is not None and error.errno not in _DISK_FAULTS
+        raise (InputError if wrong_place else FieldscaleError)(
             f"{out}: the results could not be written ({error.strerror or error}). Earlier results "
             "are as they were. Free some disk space, close the files in other programs, "
             "or choose another --out."

@@ -86,13 +86,13 @@ def read_quantity(table: Table, column: Column, override: str | None) -> tuple[F
         unit = unit or typed
     if dimension == "water content" and override is None and typed is None:
         unit = _water_content_unit(table, column.name, values, unit)
-    if unit is None:
-        unit = PACKAGE_UNITS[dimension]
-        if dimension != "number" and not table.earlier:
-            table.note(
-                f"column {quoted(column.name)} states no unit, so {unit.name} was assumed. "
-                f"--unit {role}=UNIT says otherwise."
-            )
+    bare = unit is None or (unit.log_base and not (override or column.heading.unit or typed))
+    unit = unit or PACKAGE_UNITS[dimension]
+    if bare and dimension != "number" and not table.earlier:
+        table.note(
+            f"column {quoted(column.name)} states no unit, so {unit.name} was assumed. "
+            f"--unit {role}=UNIT says otherwise."
+        )
     if BY_MASS in unit.name:
         table.note(
             f"column {quoted(column.name)} is water content by mass, and is used as if by volume. "

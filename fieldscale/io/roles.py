@@ -176,7 +176,7 @@ def _recognise(text: str) -> Heading | None:
     words = _words(name)
     for count in range(len(words), 0, -1):
         word = "".join(match[0] for match in words[:count])
-        if word not in _RANKED:
+        if word not in _RANKED or (count == 2 and not brackets and _is_letter_and_unit(words)):
             continue
         found = Heading(*_RANKED[word])
         rest = re.sub(r"^[\W_]*in[ _](?=.)", "", name[words[count - 1].end() :])
@@ -189,12 +189,17 @@ def _recognise(text: str) -> Heading | None:
         elif parse_unit(rest, DIMENSIONS[found.role]) or _is_volume(rest, found.role):
             return replace(found, unit=rest.strip(" _,./:"))
     # A heading that is only a unit, such as "m/s", "kPa" or "bar".
-    if "/" in text and parse_unit(text, "speed"):
+    if re.fullmatch(r"\w+/\w+", text) and parse_unit(text, "speed"):
         return Heading("k", 2, text)
     pressure = parse_unit(text, "head")
     if pressure and not parse_unit(text, "length") and pressure.log_base is None:
         return Heading("head", 1, text)
     return None
+
+
+def _is_letter_and_unit(words: list[re.Match[str]]) -> bool:
+    """h_m is head in metres and t_h is time in hours, although hm and th are spellings too."""
+    return [word[0] for word in words] in (["h", "m"], ["t", "h"])
 
 
 def _is_volume(text: str, role: str) -> bool:

@@ -88,6 +88,7 @@ _UNITS: dict[str, dict[str, Unit]] = {
         over + under: Unit(f"{length.name}/{time.name[:-1]}", length.factor / time.factor)
         for over, length in _LENGTH.items()
         for under, time in _TIME.items()
+        if length.name != "km"  # "K m/s" would squash to it.
     },
     "water content": _spelt(
         ("fraction", 1, "fraction frac vv volvol m3m3 cm3cm3 mm3mm3 dm3dm3 cccc ll mm cmcm"),

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from fieldscale.errors import InputError
+from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.io.manifest import MANIFEST
 from fieldscale.io.output import staged_file, staged_folder
 
@@ -117,7 +117,7 @@ def test_a_list_from_elsewhere_cannot_reach_outside_the_folder(out, tmp_path):
 
 @pytest.mark.parametrize(
     ("error", "raised"),
-    [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "No space"), InputError)],
+    [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "Full"), FieldscaleError)],
 )
 @pytest.mark.parametrize("step", ["writing", *range(7)])
 def test_an_interrupt_or_a_full_disk_leaves_the_earlier_results(

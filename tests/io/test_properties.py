@@ -1,6 +1,7 @@
 """What holds for every input, tried on seeded random ones."""
 
 import contextlib
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 
 from fieldscale.errors import InputError
 from fieldscale.io.cells import numbers
+from fieldscale.io.columns import Column
+from fieldscale.io.quantities import stated_unit
 from fieldscale.io.roles import DIMENSIONS, ROLES, describe, recognise
 from fieldscale.io.samples import read_samples
 from fieldscale.io.table import Table
@@ -38,6 +41,41 @@ def test_units_signs_form_and_order_change_no_reading(seed, tmp_path):
     assert list(samples["site"]) == list(clean["site"][order])
     roles = ["head", "theta", "k"]
     np.testing.assert_allclose(samples[roles], clean[roles].iloc[order], rtol=1e-12)
+
+
+SPELLINGS = {
+    "head": ("h", "psi", "Suction", "matric_potential", "Pressure Head", "head"),
+    "k": ("K", "Kunsat", "Hydraulic conductivity", "K(h)"),
+    "ks": ("Ks", "K_sat", "K s"),
+    "time": ("t", "Time", "elapsed_time"),
+    "depth": ("Depth", "sample_depth"),
+    "infiltration": ("I", "cum_infiltration"),
+}
+LENGTHS = {"cm": 1, "mm": 0.1, "m": 100, "in": 2.54, "ft": 30.48}
+TIMES = {"d": 1, "days": 1, "h": 1 / 24, "min": 1 / 1440, "s": 1 / 86_400}
+FACTORS = {
+    "head": HEADS | {"kPa": KPA, "mbar": KPA / 10, "Pa": KPA / 1000, "cm H2O": 1},
+    "speed": SPEEDS | {"m_s": 8.64e6, "m d-1": 100, "cm_day": 1, "m/h": 2400, "mm_min": 144},
+    "length": LENGTHS,
+    "time": TIMES,
+}
+
+
+@pytest.mark.parametrize("role", SPELLINGS)
+def test_every_name_goes_with_every_unit_in_every_layout(role):
+    """Names and units can run together, as "K m/s" does into km/s."""
+    layouts = ("{}{} ({})", "{}{} [{}]", "{}{}_{}", "{}{} {}", "{}{}, {}", "{}{} in {}")
+    logarithms = {"": 2, "log10 ": 100, "log_": 100}
+    factors = FACTORS[DIMENSIONS[role]]
+    table = Table("t", pd.DataFrame())
+    for name, unit, layout, log in product(SPELLINGS[role], factors, layouts, logarithms):
+        heading = layout.format(log, name, unit)
+        if (name, unit) == ("psi", "m") and layout[-1] == "}":
+            continue  # ψm is the symbol of matric potential.
+        found = recognise(heading)
+        assert found and found.role == role, heading
+        value = stated_unit(table, Column(heading, found), None).convert(np.array(2.0))
+        assert value == pytest.approx(logarithms[log] * factors[unit]), heading
 
 
 @seeded

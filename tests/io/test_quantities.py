@@ -70,6 +70,7 @@ def test_no_unit_means_cm_and_days_with_a_note(read):
     assert (samples["time"][0], samples["drainage"][0]) == (2, 3)
     assert "'time' states no unit, so days was assumed" in noted(samples)
     assert "'drainage' states no unit, so cm was assumed" in noted(samples)
+    assert "so log10 cm/day was assumed" in noted(read("pF,log K", "2,-1"))
 
 
 def test_units_may_stand_in_a_row_in_the_cells_or_in_an_option(read):

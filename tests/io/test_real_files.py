@@ -16,10 +16,14 @@ OF_SAMPLES = sorted({path.stem for path in TEMPLATES.glob("*.csv")} - {"points",
 
 @pytest.mark.parametrize("name", OF_SAMPLES)
 def test_a_template_needs_no_option_and_no_assumption(name):
-    samples = read_samples(TEMPLATES / f"{name}.csv", sites=TEMPLATES / "sites.csv")
-    assert samples.crs == "EPSG:32610" and samples.geometry.notna().all()
+    samples = read_samples(TEMPLATES / f"{name}.csv")
     assert not any("assumed" in note for note in samples.attrs["notes"])
     assert not any("not used" in line for line in samples.attrs["understood"])
+
+
+def test_the_template_of_sites_places_the_cores():
+    samples = read_samples(TEMPLATES / "retention.csv", sites=TEMPLATES / "sites.csv")
+    assert samples.crs == "EPSG:32610" and samples.geometry.notna().all()
 
 
 @pytest.mark.parametrize(
