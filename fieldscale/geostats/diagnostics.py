@@ -13,6 +13,12 @@ _TOO_FEW_SITES = 10
 _ENOUGH_SITES = 50  # Soil Hydrology, section 8.3, asks for 50 to 100
 _TREND_SHARE = 0.4
 _SKEWED = 1.0
+_OUTLIER_SHARE = 0.25  # of the squared errors, above which one site sways the fit
+
+
+def kriged_name(model: KrigingModel) -> str:
+    """The name of what the variogram and the cross-validation describe."""
+    return f"ln {model.name}" if model.log else model.name
 
 
 def site_notes(name: str, xy: Floats) -> list[str]:
@@ -92,14 +98,16 @@ def outlier_notes(model: KrigingModel) -> list[str]:
     if len(values) < _TOO_FEW_SITES:
         return []
     notes, skewness = [], _skewness(values)
-    if values.min() > 0 and not model.log and skewness > _SKEWED > abs(_skewness(np.log(values))):
+    skewed = skewness > _SKEWED and values.min() > 0 and not model.log
+    if skewed and abs(_skewness(np.log(values))) < skewness / 2:
         notes.append(
-            f"The values of {model.name} are skewed ({skewness:.1f}), and their logarithms are "
-            "not. With --log, the uncertainty would grow with the value, as it does in the data."
+            f"The values of {model.name} are skewed ({skewness:.1f}), and their logarithms "
+            "much less so. With --log, the uncertainty would grow with the value."
         )
     worst = np.argmax(scores)
     # Normal errors pass this limit in one survey of a thousand.
-    if not notes and scores[worst] > -ndtri(0.0005 / len(values)):
+    unlikely = scores[worst] > -ndtri(0.0005 / len(values))
+    if not notes and unlikely and scores[worst] ** 2 > _OUTLIER_SHARE * np.sum(scores**2):
         notes.append(
             f"The site at ({model.xy[worst, 0]:.1f}, {model.xy[worst, 1]:.1f}) has a value of "
             f"{model.name} {scores[worst]:.1f} SD from what the other sites predict. Check it: "
@@ -114,7 +122,7 @@ def _skewness(values: Floats) -> float:
 
 def covariate_notes(model: KrigingModel) -> list[str]:
     """What the covariates did for the map."""
-    name, gain = model.name, model.covariate_gain
+    name, gain = kriged_name(model), model.covariate_gain
     if gain is None:
         return []
     notes = []

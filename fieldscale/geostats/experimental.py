@@ -89,6 +89,11 @@ def experimental_variogram(
     array([0.5, 2. ])
     """
     estimate = _estimator(estimator)
+    if not (np.isfinite(azimuth or 0) and 0 < tolerance <= 90):
+        raise InputError(
+            f"The azimuth is {azimuth} and its tolerance {tolerance}. Give degrees, and a "
+            "tolerance above 0 and at most 90."
+        )
     columns = [values] if other is None else [values, other]
     places, table = _sample(xy, columns, seed)
     first, second, distance, classes = _lag_classes(places, lag, max_lag)

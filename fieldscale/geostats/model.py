@@ -173,14 +173,18 @@ class KrigingModel:
 
     @cached_property
     def nugget_share(self) -> float:
-        """The nugget's share of the variance within the field, from 0 to 1."""
+        """The share of the variance between measurements that has no spatial pattern, 0 to 1.
+
+        Like the nugget of an experimental variogram, it includes the (median) site error.
+        """
         if not self.has_structure:
             return 1.0
         ordered = self.xy[np.lexsort(self.xy.T)]
         distances = pdist(ordered[:: 1 + len(ordered) // 400]) if len(ordered) > 1 else [1e9]
         typical = np.quantile(distances, (np.arange(24) + 0.5) / 24)
         within = self.averaged_variogram.semivariance(np.maximum(typical, 1e-9)).mean()
-        return float(self.averaged_variogram.matrices[0, 0, 0] / within) if within else 0.0
+        nugget, error = self.averaged_variogram.matrices[0, 0, 0], usual_error(self)
+        return float((nugget + error) / (within + error)) if within else 0.0
 
     def summary(self) -> dict[str, Any]:
         """The variograms and how well they do, as plain JSON."""
@@ -218,6 +222,11 @@ def trend_columns(xy: Floats, drift: Floats | None, trend: str | None) -> Floats
     """A column of ones, then the centred terms of a linear trend and of the drifts."""
     terms = Trend.of(xy, drifts := checked_drift(drift, len(xy)), linear=trend == "linear")
     return np.column_stack([np.ones(len(xy)), terms.terms(xy, drifts)])
+
+
+def usual_error(model: KrigingModel) -> float:
+    """The median error variance of the sites."""
+    return 0.0 if model.error_variance is None else float(np.median(model.error_variance))
 
 
 def is_dense(covariate: Covariate, model: KrigingModel) -> bool:

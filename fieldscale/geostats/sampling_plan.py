@@ -17,13 +17,16 @@ from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.blas import serial_blas
 from fieldscale.geostats.kriging import Covariate, Kriging
-from fieldscale.geostats.model import KrigingModel, is_dense, select_sites, thinned
+from fieldscale.geostats.model import KrigingModel, is_dense, select_sites, thinned, usual_error
 from fieldscale.geostats.variogram import Structure, Variogram
 
 MOST_NEW_SITES = 300
 _SWEEPS = 3
 _MOST_REFINED = 40
 _GRID_SIDE = 8
+# Shifts within a cell of the lattice.
+_FINER = np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if x or y]) / 5
+_BETWEEN = np.array([(0.25, 0.25), (-0.25, -0.25)])
 _HAIR = 1e-6  # metres to one side, at which a place no longer shares a datum's nugget
 
 DriftAt = Callable[[Floats], Floats | None]
@@ -65,10 +68,10 @@ def plan_sites(
         return [_Errors.of(model, places, len(lattice), drift_at(places)) for model in guides]
 
     with serial_blas():
-        places = lattice
+        places, cell = lattice, np.sqrt(area.area / len(lattice))
         chosen = _exchanged(errors := errors_at(places), _greedy(errors, add))
         if add <= _MOST_REFINED:
-            places = np.vstack([lattice, _around(lattice[chosen], area, len(lattice))])
+            places = np.vstack([lattice, _shifted(lattice[chosen], cell * _FINER, area)])
             errors = errors_at(places)
             for index in chosen:
                 _update(errors, index, 1)
@@ -77,10 +80,12 @@ def plan_sites(
             _update(errors, index, -1)
         xy = places[_greedy(errors, add, among=chosen)]
 
-        # The search leaves out the nugget and thins the data. The figures reported do neither.
+        # The search thins the data, and favours its own lattice. The figures reported do neither.
+        judged = _shifted(lattice, cell * _BETWEEN, area)
+        judged = judged if len(judged) else lattice
         steps = np.unique(np.linspace(0, add, min(add, 12) + 1).round().astype(int))
         variances = np.array(
-            [[_mean_variance(m, xy[:step], lattice, drift_at) for m in models] for step in steps]
+            [[_mean_variance(m, xy[:step], judged, drift_at) for m in models] for step in steps]
         )
     left = np.divide(variances, variances[0], out=np.ones_like(variances), where=variances[0] > 0)
     reduction = np.interp(np.arange(1, add + 1), steps, 1 - left.mean(axis=1))
@@ -102,7 +107,7 @@ class _Errors:
         total = covariance.diagonal()[:counted].mean()
         nugget = near.kriging.variogram.matrices[0, 0, 0]
         covariance[np.diag_indices(len(xy))] -= nugget
-        noise = max((nugget + _usual_error(model)) / total, 1e-4)
+        noise = max((nugget + usual_error(model)) / total, 1e-4)
         return cls(np.asfortranarray(covariance / total), noise, counted)
 
     def gains(self) -> Floats:
@@ -152,10 +157,7 @@ def _exchanged(errors: list[_Errors], chosen: list[int]) -> list[int]:
     return chosen
 
 
-def _around(xy: Floats, area: BaseGeometry, lattice_size: int) -> Floats:
-    """A lattice five times as fine, in the cell of each of `xy`."""
-    steps = np.sqrt(area.area / lattice_size) * np.arange(-2, 3) / 5
-    shifts = np.array([(east, north) for east in steps for north in steps if east or north])
+def _shifted(xy: Floats, shifts: Floats, area: BaseGeometry) -> Floats:
     places = (xy[:, None] + shifts).reshape(-1, 2)
     return places[shapely.contains_xy(area, places)]
 
@@ -165,10 +167,6 @@ def _spreading(model: KrigingModel, area: BaseGeometry) -> KrigingModel:
     reach = 3 * np.sqrt(area.area / len(model.xy))
     variogram = Variogram(0.0, [Structure("exponential", 1.0, reach)])
     return replace(model, averaged_variogram=variogram, covariates=(), error_variance=None)
-
-
-def _usual_error(model: KrigingModel) -> float:
-    return 0.0 if model.error_variance is None else float(np.median(model.error_variance))
 
 
 def _mean_variance(model: KrigingModel, new: Floats, lattice: Floats, drift_at: DriftAt) -> float:
@@ -181,10 +179,10 @@ def _mean_variance(model: KrigingModel, new: Floats, lattice: Floats, drift_at: 
             model,
             xy=np.vstack([model.xy, new]),
             values=np.append(model.values, values),
-            error_variance=np.append(errors, np.full(len(new), _usual_error(model))),
+            error_variance=np.append(errors, np.full(len(new), usual_error(model))),
             drift=None if model.drift is None or drift is None else np.vstack([model.drift, drift]),
         )
-    return float(model.kriging.predict(lattice + _HAIR, drift=drift_at(lattice)).variance.mean())
+    return float(model.kriging.predict(lattice, drift=drift_at(lattice)).variance.mean())
 
 
 def grid_error(model: KrigingModel, spacing: float) -> float:
@@ -200,7 +198,7 @@ def grid_error(model: KrigingModel, spacing: float) -> float:
         xy,
         np.zeros(len(xy)),
         model.kriging.variogram.select(0, *dense),
-        error_variance=_usual_error(model),
+        error_variance=usual_error(model),
         covariates=[Covariate(name, beside, np.zeros(len(beside))) for name in dense.values()],
         block=model.block,
     )

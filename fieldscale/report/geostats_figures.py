@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from fieldscale.geostats.diagnostics import kriged_name
 from fieldscale.geostats.experimental import Autocorrelogram, ExperimentalVariogram
 from fieldscale.geostats.model import KrigingModel
 from fieldscale.geostats.variography import Variography
@@ -49,7 +50,7 @@ def variography_figure(model: KrigingModel, found: Variography) -> Figure:
 def cross_validation_figure(model: KrigingModel) -> Figure:
     """Each site against its prediction from the others, and how often the intervals hold."""
     figure, (scatter, coverage) = new_figure(2, panel=(3.9, 3.5))
-    found, name = model.cross_validation, _kriged_name(model)
+    found, name = model.cross_validation, kriged_name(model)
     missed = ~found.within(0.9)
     size = float(np.clip(1500 / len(missed), 2, 20))
     for rows, colour, marker, label in (
@@ -74,10 +75,6 @@ def cross_validation_figure(model: KrigingModel) -> Figure:
     coverage.set_title(f"90 % intervals hold {100 * found.coverage:.0f} % of sites", fontsize=10.5)
     coverage.legend(loc="upper left", **_LEGEND)
     return figure
-
-
-def _kriged_name(model: KrigingModel) -> str:
-    return f"ln {model.name}" if model.log else model.name
 
 
 def _site_error(model: KrigingModel) -> float:
@@ -108,7 +105,7 @@ def _draw_direct(axes: Any, model: KrigingModel, classes: ExperimentalVariogram)
     if error > 0.01 * used.max():
         axes.axhspan(0, error, color="#E3E3E3", lw=0, label="measurement error", zorder=0)
     detrended = ", less its trend" if model.trend or model.drift is not None else ""
-    _finish(axes, f"Variogram of {_kriged_name(model)}{detrended}")
+    _finish(axes, f"Variogram of {kriged_name(model)}{detrended}")
     axes.legend(**_LEGEND)
 
 

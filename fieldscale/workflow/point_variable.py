@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate, KrigingModel, fit_kriging
+from fieldscale.geostats.diagnostics import kriged_name
 from fieldscale.io.covariates import DriftRaster, read_covariate, read_drift_raster
 from fieldscale.io.json_files import read_variogram
 from fieldscale.io.points import read_points
@@ -130,8 +131,7 @@ def _names_raster(drift: str) -> bool:
 
 
 def _tell(model: KrigingModel, progress: Progress) -> None:
-    name = f"ln {model.name}" if model.log else model.name
-    progress.info(f"Variogram of {name}: {model.variogram.select(0)}")
+    progress.info(f"Variogram of {kriged_name(model)}: {model.variogram.select(0)}")
     if model.probabilities:
         found = model.cross_validation
         progress.info(
