@@ -42,6 +42,10 @@ SCENARIOS = [
     Scenario("covariate, correlation 0.8", with_covariate(0.8), fields=20),
     Scenario("covariate, unrelated", with_covariate(0.0), fields=20),
 ]
+# 44 sites seldom show an anisotropy, so this is the price of missing one.
+ANISOTROPIC = Scenario(
+    "exponential, 350 m by 175 m", single("exponential", 0.1, 350, azimuth=60, ratio=0.5)
+)
 
 
 def draw_field(scenario, rng):
@@ -92,14 +96,17 @@ def row(name, scores):
 
 
 def main():
-    rows, pooled = [], []
-    for number, scenario in enumerate(SCENARIOS):
-        seeds = range(2 if quick() else scenario.fields)
-        scores = [score(scenario, np.random.default_rng([number, seed])) for seed in seeds]
-        rows.append(row(scenario.name, scores))
-        pooled += scores
+    scores = {
+        scenario.name: [
+            score(scenario, np.random.default_rng([number, seed]))
+            for seed in range(2 if quick() else scenario.fields)
+        ]
+        for number, scenario in enumerate([*SCENARIOS, ANISOTROPIC])
+    }
+    last = row(ANISOTROPIC.name, scores.pop(ANISOTROPIC.name))
+    pooled = row("all of the above", [each for fields in scores.values() for each in fields])
     header = ["field", "fields", "coverage", "best fit as known", "RMSE / true variogram's"]
-    print_table(header, [*rows, row("all", pooled)])
+    print_table(header, [*(row(*item) for item in scores.items()), pooled, last])
 
 
 if __name__ == "__main__":
