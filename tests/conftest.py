@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from filelock import FileLock
 
 ROOT = Path(__file__).parent.parent
 
@@ -38,3 +39,14 @@ def cli():
         return result
 
     return run
+
+
+@pytest.fixture(scope="session")
+def demo_run(cli, tmp_path_factory):
+    """The folder of one coarse `fieldscale demo`, made once for all workers. Do not change it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base) / "demo"
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            cli("demo", "--out", folder, "--cell", 8)
+    return folder

@@ -18,7 +18,7 @@ from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.scaling import ScalingResult
 
 LATTICE_POINTS = 1000
-SIMULATIONS = 400
+SIMULATIONS = 256
 _REACH = 4.5  # SDs of a cell's factors that the tables of seepage cover
 
 

@@ -1,6 +1,7 @@
 """The cells of a map, and which of them lie in the field."""
 
 import math
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,8 @@ from fieldscale.errors import InputError
 DEFAULT_CELLS = 250_000
 MAX_CELLS = 4_000_000_000
 TILE = 256
+
+_RASTERISING = threading.Lock()  # rasterio changes the warning filters, which threads share
 
 
 class Tile(NamedTuple):
@@ -97,7 +100,8 @@ class Layout:
     def cells(self, tile: Tile) -> tuple[Booleans, Floats]:
         """Which cells of `tile` have their centre in the field, and those centres in metres."""
         corner = self.grid.transform @ Affine.translation(tile.column, tile.row)
-        inside = geometry_mask([self.outline], (tile.height, tile.width), corner, invert=True)
+        with _RASTERISING:
+            inside = geometry_mask([self.outline], (tile.height, tile.width), corner, invert=True)
         row, column = np.nonzero(inside)
         x, y = self.grid.transform @ (tile.column + column + 0.5, tile.row + row + 0.5)
         if self.grid.crs != self.crs:

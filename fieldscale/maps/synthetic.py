@@ -16,7 +16,7 @@ CRS = "EPSG:32614"
 ORIGIN = np.array([612_000.0, 4_520_000.0])
 LOAM = VanGenuchten(theta_r=0.07, theta_s=0.43, alpha=0.02, n=1.45, ks=20.0)
 
-_CORNERS = [(0, 40), (250, 0), (560, 25), (640, 150), (610, 400), (420, 450), (380, 390), (150, 420), (20, 300)]  # fmt: skip
+_OUTLINE = "POLYGON((0 40,250 0,560 25,640 150,610 400,420 450,380 390,150 420,20 300,0 40))"
 _FARMYARD = shapely.box(-10, 20, 85, 120)
 _POND = shapely.Point(490, 120).buffer(26)
 _SUCTIONS = np.array([3.0, 10, 30, 60, 100, 330, 1000, 15_000])
@@ -35,6 +35,26 @@ def random_field(xy: Floats, *, length: float, seed: list[int]) -> Floats:
     return np.sqrt(2 / _WAVES) * np.concatenate(waves)
 
 
+def measured_cores(xy: Floats, log_factors: Floats, rng: np.random.Generator) -> pd.DataFrame:
+    """Noisy retention and conductivity of `LOAM` under these factors, one reading a row."""
+    head, conductivity, water = np.exp(log_factors).T[:, :, None]
+    reduced = -_SUCTIONS / head
+    theta = LOAM.theta_r + water * (LOAM.theta(reduced) - LOAM.theta_r)
+    k = conductivity * LOAM.conductivity(reduced) * rng.lognormal(0, _LN_K_NOISE, theta.shape)
+    k[:, _CONDUCTIVITY_SUCTIONS:] = np.nan
+    each = len(_SUCTIONS)
+    return pd.DataFrame(
+        {
+            "site": np.repeat([f"S{i + 1:02}" for i in range(len(xy))], each),
+            "x": xy[:, 0].repeat(each),
+            "y": xy[:, 1].repeat(each),
+            "suction_cm": np.tile(_SUCTIONS, len(xy)),
+            "theta": (theta + rng.normal(0, _THETA_NOISE, theta.shape)).round(3).ravel(),
+            "k_cm_day": [float(f"{value:.3g}") for value in k.ravel()],
+        }
+    )
+
+
 @dataclass(frozen=True)
 class SyntheticField:
     """About 23 ha. The same `seed` gives the same soil, sites and readings."""
@@ -46,7 +66,7 @@ class SyntheticField:
     @cached_property
     def area(self) -> shapely.Geometry:
         """The boundary, with a farmyard cut from one corner and a pond inside."""
-        outline = shapely.Polygon(_CORNERS).buffer(-18).buffer(18, quad_segs=4)
+        outline = shapely.from_wkt(_OUTLINE).buffer(-18).buffer(18, quad_segs=4)
         return shapely.transform(outline - _FARMYARD - _POND, lambda xy: (xy + ORIGIN).round(2))
 
     def log_factors(self, xy: Floats) -> Floats:
@@ -61,29 +81,13 @@ class SyntheticField:
         )
 
     def cores(self) -> pd.DataFrame:
-        """Retention and conductivity as a laboratory would report them, one reading a row."""
+        """The laboratory's readings at evenly spread sites."""
         rng = np.random.default_rng([self.seed, 3])
         west, south, east, north = self.area.bounds
         spread = qmc.Halton(2, seed=rng).random(3 * self.site_count)
         xy = qmc.scale(spread, [west, south], [east, north]).round(1)
         xy = xy[shapely.contains_xy(self.area.buffer(-5), xy)][: self.site_count]
-        head, conductivity, water = np.exp(self.log_factors(xy)).T[:, :, None]
-        reduced = -_SUCTIONS / head
-        theta = LOAM.theta_r + water * (LOAM.theta(reduced) - LOAM.theta_r)
-        k = conductivity * LOAM.conductivity(reduced) * rng.lognormal(0, _LN_K_NOISE, theta.shape)
-        k[:, _CONDUCTIVITY_SUCTIONS:] = np.nan
-        each = len(_SUCTIONS)
-        return pd.DataFrame(
-            {
-                "site": np.repeat([f"S{i + 1:02}" for i in range(len(xy))], each),
-                "x": xy[:, 0].repeat(each),
-                "y": xy[:, 1].repeat(each),
-                "suction_cm": np.tile(_SUCTIONS, len(xy)),
-                "theta": (theta + rng.normal(0, _THETA_NOISE, theta.shape)).round(3).ravel(),
-                "k_cm_day": [float(f"{value:.3g}") for value in k.ravel()],
-                "crs": CRS,
-            }
-        )
+        return measured_cores(xy, self.log_factors(xy), rng).assign(crs=CRS)
 
     def survey(self) -> pd.DataFrame:
         """Apparent electrical conductivity in mS/m along driven lines. Finer soil conducts more."""

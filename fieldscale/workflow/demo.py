@@ -28,7 +28,7 @@ def run_demo(*, out: Path, overwrite: bool, progress: Progress, **given: Any) ->
     field = SyntheticField(given["seed"])
     parameters = inspect.signature(map_field).parameters
     options = {name: each.default for name, each in parameters.items()} | given
-    options |= {"out": out, "zones": "auto", "exceed": {"seepage_5d": 12}, "progress": progress}
+    options |= {"out": out, "zones": "auto", "exceed": {"seepage_5d": 9}, "progress": progress}
     with staged_folder(out, overwrite=overwrite) as folder:
         write_inputs(field, folder / "inputs")
         progress.info(f"Made a synthetic field. Its input files are in {out / 'inputs'}.")

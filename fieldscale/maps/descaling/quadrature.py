@@ -9,36 +9,22 @@ the samples. The distribution function is exact on each line, from where the lin
 import math
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
 from fieldscale.arrays import Floats, Integers
 from fieldscale.compiled import fast_kernel, inline_kernel
+from fieldscale.maps.descaling.rules import (
+    EVEN_RULE,
+    LINE_WEIGHTS,
+    MOST_SAMPLES,
+    MOST_STEPS,
+    RULE_SIZES,
+    RULES,
+    TIERS,
+    Z95,
+)
 from fieldscale.maps.descaling.surface import look_up
 
-_Z95 = 1.6448536269514722  # steps divide it, so that the usual quantiles lie on samples
 _PROBE = 1.6  # SDs from the mean at which slope and curvature are felt
-_MOST_STEPS = 16  # from the median to _Z95
-_MOST_SAMPLES = 12 * _MOST_STEPS
-_MOST_NODES = 15
-
-
-def _hermite_rules() -> tuple[Floats, Floats]:
-    """Row n holds the n-point rule for a standard normal."""
-    nodes, weights = np.zeros((2, _MOST_NODES + 1, _MOST_NODES))
-    for count in range(1, _MOST_NODES + 1):
-        nodes[count, :count], weights[count, :count] = hermegauss(count)
-    return nodes, weights / math.sqrt(2 * math.pi)
-
-
-def _line_weights() -> Floats:
-    """Row k holds the trapezoid weights of a line with k steps from the median to _Z95."""
-    steps = np.arange(_MOST_STEPS + 1).clip(1)[:, None]
-    weights = np.exp(-0.5 * ((np.arange(_MOST_SAMPLES) - 3 * steps) * _Z95 / steps) ** 2)
-    return weights / weights.sum(axis=1, keepdims=True)
-
-
-_NODES, _WEIGHTS = _hermite_rules()
-_LINE_WEIGHTS = _line_weights()
 
 
 @fast_kernel
@@ -63,10 +49,10 @@ def integrate(
     `scores` are the quantiles' standard normal scores.
     """
     result = np.empty((2 + len(scores) + len(thresholds), len(means)))
-    most_lines = len(tables) * _MOST_NODES**2
-    samples = np.empty((most_lines, _MOST_SAMPLES))
+    most_lines = len(tables) * RULES.shape[1]
+    samples = np.empty((most_lines, MOST_SAMPLES))
     weights = np.empty(most_lines)
-    shapes = np.empty((most_lines, 2), np.int64)  # each line's steps to _Z95, and its samples
+    shapes = np.empty((most_lines, 2), np.int64)  # each line's steps to Z95, and its samples
     covariance, root, spread, turn, moves = np.zeros((5, 3, 3))
     mean = np.zeros(3)
     for cell in range(len(means)):
@@ -79,29 +65,24 @@ def integrate(
                 continue
             curvature = _sensitivity(tables[group], axes, mean, root, spread)
             _principal_axes(spread, turn)
-            # A quantile must be right to a share of itself, but a chance to a share of y's spread.
-            detail = max(1.0, 5 / math.sqrt(spread[0, 0] + 1e-300)) if len(thresholds) else 1.0
+            rule, steps = _effort(spread, curvature, len(thresholds) > 0)
             for i in range(3):
                 for j in range(3):
                     moves[i, j] = (
                         root[i, 0] * turn[0, j] + root[i, 1] * turn[1, j] + root[i, 2] * turn[2, j]
                     )
             first = lines
-            lines = _sample_lines(
-                tables[group],
-                axes,
-                mean,
-                moves,
-                spread,
-                curvature,
-                detail,
-                samples,
-                weights,
-                shapes,
-                first,
+            lines += RULE_SIZES[rule]
+            # The variance of exp(y) comes from as far as 2 SD(y) beyond the usual range of scores.
+            count = min(
+                6 * steps + 1 + int(2 * math.sqrt(spread[0, 0]) * steps / Z95), MOST_SAMPLES
+            )
+            _sample_lines(
+                tables[group], axes, mean, moves, rule, steps, count, samples[first:lines]
             )
             for line in range(first, lines):
-                weights[line] *= shares[cell, group]
+                weights[line] = RULES[rule, line - first, 2] * shares[cell, group]
+                shapes[line, 0], shapes[line, 1] = steps, count
                 if lifts[group] > 0:
                     for i in range(shapes[line, 1]):
                         samples[line, i] = math.log(lifts[group] + math.exp(samples[line, i]))
@@ -208,14 +189,28 @@ def _principal_axes(matrix: Floats, turn: Floats) -> None:
             turn[i, p], turn[i, q] = cos * with_p + sin * with_q, cos * with_q - sin * with_p
 
 
+@fast_kernel
+def _effort(spread: Floats, curvature: float, for_chances: bool) -> tuple[int, int]:
+    """The rule that places the lines, and their steps from the median to Z95."""
+    # A quantile must be right to a share of itself, but a chance to a share of y's spread.
+    detail = max(1.0, 1 / math.sqrt(spread[0, 0] + 1e-300)) if for_chances else 1.0
+    wide, deep = (
+        _tier(spread[1, 1], spread[0, 0], detail),
+        _tier(spread[2, 2], spread[0, 0], detail),
+    )
+    rule = EVEN_RULE if for_chances and wide == TIERS - 1 else wide * TIERS + deep
+    fineness = (20 if for_chances else 11) * math.sqrt(curvature * detail)
+    return rule, math.ceil(min(max(fineness, 2.0), MOST_STEPS))
+
+
 @inline_kernel
-def _node_count(variation: float, main: float, detail: float) -> int:
-    """Lines across an axis, from y's mean squared slope along it and along the first."""
+def _tier(variation: float, main: float, detail: float) -> int:
+    """How many lines an axis needs, from y's mean squared slope along it and along the first."""
     if variation <= min(4e-6, 1e-3 * main):
-        return 1
+        return 0
     # Too few lines show as steps in the distribution, of about this size in y.
     roughness = detail * variation / math.sqrt(main)
-    return 3 if roughness < 2e-3 else 5 if roughness < 6e-3 else 9 if roughness < 0.02 else 15
+    return 1 + (roughness >= 2e-3) + (roughness >= 6e-3) + (roughness >= 0.02)
 
 
 @fast_kernel
@@ -224,40 +219,24 @@ def _sample_lines(
     axes: Floats,
     mean: Floats,
     moves: Floats,
-    spread: Floats,
-    curvature: float,
-    detail: float,
+    rule: int,
+    steps: int,
+    count: int,
     samples: Floats,
-    weights: Floats,
-    shapes: Integers,
-    line: int,
-) -> int:
-    """Add one group's lines from row `line` on, and return the next free row."""
-    steps = math.ceil(min(max(11 * math.sqrt(curvature * detail), 2.0), _MOST_STEPS))
-    # The variance of exp(y) comes from as far as 2 SD(y) beyond the usual range of scores.
-    count = 6 * steps + 1 + int(2 * math.sqrt(spread[0, 0]) * steps / _Z95)
-    count = min(count, _MOST_SAMPLES)
-    da, dd, du = moves[0, 0] * _Z95, moves[1, 0] * _Z95, moves[2, 0] * _Z95
+) -> None:
+    """Fill a row of `samples` with `count` values of y for each line, in its rising direction."""
+    da, dd, du = moves[0, 0] * Z95, moves[1, 0] * Z95, moves[2, 0] * Z95
     rise = look_up(table, axes, mean[0] + da, mean[1] + dd) + du
     rise -= look_up(table, axes, mean[0] - da, mean[1] - dd) - du
     stride = (1.0 if rise >= 0 else -1.0) / steps
     da, dd, du = da * stride, dd * stride, du * stride
-    wide = _node_count(spread[1, 1], spread[0, 0], detail)
-    deep = _node_count(spread[2, 2], spread[0, 0], detail)
-    for j in range(wide):
-        for k in range(deep):
-            weights[line] = _WEIGHTS[wide, j] * _WEIGHTS[deep, k]
-            if weights[line] < 1e-8:
-                continue
-            second, third = _NODES[wide, j], _NODES[deep, k]
-            a = mean[0] + moves[0, 1] * second + moves[0, 2] * third - 3 * steps * da
-            d = mean[1] + moves[1, 1] * second + moves[1, 2] * third - 3 * steps * dd
-            u = mean[2] + moves[2, 1] * second + moves[2, 2] * third - 3 * steps * du
-            for i in range(count):
-                samples[line, i] = u + i * du + look_up(table, axes, a + i * da, d + i * dd)
-            shapes[line, 0], shapes[line, 1] = steps, count
-            line += 1
-    return line
+    for line in range(len(samples)):
+        second, third = RULES[rule, line, 0], RULES[rule, line, 1]
+        a = mean[0] + moves[0, 1] * second + moves[0, 2] * third - 3 * steps * da
+        d = mean[1] + moves[1, 1] * second + moves[1, 2] * third - 3 * steps * dd
+        u = mean[2] + moves[2, 1] * second + moves[2, 2] * third - 3 * steps * du
+        for i in range(count):
+            samples[line, i] = u + i * du + look_up(table, axes, a + i * da, d + i * dd)
 
 
 @inline_kernel
@@ -275,7 +254,7 @@ def _moments(samples: Floats, weights: Floats, shapes: Integers, lines: int) -> 
     centre = _start(samples, weights, shapes, lines, 0.0)
     first = second = 0.0
     for line in range(lines):
-        values, along = samples[line], _LINE_WEIGHTS[shapes[line, 0]]
+        values, along = samples[line], LINE_WEIGHTS[shapes[line, 0]]
         line_first = line_second = 0.0
         for i in range(shapes[line, 1]):
             excess = _expm1(values[i] - centre)
@@ -292,7 +271,7 @@ def _start(samples: Floats, weights: Floats, shapes: Integers, lines: int, score
     """The lines' mean y at `score`, which is the quantile where they are alike and rise."""
     total = weight = 0.0
     for line in range(lines):
-        place = shapes[line, 0] * (3 + min(max(score / _Z95, -2.99), 2.99))
+        place = shapes[line, 0] * (3 + min(max(score / Z95, -2.99), 2.99))
         i = int(place)
         low, high = samples[line, i], samples[line, i + 1]
         total += weights[line] * (low + (place - i) * (high - low))
@@ -312,10 +291,10 @@ def _distribution(
         for i in range(1, shapes[line, 1]):
             if (values[i] <= level) != below:
                 rise = values[i] - values[i - 1]
-                score = ((i - (values[i] - level) / rise) / steps - 3) * _Z95
+                score = ((i - (values[i] - level) / rise) / steps - 3) * Z95
                 before = weights[line] * 0.5 * math.erfc(-score / math.sqrt(2))
                 chance += before if below else -before
-                density += weights[line] * math.exp(-0.5 * score**2) * _Z95 / (steps * abs(rise))
+                density += weights[line] * math.exp(-0.5 * score**2) * Z95 / (steps * abs(rise))
                 below = not below
         if below:
             chance += weights[line]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from fieldscale.arrays import Floats
 from fieldscale.maps.descaling.quadrature import integrate
@@ -60,6 +60,8 @@ class Response:
     ) -> Floats:
         """Rows of mean, SD, the quantile at each level, and the chance above each threshold."""
         tables = np.stack([surface.table for surface in self.surfaces])
+        if tables.size == 1:
+            return self._lognormal(estimate, ndtri(np.array(levels, float)), thresholds)
         # An axis that the table lacks must not cost quadrature nodes.
         powers = self.powers * np.array([[tables.shape[1] > 1], [tables.shape[2] > 1], [True]])
         floor = self.offsets.min()
@@ -79,3 +81,18 @@ class Response:
         quantiles += floor
         np.maximum.accumulate(quantiles, out=quantiles)  # levels ascend; ties differ by rounding
         return rows
+
+    def _lognormal(
+        self, estimate: FactorEstimate, scores: Floats, thresholds: Sequence[float]
+    ) -> Floats:
+        """The closed form for a product of factors."""
+        powers, offset = self.powers[2], self.offsets[0]
+        terms = estimate.sd * powers
+        centre = self.surfaces[0].table.item() + (estimate.mean * powers).sum(axis=1)
+        variance = np.einsum("ni,ij,nj->n", terms, estimate.correlation, terms).clip(0)
+        variance += self.shared_sd**2
+        mean, sd = np.exp(centre + variance / 2), np.sqrt(variance).clip(1e-300)
+        quantiles = [offset + np.exp(centre + score * sd) for score in scores]
+        with np.errstate(all="ignore"):
+            chances = [ndtr((centre - np.log(max(t - offset, 0))) / sd) for t in thresholds]
+        return np.array([offset + mean, mean * np.sqrt(np.expm1(variance)), *quantiles, *chances])

@@ -1,0 +1,40 @@
+# Each target sets up what it needs in .venv. Choose the interpreter with `make PYTHON=python3.13`.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint test-install bench plugin
+
+demo: .venv/installed
+	$(BIN)/fieldscale demo --overwrite
+
+test: lint
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+# Installs the wheel and a git URL into new environments, which takes some minutes.
+test-install: .venv/installed-test
+	$(BIN)/python scripts/check_install.py
+
+# All of them, or some: make bench ONLY="kriging whole_job"
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/run_all.py $(ONLY)
+
+plugin: .venv/installed-test
+	$(BIN)/python scripts/build_plugin.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fieldscale needs Python 3.11 or later. Name one, as in: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@ .venv/installed
