@@ -172,17 +172,21 @@ def covariances_with(
                 shared = multiply(load(room, _SILL, g), if_above(theirs, share, share, theirs))
                 store(room, COVARIANCE, g, if_above(square, 0.0, 0.0, shared))
             continue
+        needed = count  # covariates come last, and have no part in some structures
+        while needed and not room[_SILL, 0, needed - 1]:
+            needed -= 1
+        needed = (needed + LANES - 1) // LANES
         a, b, c, d = axes[s, 0, 0], axes[s, 0, 1], axes[s, 1, 0], axes[s, 1, 1]
-        for g in range(groups):
+        for g in range(needed):
             east, north = subtract(x, load(columns, X, g)), subtract(y, load(columns, Y, g))
             along = add_product(multiply(east, a), north, b)
             across = add_product(multiply(east, c), north, d)
             square = add_product(multiply(along, along), across, across)
             square = if_above(square, 2.0**_LOWEST, square, 2.0**_LOWEST)
             store(room, _SQUARE, g, if_above(square, 2.0**_HIGHEST, 2.0**_HIGHEST, square))
-        for g in range(groups):
-            correlation = piecewise(tables, s, _LOWEST, room, g)
-            total = add_product(load(room, COVARIANCE, g), load(room, _SILL, g), correlation)
+        for g in range(needed):
+            curve = piecewise(tables, s, _LOWEST, room, g)
+            total = add_product(load(room, COVARIANCE, g), load(room, _SILL, g), curve)
             store(room, COVARIANCE, g, total)
 
 

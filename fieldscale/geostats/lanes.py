@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from fieldscale.arrays import Floats
 
@@ -26,6 +26,8 @@ _WHOLE = ir.VectorType(ir.IntType(64), LANES)
 _POSITION = ir.IntType(32)
 
 Definition = tuple[Any, Callable[..., Any]]
+# Callers leave out the first argument, the typing context.
+intrinsic: Callable[[Callable[..., Definition]], Callable[..., Any]] = extending.intrinsic
 
 
 class _Lanes(types.Type):

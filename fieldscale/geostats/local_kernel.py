@@ -49,7 +49,7 @@ class Data(NamedTuple):
 class Targets(NamedTuple):
     """A chunk of m targets, each with k neighbours."""
 
-    index: Integers  # (m, k) rows of the data
+    neighbours: Integers  # (m, k) rows of the data
     fading: Floats  # (m, k) or empty: noise added to each, as a multiple of its variance
     covariance: Floats  # (m, k) with each neighbour, before conditioning on the anchors
     trend: Floats  # (m, terms)
@@ -73,7 +73,7 @@ _INVERSE, _TARGET, _TREND, _SUMS = range(4)
 
 def solve(model: Covariance, data: Data, targets: Targets, means: int) -> Estimate:
     """Krige a chunk of targets. The first `means` terms of the trend are means."""
-    (count, size), terms = targets.index.shape, targets.trend.shape[1]
+    (count, size), terms = targets.neighbours.shape, targets.trend.shape[1]
     rows, slots = size + data.border.shape[1], 2 * size + 32
     system, factor = (aligned_zeros(rows + _BLOCK, size + terms + 1) for _ in range(2))
     memory = _Memory(

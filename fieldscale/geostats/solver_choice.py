@@ -23,6 +23,7 @@ _GLOBAL_BY_DEFAULT = 1000  # data; a target then costs up to a million operation
 _MOST_GLOBAL = 15_000  # data; their matrix takes 1.8 GB
 _MOST_LOCAL = 1000  # neighbours of all variables together
 _SPREAD_ANCHORS = 128
+_BESIDE_SITES = 160  # covariate anchors in all; twice as many lower the error by about 1 %
 _THINNING = 6  # from one layer to the next
 _NEAREST_PRIMARY, _NEAREST_COVARIATE = 40, 20
 
@@ -86,7 +87,7 @@ def _automatic(data: Observations, groups: list[Integers]) -> Neighbourhood | No
         if len(rows) <= 2 * _SPREAD_ANCHORS:
             anchors.append(rows)
         else:
-            each = int(np.clip(200 // (len(sites) * len(covariates)), 1, 4))
+            each = int(np.clip(_BESIDE_SITES // (len(sites) * len(covariates)), 1, 4))
             beside, _ = Search(data.points[rows, :2]).nearest(data.points[sites, :2].copy(), each)
             anchors.append(np.union1d(rows[beside], _spread(data, rows, 16)))
     chosen = np.concatenate(anchors)
