@@ -34,11 +34,9 @@ zoning = options.together(
 @options.out("GeoPackage of the zones. Their raster and summary are written beside it.", "X.gpkg")
 @click.option(
     "--zones",
-    default="auto",
-    show_default=True,
     callback=options.count_or("auto"),
     metavar="auto|N",
-    help="The number of zones.",
+    help="The number of zones. Default: one for each of --rates, or else auto.",
 )
 @zoning
 @click.option(

@@ -31,7 +31,7 @@ def zones_figure(zoning: Zoning) -> Figure:
     ):
         look = {"facecolor": np.divide(colour, 255), "edgecolor": INK, "linewidth": 0.6}
         panels[0].add_artist(PathPatch(_path(shape), label=label, **look))
-    panels[0].set_title("Management zones", fontsize=10.5)
+    panels[0].set_title("Management zones", fontsize=10.5, y=1)
     panels[0].legend(
         loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=9
     )
@@ -56,7 +56,7 @@ def _draw_certainty(figure: Figure, axes: Any, zoning: Zoning, certainty: Any) -
     bar.ax.tick_params(labelsize=9)
     for shape in zoning.polygons.geometry:
         draw_outline(axes, shape)
-    axes.set_title("Chance that a cell is in its right zone", fontsize=10.5)
+    axes.set_title("Chance that a cell is in its right zone", fontsize=10.5, y=1)
 
 
 def _path(shape: BaseGeometry) -> Path:

@@ -22,7 +22,7 @@ def zone_rasters(
     rasters: FilePath | Sequence[FilePath],
     *,
     out: FilePath | None = None,
-    zones: int | str = "auto",
+    zones: int | str | None = None,
     breaks: Sequence[float] | None = None,
     min_area: float | None = None,
     rates: Sequence[float] | None = None,
@@ -37,7 +37,8 @@ def zone_rasters(
     Args:
         rasters: Raster files of one field, on any grids and in any coordinate systems.
         out: A GeoPackage to write, with the zones' raster, summary and prescription beside it.
-        zones: How many zones fuzzy c-means makes, or "auto" to choose from 2 to 6.
+        zones: How many zones fuzzy c-means makes, or "auto" to choose from 2 to 6. The default is
+            one zone for each of `rates`, or else "auto".
         breaks: Values at which to split the first raster, instead of clustering.
         min_area: Hectares. A smaller patch joins a neighbour. The default is 0.25, or about
             0.5 % of a field under 50 ha.

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from numbers import Integral
 
 from fieldscale.errors import InputError
 from fieldscale.maps.zones.classes import MOST_ZONES
@@ -14,15 +13,15 @@ from fieldscale.maps.zones.classes import MOST_ZONES
 class ZoneRequest:
     """How to draw zones. `min_area` is in hectares, and `rates` are per hectare."""
 
-    zones: int | str = "auto"
+    zones: int | str | None = None
     breaks: Sequence[float] | None = None
     min_area: float | None = None
     rates: Sequence[float] | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
-        whole = isinstance(self.zones, Integral)
-        if self.zones != "auto" and not (whole and 2 <= int(self.zones) <= MOST_ZONES):
+        allowed = (None, "auto", *range(2, MOST_ZONES + 1))
+        if self.zones not in allowed:
             raise InputError(
                 f"--zones is {self.zones!r}. Give auto, or a number from 2 to {MOST_ZONES}."
             )
@@ -40,6 +39,8 @@ class ZoneRequest:
         """The number of zones, or None if the data are to settle it."""
         if self.breaks is not None:
             return len(self.breaks) + 1
+        if self.zones is None:
+            return None if self.rates is None else min(max(len(self.rates), 2), MOST_ZONES)
         return None if self.zones == "auto" else int(self.zones)
 
     def check_rates(self, count: int) -> None:
@@ -60,7 +61,7 @@ class ZoneRequest:
             raise InputError(
                 f"--breaks is {listed(breaks)}. Give 1 to {MOST_ZONES - 1} values in rising order."
             )
-        if self.zones not in ("auto", self.count):
+        if self.zones not in (None, "auto", self.count):
             raise InputError(
                 f"--breaks {listed(breaks)} makes {self.count} zones, but --zones asks for "
                 f"{self.zones}. Leave out one of the two options."

@@ -113,6 +113,10 @@ def test_the_table_describes_the_cells_of_each_zone():
     assert repr(zoning).startswith("Zoning(3 zones on 36 ha")
 
 
+def test_the_rates_set_the_number_of_zones():
+    assert zones_of(true_zones(4), rates=[5, 9]).polygons["rate"].tolist() == [5, 9]
+
+
 def ramp():
     return np.tile(np.linspace(-2, 2, 60, dtype=np.float32), (20, 1))
 
@@ -145,7 +149,8 @@ def test_zones_closer_than_the_uncertainty_are_named():
     ("options", "message"),
     [
         ({"zones": 3, "rates": [1, 2]}, "2 rates for the 3 zones"),
-        ({"rates": [1, 2]}, "auto chose.*--zones 2"),
+        ({"rates": [1]}, "1 rate for the 2 zones"),
+        ({"zones": "auto", "rates": [1, 2]}, "auto chose.*--zones 2"),
         ({"zones": 2, "rates": [1, -2]}, "0 or more"),
         ({"zones": 1}, "from 2 to 50"),
         ({"breaks": [2, 1]}, "rising order"),
