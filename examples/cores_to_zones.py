@@ -1,4 +1,4 @@
-"""Retention cores and an ECa survey to management zones and a prescription. The data are synthetic."""
+"""Synthetic retention cores and an ECa survey to management zones and a prescription."""
 
 from pathlib import Path
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from fieldscale.errors import ConvergenceError, FieldscaleError, InputError
 from fieldscale.progress import Progress
+from fieldscale.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fieldscale.io.samples import read_samples
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
     from fieldscale.workflow.scaling import scale
     from fieldscale.workflow.soil_map import SoilMap
     from fieldscale.workflow.zoning import zone_rasters
-
-__version__ = "1.0.0"
 
 __all__ = [
     "ConvergenceError",

@@ -1,4 +1,4 @@
-"""Run `fieldscale demo` as a stranger would: from the wheel and from a git URL, in new environments.
+"""Run `fieldscale demo` from the wheel and from a git URL, in new environments.
 
 The git URL installs the last commit, not the files as they are edited.
 """

@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
-from fieldscale import __version__
 from fieldscale.errors import FieldscaleError, InputError
+from fieldscale.version import __version__
 
 COMMANDS = (
     "demo",

@@ -18,7 +18,6 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from fieldscale import __version__
 from fieldscale.errors import InputError
 from fieldscale.geostats import KrigingModel
 from fieldscale.io import model_schema as schema
@@ -33,6 +32,7 @@ from fieldscale.maps.grid import Grid, Layout
 from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.scaling import ScalingFit, ScalingResult
 from fieldscale.soil import reference_from_parameters
+from fieldscale.version import __version__
 
 FORMAT_VERSION = 1
 FILE_NAME = "model.json"

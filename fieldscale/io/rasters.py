@@ -1,7 +1,6 @@
 """Maps as Cloud Optimized GeoTIFFs, written tile by tile."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +11,11 @@ import rasterio
 import rasterio.shutil
 from numpy.typing import NDArray
 from rasterio._err import CPLE_BaseError
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from fieldscale.errors import FieldscaleError, InputError
+from fieldscale.io.covariates import open_raster
 from fieldscale.io.styles import write_style
 from fieldscale.maps.grid import TILE, Grid, Tile
 from fieldscale.maps.legend import Legend
@@ -124,17 +124,10 @@ def holds(path: Path, legend: Legend) -> bool:
 
 def read_grid(path: str | Path) -> Grid:
     """The grid of any unrotated raster. A local CRS counts as none."""
-    if not Path(path).exists():
-        raise InputError(f"{path}: there is no such file. Check the path given to --like.")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", NotGeoreferencedWarning)
-            with rasterio.open(path) as raster:
-                return _grid_of(raster)
-    except (RasterioError, NotGeoreferencedWarning) as error:
-        raise InputError(
-            f"{path} is not a georeferenced raster. Give --like a GeoTIFF, or use --cell."
-        ) from error
+    with open_raster(Path(path)) as raster:
+        if raster.transform.is_identity:
+            raise InputError(f"{path} is not georeferenced. Give --like a GeoTIFF, or use --cell.")
+        return _grid_of(raster)
 
 
 def _grid_of(raster: Any) -> Grid:

@@ -11,7 +11,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from fieldscale import __version__
 from fieldscale.io.rasters import read_preview
 from fieldscale.report import tables
 from fieldscale.report.experiment_figures import drainage_curves_figure
@@ -23,6 +22,7 @@ from fieldscale.report.run import Mapped, Run
 from fieldscale.report.scaling_figures import distribution_figure, scaling_figure
 from fieldscale.report.wording import number, spoken
 from fieldscale.report.zone_figures import zones_figure
+from fieldscale.version import __version__
 
 _DPI = 130
 _MAP_BYTES = 3_000_000  # with the other figures, the file stays under 5 MB

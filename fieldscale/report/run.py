@@ -6,12 +6,12 @@ from typing import Any
 
 from pyproj import CRS
 
-from fieldscale import __version__
 from fieldscale.maps.descaling.catalogue import Catalogue
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.totals import FieldMean, SeepageCurves, total_summary
 from fieldscale.maps.zones.result import Zoning
 from fieldscale.scaling import ScalingResult
+from fieldscale.version import __version__
 
 FORMAT_VERSION = 1
 
