@@ -68,7 +68,7 @@ def cumulative_estimate(
     curves = curves_of(series, solution.fitted(series), factors)
     misfit = _shared_misfit(curves)
     if misfit > 0:
-        factors = factors.with_shared_error(misfit**2, "conductivity_factor", "water_factor")
+        factors = factors.with_shared_error(misfit**2, conductivity_factor=1, water_factor=1)
     if misfit > 0.03:
         survey.notes.append(
             f"The reference curve's formula misses the common shape of the readings by about "

@@ -49,7 +49,7 @@ def complete_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -
     details = {"sites_with_k": int(measured.sum()), "ln_k_scatter": float(np.sqrt(scatter))}
     return replace(
         estimate,
-        factors=factors.with_shared_error(shared, "conductivity_factor"),
+        factors=factors.with_shared_error(shared, conductivity_factor=1),
         columns=estimate.columns | columns,
         details=estimate.details | details,
     )

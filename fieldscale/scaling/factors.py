@@ -70,11 +70,15 @@ class Factors:
             draws=tuple(draw.scaled(**change) for draw in self.draws),
         )
 
-    def with_shared_error(self, variance: float, *names: str) -> Self:
-        """With one further error in the logarithms of `names`, shared by all sites. Use it once."""
-        changes = np.exp(np.sqrt(variance) * normal_scores()[:, 0]).tolist()
+    def with_shared_error(self, variance: float, *, stream: int = 0, **powers: float) -> Self:
+        """With a further error that all sites share: exp(error)^power on each named factor.
+
+        Errors are independent of each other if their `stream` differs.
+        """
+        changes = np.exp(np.sqrt(variance) * normal_scores()[:, -stream]).tolist()
         draws = zip(self.draws or (self.reference,) * _DRAWS, changes, strict=True)
-        return replace(self, draws=tuple(d.scaled(**dict.fromkeys(names, c)) for d, c in draws))
+        moved = (d.scaled(**{name: c**power for name, power in powers.items()}) for d, c in draws)
+        return replace(self, draws=tuple(moved))
 
 
 def factors_from(

@@ -73,6 +73,7 @@ def hydraulic_readings(survey: Survey, *, needs_retention: bool = False) -> Hydr
         k_of_head = k_of_head.where(np.zeros(len(k_of_head), bool))
     k_of_theta = Readings.of(survey.layer, theta, k)
     k_of_theta = drop_impossible_theta(survey, k_of_theta, k_of_theta.x)
+    k_of_theta = survey.drop_readings(k_of_theta, k_of_theta.x == 0, "of K at θ = 0")
     k_of_head = _without_rising(survey, _logarithms(survey, k_of_head))
     layers, (retention, k_of_head, k_of_theta) = survey.renumbered(
         retention, k_of_head, _logarithms(survey, k_of_theta)

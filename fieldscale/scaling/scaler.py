@@ -15,7 +15,7 @@ from fieldscale.scaling.layers import nearest_depth, profile_factors
 from fieldscale.scaling.method import Estimate, all_methods, choose_method
 from fieldscale.scaling.quality import root_mean_squares
 from fieldscale.scaling.result import ScalingFit, ScalingResult
-from fieldscale.scaling.subsets import renormalise
+from fieldscale.scaling.subsets import renormalise, with_conductivity_of
 from fieldscale.scaling.survey import Survey, counted, listed
 from fieldscale.scaling.tables import factor_table, site_places
 
@@ -183,19 +183,25 @@ def _with_groups(
     for number, name in enumerate(names):
         part = survey.rows(code == number)
         members = survey.names[np.unique(part.site)].intersection(result.sites["site"])
-        own = None
+        if not len(members):
+            continue
+        own, share = None, replace(renormalise(result, members), notes=())
+        field_ks = getattr(share.reference, "ks", None)
+        borrows = "sites_with_k" in result.fit.details and not (part.has("k") or part.has("ks"))
         if len(members) >= _LEAST_GROUP and method.applies_to(part):
             with suppress(FieldscaleError):
-                estimate = method.fit(part, **options)
+                estimate = method.fit(replace(part, ks=field_ks) if borrows else part, **options)
                 own = _result(part, estimate, places.assign(group=name), result.free_factors)
-        if own is not None and _kind(own) == _kind(result):
-            groups[name] = own
-        elif len(members):
-            groups[name] = replace(renormalise(result, members), notes=())
+                own = with_conductivity_of(own, share) if borrows else own
+        if own is None or _kind(own) != _kind(result):
+            own = share
             notes.append(
                 f"The group {name} has too few sites or kinds of reading for a reference of its "
                 "own, and takes the shape of the whole field's."
             )
+        elif borrows:
+            notes.append(f"The group {name} has no conductivity, and takes the whole field's fit.")
+        groups[name] = own
     return replace(result, groups=groups, notes=(*result.notes, *notes))
 
 

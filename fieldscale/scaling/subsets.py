@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
+import pandas as pd
 
 from fieldscale.errors import InputError
 from fieldscale.scaling.factors import Factors
@@ -42,3 +44,23 @@ def renormalise(result: ScalingResult, sites: Iterable[str]) -> ScalingResult:
         groups={},
         curves=(),
     )
+
+
+def with_conductivity_of(retention: ScalingResult, donor: ScalingResult) -> ScalingResult:
+    """A scaling of `retention` alone, with the conductivity that `donor` gives the same sites.
+
+    Its reference must already have the donor's Ks. The donor's error of that joins its draws.
+    """
+    ks = np.array([getattr(d, "ks", 1) for d in (donor.reference, *donor.reference_draws)])
+    pairs = zip(cycle(retention.reference_draws or [retention.reference]), ks[1:] / ks[0])
+    draws = tuple(draw.scaled(conductivity_factor=float(ratio)) for draw, ratio in pairs)
+    result = replace(retention, reference_draws=draws, notes=())
+    name = "conductivity_factor"
+    if set(donor.free_factors) ^ set(retention.free_factors) != {name}:
+        return result
+    rows = pd.Index(donor.sites["site"]).get_indexer(retention.sites["site"])
+    at, columns = donor.free_factors.index(name), [name, f"se_ln_{name}"]
+    covariance = np.insert(np.insert(retention.log_covariance, at, 0, axis=1), at, 0, axis=2)
+    covariance[:, at, at] = donor.log_covariance[rows, at, at]
+    sites = retention.sites.assign(**{c: donor.sites[c].to_numpy()[rows] for c in columns})
+    return replace(result, sites=sites, free_factors=donor.free_factors, log_covariance=covariance)

@@ -81,6 +81,9 @@ def factor_table(
         if number.any():
             flags["poor fit"] |= (number > 2) & (rmse > 3 * np.nanmedian(rmse) + 1e-4)
 
+    if "rmse_theta" in columns:
+        flags["no retention"] = np.isnan(columns["rmse_theta"])
+
     text = np.full(count, "", object)
     for flag, raised in flags.items():
         text[raised] = [f"{before}; {flag}" if before else flag for before in text[raised]]

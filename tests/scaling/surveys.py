@@ -63,7 +63,7 @@ def k_of_theta(rng, sites=40, *, in_saturation=False):
 
 
 def profiles(rng, sites=40, *, noise=0.003):
-    """Simmons' equation 29 in uniform soil, where c is close to 1."""
+    """Simmons' equation 29 at one depth, where c is 1."""
     alpha = lognormal(rng, 0.4, sites)
     days = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 15, 30])
     theta = 0.41 - np.log1p(50 * 5.29 * alpha**2 * days / 60) / 50

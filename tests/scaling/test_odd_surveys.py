@@ -76,6 +76,13 @@ def test_conductivity_that_is_not_positive_is_counted():
     assert "Left out 2 readings with K ≤ 0." in scale(samples, diagnostics=False).notes
 
 
+def test_a_site_with_only_conductivity_is_flagged():
+    samples, _ = surveys.hydraulic(np.random.default_rng(0), 8)
+    samples.loc[:9, "theta"] = 0
+    flags = scale(samples, diagnostics=False).sites["flags"]
+    assert flags.str.contains("no retention").tolist() == [True] + [False] * 7
+
+
 def test_a_given_theta_s_is_kept(cores):
     result = scale(cores.assign(theta_s=0.42), diagnostics=False)
     assert result.reference.theta_s == pytest.approx(0.42)

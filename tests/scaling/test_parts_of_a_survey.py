@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from fieldscale.errors import InputError
 from fieldscale.scaling import renormalise, scale
-from tests.scaling.surveys import LOAM, SUCTIONS, lognormal, long_form, retention
+from tests.scaling.surveys import LOAM, SUCTIONS, hydraulic, lognormal, long_form, retention
 
 
 def test_each_group_finds_its_own_shape_and_a_tiny_one_borrows():
@@ -23,6 +23,22 @@ def test_each_group_finds_its_own_shape_and_a_tiny_one_borrows():
     assert result.groups["sand"].reference.n == pytest.approx(2.6, rel=0.04)
     assert result.groups["peat"].reference.n == result.reference.n
     assert any("group peat" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("method", ["similar", "linear"])
+def test_a_group_without_conductivity_keeps_its_shape_and_borrows_ks(method):
+    rng = np.random.default_rng(0)
+    loam = hydraulic(rng, 10)[0].assign(group="loam")
+    sand = retention(rng, 10, soil=replace(LOAM, n=2.6))[0].assign(group="sand")
+    samples = pd.concat([loam, sand.assign(site=sand.site + "s")])
+    result = scale(samples, method=method, diagnostics=False)
+    group = result.groups["sand"]
+    assert group.reference.n == pytest.approx(2.6, rel=0.04)
+    assert group.free_factors == result.free_factors
+    field = renormalise(result, group.sites.site)
+    assert group.reference.ks == pytest.approx(field.reference.ks)
+    own, lent = (np.log([d.ks for d in r.reference_draws]).std() for r in (group, field))
+    assert own == pytest.approx(lent)
 
 
 def test_factors_split_into_profile_and_depth():
@@ -85,3 +101,12 @@ def test_the_table_shows_which_conductivities_are_extended():
     assert (
         sites.se_ln_conductivity_factor[10:].min() > 1 > sites.se_ln_conductivity_factor[:10].max()
     )
+
+
+def test_steady_rates_at_their_limit_share_an_error_that_spares_sorptivity():
+    rng, days = np.random.default_rng(0), np.geomspace(0.001, 0.05, 15)
+    total = 15 * lognormal(rng, 0.4, 20) * np.sqrt(days) + 2 * days
+    samples = long_form(time=days, infiltration=rng.normal(total, 0.02 * total[:, -1:]))
+    draws = scale(samples, diagnostics=False).reference_draws
+    assert np.quantile([draw.steady_rate for draw in draws], 0.05) < 2
+    assert_allclose([draw.sorptivity for draw in draws], draws[0].sorptivity, rtol=0.05)

@@ -96,4 +96,14 @@ def test_drainage_leaves_out_the_depths_that_a_water_table_holds(drainage_field)
     result = scale(drainage_field[0], diagnostics=False)
     assert result.method == "drainage"
     assert result.layers.depth.max() == 150
-    assert result.reference.c == pytest.approx(1, abs=0.1)
+
+
+def test_drainage_curves_hold_the_water_that_the_profiles_lost(drainage_field):
+    samples = drainage_field[0].query("depth <= 90")
+    result = scale(samples, diagnostics=False)
+    deep, delta = result.layers.query("depth == 90"), result.reference.beta
+    theta = samples.pivot_table("theta", "time", "depth")
+    for days in (5, 30):
+        lost = (theta.loc[0] - theta.loc[days]) @ [22.5, 15, 15, 15, 15, 7.5]
+        drained = deep.c * 90 / delta * np.log1p(delta * deep.initial_flux * days / (deep.c * 90))
+        assert drained.mean() == pytest.approx(lost, rel=0.1)

@@ -110,18 +110,21 @@ def _problem(theta: Readings, count: int) -> Problem:
 def _corrected_c(
     averaged: Readings, theta: Floats, fitted: Floats, count: int
 ) -> tuple[Floats, Floats]:
-    """Appendix D's c, with its variance: depth-averaged θ regressed on the fitted θ.
+    """Appendix D's c, with its variance: the fall of depth-averaged θ over that of the fitted θ.
 
-    Noise in the measured θ would flatten the slope. The intercept is free, because the first
-    reading is no more exact than the others.
+    Noise in the measured θ would flatten the slope. The line goes through the origin, so that the
+    fitted curve drains as much water as the profile lost. At the top depth c is 1.
     """
-    if np.allclose(averaged.y, theta):
-        return np.ones(count), np.zeros(count)
-    c = averaged.slope(fitted, count)
-    dx, dy = (v - averaged.mean(v, count)[averaged.layer] for v in (fitted, averaged.y))
-    squares = averaged.total((dy - c[averaged.layer] * dx) ** 2, count)
-    spread = np.maximum(averaged.total(dx**2, count), 1e-20)
-    variance = squares / (averaged.total(None, count) - 2) / spread
+    first = np.searchsorted(averaged.layer, averaged.layer)
+    x, y = fitted[first] - fitted, averaged.y[first] - averaged.y
+    spread = np.maximum(averaged.total(x**2, count), 1e-20)
+    top = averaged.total(np.abs(averaged.y - theta), count) < 1e-9
+    c = np.where(top, 1, averaged.total(x * y, count) / spread)
+    residual = y - c[averaged.layer] * x
+    residual -= averaged.mean(residual, count)[averaged.layer]
+    noise = averaged.total(residual**2, count) / (averaged.total(None, count) - 2)
+    # The first reading's error is in every fall.
+    variance = ~top * noise * (1 + averaged.total(x, count) ** 2 / spread) / spread
     allowed = np.clip(c, *_C_RANGE)
     return allowed, np.minimum(variance + (allowed - c) ** 2, (2 * allowed) ** 2)
 

@@ -26,10 +26,16 @@ def fit(survey: Survey) -> Estimate:
     solution = solve(Problem((series,), (), _parameters(readings, len(layers)), len(layers)))
     factors = _with_lognormal_errors(factors_from(solution, _logs, _reference))
     if factors.at_bound.any():
+        # Steady rates that stop at their limit all err the same way, so no mean removes that.
+        limited = solution.own[:, 1] <= solution.problem.table("lower")[1][:, 1]
+        shared = float(np.mean(limited * factors.covariance[:, 0, 0]))
+        factors = factors.with_shared_error(
+            shared, stream=1, conductivity_factor=1, water_factor=-1
+        )
         survey.notes.append(
             f"{counted(factors.at_bound.sum(), 'curve')} cannot tell Philip's steady rate or "
             "sorptivity from zero. The least value that the curve could show stands for it, "
-            "with a large error. Longer tests would fix the steady rate."
+            "with a large error; the true one may be far lower. Longer tests would fix it."
         )
     return replace(
         cumulative_estimate(survey, "infiltration", layers, solution, factors),
