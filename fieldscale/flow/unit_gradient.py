@@ -22,7 +22,8 @@ def exponential_seepage(k0: ArrayLike, beta: ArrayLike, depth: float, days: Arra
 
     `beta` refers to depth-averaged water content: it is the paper's β̂ = β/c.
     """
-    return depth * np.log1p(np.multiply(k0, beta) * days / depth) / beta
+    slope = np.asarray(beta, float)
+    return depth * np.log1p(np.multiply(k0, days) * slope / depth) / slope
 
 
 def exponential_flux(k0: ArrayLike, beta: ArrayLike, depth: float, days: ArrayLike) -> Floats:

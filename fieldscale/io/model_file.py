@@ -168,16 +168,15 @@ def _field_content(model: FieldModel) -> dict[str, Any]:
 
 
 def _field(stored: schema.Field, scaling: ScalingResult) -> FieldModel:
-    kriging = {
+    kriging: dict[str, KrigingModel] = {
         name: KrigingModel.from_dict(
             content | {"covariates": [stored.covariates[i] for i in content["covariates"]]}
         )
         for name, content in stored.kriging.items()
     }
-    groups = list(soil_groups(scaling).scalings)
-    if tuple(kriging) != scaling.free_factors or list(stored.indicators) != groups * (
-        len(groups) > 1
-    ):
+    groups = soil_groups(scaling)
+    names = list(groups.scalings) if len(groups.scalings) > 1 else []
+    if tuple(kriging) != groups.free_factors or list(stored.indicators) != names:
         raise ValueError("what was kriged is not what was scaled")
     correlation = np.reshape(stored.error_correlation, (len(kriging), len(kriging)))
     if not np.allclose(correlation.diagonal(), 1) or np.linalg.eigvalsh(correlation)[0] <= 0:

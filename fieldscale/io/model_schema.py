@@ -77,7 +77,7 @@ class Field(BaseModel):
     descaling: Descaling
     notes: list[str]
     error_correlation: list[list[float]]
-    kriging: dict[Factor, dict[str, Any]]
+    kriging: dict[str, dict[str, Any]]
     indicators: dict[str, dict[str, Any]]
     covariates: list[dict[str, Any]]
     drifts: list[Drift]

@@ -67,15 +67,15 @@ class FieldModel:
             references=tuple(each.reference for each in scalings),
             draws=tuple(each.reference_draws for each in scalings),
             shares=self.on_lattice.shares.mean(axis=0),
-            free_factors=self.scaling.free_factors,
+            free_factors=tuple(self.kriging),
             span=self._span(),
         )
 
     def _span(self) -> Span:
-        powers, found = head_and_speed_powers(self.scaling.free_factors), self.on_lattice
+        powers, found = head_and_speed_powers(tuple(self.kriging)), self.on_lattice
         # Cells at the sites reach further than any point of the lattice.
         means = np.vstack([found.mean, self.factors.estimate(self.site_xy).mean]) @ powers.T
         centre = (found.mean @ powers.T).mean(axis=0)
         reach = np.abs(means - centre).max(axis=0) + _REACH * np.abs(powers) @ found.sd.max(axis=0)
-        head, speed, head_reach, speed_reach = (*centre.tolist(), *reach.tolist())
+        (head, speed), (head_reach, speed_reach) = centre.tolist(), reach.tolist()
         return Span(head=head, speed=speed, head_reach=head_reach, speed_reach=speed_reach)

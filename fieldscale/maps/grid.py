@@ -15,7 +15,7 @@ from rasterio.features import geometry_mask
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Booleans, Floats
+from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
 
 DEFAULT_CELLS = 250_000
@@ -65,6 +65,11 @@ class Grid:
         south = self.north - self.height * self.cell_height
         return self.west, south, self.west + self.width * self.cell_width, self.north
 
+    def centres(self, row: Integers, column: Integers) -> tuple[Floats, Floats]:
+        """x and y of these cells."""
+        x = self.west + (column + 0.5) * self.cell_width
+        return np.asarray(x), np.asarray(self.north - (row + 0.5) * self.cell_height)
+
     def tiles(self) -> Iterator[Tile]:
         """Every tile, row by row."""
         for row in range(0, self.height, TILE):
@@ -103,7 +108,7 @@ class Layout:
         with _RASTERISING:
             inside = geometry_mask([self.outline], (tile.height, tile.width), corner, invert=True)
         row, column = np.nonzero(inside)
-        x, y = self.grid.transform @ (tile.column + column + 0.5, tile.row + row + 0.5)
+        x, y = self.grid.centres(tile.row + row, tile.column + column)
         if self.grid.crs != self.crs:
             x, y = Transformer.from_crs(self.grid.crs, self.crs, always_xy=True).transform(x, y)
         return inside, np.column_stack([x, y])

@@ -9,13 +9,17 @@ from geopandas import GeoDataFrame
 
 from fieldscale.arrays import Floats
 from fieldscale.scaling import ScalingResult
+from fieldscale.soil import PhilipCurve
 
 UNGROUPED = "(no group)"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SoilGroups:
-    """`scalings` has one entry for a field without groups. `sites` pools their sites."""
+    """`scalings` has one entry for a field without groups. `sites` pools their sites.
+
+    `free_factors` are those to krige, and `log_covariance` is theirs.
+    """
 
     scalings: Mapping[str, ScalingResult]
     sites: GeoDataFrame
@@ -38,9 +42,28 @@ def soil_groups(scaling: ScalingResult) -> SoilGroups:
     ]
     sites = pd.concat(tables, ignore_index=True)
     order = np.argsort(pd.Index(scaling.sites["site"]).get_indexer(sites["site"]), kind="stable")
-    return SoilGroups(
+    groups = SoilGroups(
         scalings=scalings,
         sites=sites.iloc[order].reset_index(drop=True),
         log_covariance=np.concatenate([part.log_covariance for part in scalings.values()])[order],
         free_factors=scaling.free_factors,
     )
+    both = groups.free_factors == ("conductivity_factor", "water_factor")
+    return _by_sorptivity(groups) if both and isinstance(scaling.reference, PhilipCurve) else groups
+
+
+def _by_sorptivity(groups: SoilGroups) -> SoilGroups:
+    """With √(conductivity_factor·water_factor) in the water factor's place.
+
+    A short infiltration test fixes that product well and each factor poorly. Kriging the two apart
+    would lose what the test did measure.
+    """
+    change, sites = np.array([[0.5, 0.5], [1.0, 0.0]]), groups.sites.copy()
+    covariance = change @ groups.log_covariance @ change.T
+    place = sites.columns.get_loc("water_factor") + 1
+    product = sites["conductivity_factor"] * sites["water_factor"]
+    sites.insert(place, "sorptivity_factor", np.sqrt(product))
+    place = sites.columns.get_loc("se_ln_water_factor") + 1
+    sites.insert(place, "se_ln_sorptivity_factor", np.sqrt(covariance[:, 0, 0].clip(0)))
+    free = ("sorptivity_factor", "conductivity_factor")
+    return replace(groups, sites=sites, log_covariance=covariance, free_factors=free)

@@ -1,7 +1,6 @@
 """The whole job on a synthetic field, checked against its truth."""
 
 import inspect
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +45,7 @@ def write_inputs(field: SyntheticField, folder: Path) -> None:
     write_vector(field.boundary(), folder / "boundary.geojson")
 
 
-def _inputs(folder: Path) -> Mapping[str, Any]:
+def _inputs(folder: Path) -> dict[str, Any]:
     return {
         "samples": folder / "cores.csv",
         "boundary": folder / "boundary.geojson",

@@ -59,7 +59,7 @@ class Field:
         return (*self.scaling.notes, *self._model.factors.notes)
 
     def factor(self, name: str) -> SoilMap:
-        """scale_factor, head_factor, conductivity_factor or water_factor."""
+        """head_factor, conductivity_factor, water_factor, or any factor in `kriging`."""
         return self._map(self._model.properties.factor(name))
 
     def conductivity(self, *, head: float | None = None) -> SoilMap:

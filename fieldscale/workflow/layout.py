@@ -27,8 +27,8 @@ def lay_out(
     if cell is not None and like is not None:
         raise InputError("--cell and --like both set the grid. Give one of them.")
     crs = sites.crs.to_wkt() if sites.crs else None
-    hull = buffered_hull(sites.get_coordinates().to_numpy())
-    area, notes = hull, []
+    area = buffered_hull(sites.get_coordinates().to_numpy())
+    notes: tuple[str, ...] = ()
     if boundary is not None:
         area, notes = read_boundary(boundary, sites=sites)
     elif like is None:
@@ -38,7 +38,7 @@ def lay_out(
     else:
         grid, footprint = _borrowed_grid(Path(like), crs, area)
         area = footprint if boundary is None else footprint.intersection(area)
-    layout = Layout(grid=grid, area=area, crs=crs, notes=tuple(notes))
+    layout = Layout(grid=grid, area=area, crs=crs, notes=notes)
     if not any(layout.cells(tile)[0].any() for tile in layout.tiles()):
         raise InputError(
             f"No cell of {grid.cell_width:g} has its centre in the field, which covers "

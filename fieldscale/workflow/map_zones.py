@@ -26,8 +26,6 @@ def zone_request(options: Mapping[str, Any]) -> ZoneRequest | None:
     zones, breaks, min_area, rates = (options[k] for k in ("zones", "breaks", "min_area", "rates"))
     if all(each is None for each in (zones, breaks, min_area, rates)) and not options["zone_by"]:
         return None
-    if zones is None:
-        zones = len(rates) if rates is not None and breaks is None else "auto"
     return ZoneRequest(
         zones=zones, breaks=breaks, min_area=min_area, rates=rates, seed=options["seed"]
     )

@@ -109,7 +109,7 @@ class SoilMap:
     def to_geodataframe(self) -> GeoDataFrame:
         """One point for each cell in the field, with the five bands as columns."""
         row, column = np.nonzero(~np.isnan(self.mean))
-        centres = shapely.points(*self.transform @ (column + 0.5, row + 0.5))
+        centres = shapely.points(*self._model.layout.grid.centres(row, column))
         values = dict(zip(BANDS, self._bands[:, row, column], strict=True))
         return GeoDataFrame(values, geometry=centres, crs=self.crs)
 

@@ -138,3 +138,20 @@ def test_bad_options_leave_no_output(tmp_path, options, message):
     with pytest.raises(fs.InputError, match=message):
         fs.map_field(FIELD.cores(), out=tmp_path / "out", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_short_infiltration_tests_still_map_sorptivity_closely():
+    rng, days = np.random.default_rng(2), np.linspace(2, 20, 8) / 1440
+    x, y = (v.ravel() for v in np.meshgrid(np.arange(7) * 50 + 1005.0, np.arange(6) * 50 + 1005.0))
+    sorptivity = 20 * np.exp(0.5 * np.sin(x / 90) * np.cos(y / 70))
+    depth = np.outer(sorptivity, np.sqrt(days)) + np.outer(rng.lognormal(2, 0.7, len(x)), days)
+    rings = pd.DataFrame({"x": x.repeat(8), "y": y.repeat(8), "time": np.tile(days, len(x))})
+    rings["infiltration"] = (depth + rng.normal(0, 0.02, depth.shape)).ravel()
+    field = fs.krige_factors(fs.scale(rings), cell=10)
+    mapped = field.sorptivity()
+    found = [value_at(mapped, mapped.mean, *place) for place in zip(x, y, strict=True)]
+    assert np.sqrt(np.mean(np.log(found / sorptivity) ** 2)) < 0.04
+    s, k, w = (
+        field.factor(f"{n}_factor").quantile(0.5) for n in ("sorptivity", "conductivity", "water")
+    )
+    assert s**2 == pytest.approx(k * w, rel=1e-5, nan_ok=True)

@@ -118,7 +118,8 @@ def all_names(properties: Properties, request: MapRequest) -> list[str]:
     soil = ["conductivity", *head_names(request.heads), "field_capacity", "available_water"]
     if isinstance(properties.references[0], PhilipCurve):
         drained = [f"{kind}_{day:g}d" for kind in ("seepage", "flux") for day in DEFAULT_DAYS]
-        return ["sorptivity", "steady_rate", *timed, *soil, *drained, *properties.free_factors]
+        factors = [*properties.free_factors, "water_factor"]
+        return ["sorptivity", "steady_rate", *timed, *soil, *drained, *factors]
     return [*soil[:-2], *timed, *soil[-2:], *properties.free_factors]
 
 
@@ -164,7 +165,9 @@ def _check_name(name: str) -> None:
     parts = _NUMBERED.fullmatch(name)
     if parts and (parts[1] == "conductivity") == (parts[3] == "cm"):
         (check_head if parts[3] == "cm" else check_days)(float(parts[2]))
-    elif name not in _PLAIN and not re.fullmatch("(scale|head|conductivity|water)_factor", name):
+    elif name not in _PLAIN and not re.fullmatch(
+        "(scale|head|conductivity|water|sorptivity)_factor", name
+    ):
         raise InputError(
             f"There is no map {name!r}. Name one as its file is named, such as seepage_5d, "
             "flux_1d, conductivity, conductivity_100cm, available_water or scale_factor."

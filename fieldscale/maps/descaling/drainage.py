@@ -120,7 +120,8 @@ class Drainage:
         heads = np.array([span.head])
         if self.flow == "richards" and span.head_reach:
             ends = span.head + np.array([-1, 1]) * span.head_reach
-            heads = _nodes(*ends.clip(-_WIDEST_HEAD, _WIDEST_HEAD), step)
+            low, high = ends.clip(-_WIDEST_HEAD, _WIDEST_HEAD)
+            heads = _nodes(low, high, step)
         seepage, flux = (
             refined(np.atleast_2d(values), head_start=heads[0], speed_start=times[0], step=step)
             for values in self._solve(reference, np.exp(heads), np.exp(times))
@@ -143,4 +144,4 @@ class Drainage:
 
 
 def _nodes(low: float, high: float, step: float) -> Floats:
-    return np.arange(math.floor(low / step) - 1, math.ceil(high / step) + 2) * step
+    return np.arange(math.floor(low / step) - 1, math.ceil(high / step) + 2, dtype=float) * step

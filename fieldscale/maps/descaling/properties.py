@@ -22,6 +22,7 @@ MOST_DRAWS = 32
 _MILLER_POWERS = {"head_factor": -1.0, "conductivity_factor": 2.0, "water_factor": 0.0}
 NEEDS_K = "measured conductivity, or an assumed saturated conductivity given with --ks"
 NEEDS_RETENTION = "a retention curve (head and theta columns)"
+NEEDS_CURVES = "K(θ), a drainage experiment, or a retention curve with one conductivity"
 
 
 class Unavailable(InputError):
@@ -36,6 +37,8 @@ def factor_powers(factor: str, free_factors: Sequence[str]) -> Floats:
     """The row that turns the free factors' logarithms into that of `factor`."""
     if factor in free_factors:
         return np.array([float(free == factor) for free in free_factors])
+    if factor == "water_factor" and "sorptivity_factor" in free_factors:
+        return np.array([2.0 if free == "sorptivity_factor" else -1.0 for free in free_factors])
     return np.array([_MILLER_POWERS[factor] * (free == "scale_factor") for free in free_factors])
 
 
@@ -79,7 +82,8 @@ class Properties:
                 name, legend, level, lambda r, _: over_head(lambda f: r.conductivity(-suction / f))
             )
         parameter = "a" if isinstance(first, DrainageCurve) else "ks"
-        self._require("conductivity", getattr(first, parameter, None), NEEDS_K)
+        needs = NEEDS_K if hasattr(first, parameter) else NEEDS_CURVES
+        self._require("conductivity", getattr(first, parameter, None), needs)
         saturated = hasattr(first, "conductivity")
         title = "Saturated conductivity" if saturated else "Conductivity at the start of drainage"
         legend = Legend(title=title, unit="cm/day")
@@ -144,8 +148,7 @@ class Properties:
     def _drained(self, kind: str, drainage: Drainage, days: float) -> Response:
         name, first = f"{kind}_{days:g}d", self.references[0]
         if not isinstance(first, DrainageCurve):
-            needs = f"K(θ), a drainage experiment, or {NEEDS_RETENTION}"
-            self._require(name, hasattr(first, "conductivity_at"), needs)
+            self._require(name, hasattr(first, "conductivity_at"), NEEDS_CURVES)
             self._require(name, first.ks, NEEDS_K)
         drainage = drainage.settled_for(first)
 
