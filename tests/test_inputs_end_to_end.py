@@ -11,6 +11,7 @@ import rasterio
 
 import fieldscale as fs
 from tests.conftest import ROOT
+from tests.io.disk import room_for
 from tests.io.survey import CRS, FORMS, KPA
 
 FACTORS = ["head_factor", "conductivity_factor", "water_factor"]
@@ -236,18 +237,14 @@ def test_a_refusal_is_one_message_and_writes_nothing(cli, points, options, messa
 
 
 def test_a_full_disk_leaves_the_earlier_map(cli, tmp_path):
-    resource = pytest.importorskip("resource")
     POINTS.to_csv(tmp_path / "points.csv", index=False)
     out = tmp_path / "a.tif"
     command = ("krige", tmp_path / "points.csv", "--value", "v", "--out", out, "--overwrite")
     cli(*command, "--cell", 2)
-    earlier, limits = out.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    earlier = out.read_bytes()
     for room in (len(earlier) // 10, len(earlier) - 2000):
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
-        try:
+        with room_for(room):
             refusal = cli(*command, "--cell", 1.99, status=1)
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         assert "disk" in refusal.stderr and out.read_bytes() == earlier
     cli(*command, "--cell", 3)
     assert out.read_bytes() != earlier

@@ -9,6 +9,7 @@ from geopandas import GeoDataFrame
 from fieldscale.errors import InputError
 from fieldscale.experiments.inverse_drainage import DrainageExperiment, Series
 from fieldscale.experiments.inverse_each import scale_each
+from fieldscale.experiments.inverse_fit import fit_soil
 from fieldscale.experiments.inverse_outflow import OutflowExperiment, alike
 from fieldscale.experiments.inverse_reference import FREE, scale_reference
 from fieldscale.scaling import ScalingResult, scale
@@ -40,7 +41,8 @@ def scale_inverse(
         each: Fit every site on its own and scale the fitted soils (field method 2 of Eching et al.
             1994). By default the curves are scaled first and only the reference is fitted (field
             method 1).
-        water_table: Its depth in cm. Without one, the measured drainage is the lower boundary.
+        water_table: Its depth in cm. Without one, the measured drainage is the lower boundary,
+            or free drainage if that fits better.
         core_length: In cm. The default is 6, with a note.
         plate_resistance: Of the porous plate under a core, in days: its thickness over its
             conductivity. The default is none.
@@ -110,11 +112,6 @@ def _field(
     deepest = bottom if sample_depth is None else min(bottom, depth)
     if deeper := int((rows["depth"] > deepest).sum()):
         notes.append(f"Left out {counted(deeper, 'reading')} from below {deepest:g} cm.")
-    if water_table is None:
-        notes.append(
-            f"The lower boundary is the measured drainage at {depth:g} cm. "
-            "If there was a water table, give it with --water-table."
-        )
     rows["time"] -= start
     rows = rows[(rows["site"] >= 0) & rows["depth"].between(0, deepest) & (rows["time"] >= 0)]
     drainage = first.curves[0]
@@ -131,6 +128,8 @@ def _field(
 def _from_field(
     field: DrainageExperiment, places: GeoDataFrame, each: bool, seed: int, notes: list[str]
 ) -> ScalingResult:
+    if field.water_table is None:
+        field = _with_lower_boundary(field, places, seed, notes)
     together = scale_reference(field, places, seed=seed, by_group=not each)
     if not each:
         return together
@@ -149,6 +148,28 @@ def _from_field(
             f"({listed(lost)})."
         )
     return scale_each(tubes, places, seed=seed, guesses=guesses)
+
+
+def _with_lower_boundary(
+    field: DrainageExperiment, places: GeoDataFrame, seed: int, notes: list[str]
+) -> DrainageExperiment:
+    """The field over its measured drainage, unless free drainage explains it better.
+
+    Where gravity rules, every error of an imposed flux piles up in the bottom few centimetres.
+    """
+    free = scale_reference(replace(field, drains_freely=True), places, seed=seed, by_group=False)
+    field = replace(field, logs=np.log(free.sites[list(FREE)].to_numpy()))
+    if fit_soil(field, seed=seed, starts=2).rmse["theta"] > (free.fit.rmse_theta or 0):
+        notes.append(
+            f"The lower boundary is free drainage at {field.depth:g} cm, which fits the readings "
+            "better than the measured drainage does when it is imposed there."
+        )
+        return replace(field, drains_freely=True)
+    notes.append(
+        f"The lower boundary is the measured drainage at {field.depth:g} cm. "
+        "If there was a water table, give it with --water-table."
+    )
+    return field
 
 
 def _cores(

@@ -12,12 +12,14 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import make_interp_spline
 from scipy.optimize import nnls
 
 from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.experiments.inverse_fit import CELLS, Residuals, scaled_totals, spanning_times
-from fieldscale.flow import FlowCase, FlowResult, Flux, Head, solve_richards
+from fieldscale.flow import FlowCase, FlowResult, Flux, FreeDrainage, Head, solve_richards
 from fieldscale.scaling.result import Curves
 from fieldscale.soil import VanGenuchten
 
@@ -62,8 +64,8 @@ class DrainageExperiment:
     """An `Experiment` on profiles that drain under a covered surface.
 
     `drainage` is the water that passed `depth` (cm). Without a `water_table` (cm), it is the
-    column's lower boundary. Each site has a level of water content of its own, since a neutron
-    probe's calibration and a soil's porosity both vary more than the water factor explains.
+    column's lower boundary, unless that `drains_freely`. Each site has its own level of water
+    content, since calibration and porosity both vary more than the water factor explains.
     """
 
     theta: Series
@@ -72,6 +74,7 @@ class DrainageExperiment:
     logs: Floats
     depth: float
     water_table: float | None
+    drains_freely: bool = False
 
     def __post_init__(self) -> None:
         if len(self.theta.first_profile) == 0 or len(np.unique(self.theta.time)) < 3:
@@ -137,16 +140,12 @@ class DrainageExperiment:
             start = self._start
             # Very dry readings say little of the head, and no draining profile starts there.
             heads = np.maximum(soil.head(start.to_numpy()), -1e3)
-        if self.water_table is None:
-            bottom: Head | Flux = Flux(self._bottom_flux.tolist(), times=self._times.tolist())
-        else:
-            bottom = Head(0.0)
         case = FlowCase(
             soil=soil,
             depth=self.water_table or self.depth,
             initial_head=np.minimum(heads, 0).tolist(),
             initial_depths=start.index.tolist(),
-            bottom=bottom,
+            bottom=self._bottom,
             times=self._times.tolist(),
             output_depths=depths.tolist(),
         )
@@ -192,13 +191,16 @@ class DrainageExperiment:
         return profile["mean"] * 0 + mean if scatter < 3 * noise**2 else profile["mean"]
 
     @cached_property
-    def _bottom_flux(self) -> Floats:
-        """The reference's drainage rate, as a sum of the exponentials of equation 12.
-
-        One exponential, as in the paper, can miss the measured drainage by a tenth.
-        """
+    def _bottom(self) -> Head | Flux | FreeDrainage:
+        if self.water_table is not None:
+            return Head(0.0)
+        if self.drains_freely:
+            return FreeDrainage()
+        # A sum of the exponentials of equation 12: one alone can miss the drainage by a tenth.
         times = self.drainage.reduced_times(self.logs)
         drained = self.drainage.value / np.exp(self.logs[self.drainage.site, 1])  # equation 7
         scales = np.geomspace(times.min() / 2, times.max() * 3, 24)
-        amounts = nnls(-np.expm1(-times[:, None] / scales), drained, maxiter=1000)[0]
-        return np.exp(-self._times[:, None] / scales) @ (amounts / scales)
+        rates = np.exp(-self._times[:, None] / scales) / scales
+        totals = cumulative_trapezoid(rates, self._times, axis=0, initial=0)  # as the solver sums
+        amounts = nnls(make_interp_spline(self._times, totals, 1)(times), drained, maxiter=1000)[0]
+        return Flux((rates @ amounts).tolist(), times=self._times.tolist())

@@ -30,12 +30,17 @@ class ColumnRun:
     runoff: Floats
     shortfall: Floats
     initial_storage: float
+    mass_balance_error: float
     steps: int
-    iterations: int
 
 
-def run_column(case: FlowCase, mesh: Mesh, *, tolerance: float, leniency: float) -> ColumnRun:
-    """Solve `case` on `mesh`; `stepping.advance` explains `tolerance` and `leniency`."""
+def run_column(
+    case: FlowCase, mesh: Mesh, *, tolerance: float, leniency: float, worst_balance: float
+) -> ColumnRun:
+    """Solve `case` on `mesh`; `stepping.advance` explains `tolerance` and `leniency`.
+
+    A run that loses track of more than `worst_balance` of its storage is refused.
+    """
     times = np.asarray(case.times, dtype=float)
     ends = (as_steps(case.top), as_steps(case.bottom))
     starts = np.unique([step.start for steps in ends for step in steps if step.start < times[-1]])
@@ -49,7 +54,7 @@ def run_column(case: FlowCase, mesh: Mesh, *, tolerance: float, leniency: float)
     passed, flux = np.zeros((2, len(times), nodes + 1))
     ponded, runoff, shortfall = np.zeros((3, len(times)))
     passed_before, pond, runoff_before, shortfall_before = np.zeros(nodes + 1), 0.0, 0.0, 0.0
-    steps = iterations = 0
+    steps = 0
     for start, stop in zip(starts, [*starts[1:], times[-1]], strict=True):
         top, bottom = ([step for step in end if step.start <= start][-1] for end in ends)
         days = _stops(times, start, stop, top, bottom)
@@ -64,17 +69,16 @@ def run_column(case: FlowCase, mesh: Mesh, *, tolerance: float, leniency: float)
 
         found = np.empty((len(days) - 1, nodes))
         crossed, rates = np.empty((2, len(days) - 1, nodes + 1))
-        reached, taken, used = advance(
+        reached, taken = advance(
             curves, mesh.kinds, position, water, days - start, supplies, bounds, tolerance,
             leniency, _WATER_TOLERANCE * initial_storage, found, crossed, rates,
         )  # fmt: skip
         if reached < stop - start:
             raise ConvergenceError(
                 f"Richards' equation has no solution that can be trusted after day "
-                f"{start + reached:.6g}. Check that the boundaries can be met: a saturated column "
-                "cannot take in more water than it lets out."
+                f"{start + reached:.6g}. Check the soil's parameters and the boundaries' units."
             )
-        steps, iterations = steps + taken, iterations + used
+        steps += taken
 
         ponds = np.maximum(mesh.table.head_at(found[:, 0]), 0) * curves[_TOP, -1, WATER]
         refused = np.zeros(len(days) - 1)
@@ -94,6 +98,13 @@ def run_column(case: FlowCase, mesh: Mesh, *, tolerance: float, leniency: float)
         runoff_before, shortfall_before = lost[-1], unmet[-1]
 
     storage = mesh.saturated_storage + np.array([_water(mesh, row).sum() for row in positions])
+    unaccounted = storage - initial_storage - passed[:, 0] + passed[:, -1]
+    balance = float(np.max(np.abs(unaccounted) / np.maximum(storage, initial_storage)))
+    if not balance < worst_balance:
+        raise ConvergenceError(
+            f"Richards' equation lost track of {balance:.1e} of the stored water, so its solution "
+            "cannot be trusted. Check the soil's parameters and their units."
+        )
     return ColumnRun(
         head=mesh.table.head_at(positions),
         passed=passed,
@@ -103,8 +114,8 @@ def run_column(case: FlowCase, mesh: Mesh, *, tolerance: float, leniency: float)
         runoff=runoff,
         shortfall=shortfall,
         initial_storage=initial_storage,
+        mass_balance_error=balance,
         steps=steps,
-        iterations=iterations,
     )
 
 

@@ -61,7 +61,9 @@ def richards_drainage(
         # Equation 7: a head factor is the reference soil with depth and time divided by it.
         shrunk = replace(case, depth=bottom / factor, times=days / factor)
         mesh = build_mesh(table, _stretches(depth / factor, shrunk.depth), grading=_GRADING)
-        run = run_column(shrunk, mesh, tolerance=_TOLERANCE, leniency=1e-3)
+        run = run_column(
+            shrunk, mesh, tolerance=_TOLERANCE, leniency=1e-3, worst_balance=_TOLERANCE
+        )
         faces = mesh.faces
         face = min(np.searchsorted(faces, depth / factor), len(faces) - 1)
         share = (faces[face] - depth / factor) / (faces[face] - faces[face - 1])

@@ -17,7 +17,6 @@ from fieldscale.flow.soil_table import SoilTable, tabulate
 _FIRST_CELLS, _MOST_CELLS = 64, 4096
 _TOTALS_AGREE, _THETA_AGREES = 1e-3, 2e-3
 _TOTALS_REFUSED = 5e-3
-_MASS_BALANCE_REFUSED = 1e-6
 _NEGLIGIBLE_CM = 1e-4
 
 
@@ -171,23 +170,15 @@ def _solve(case: FlowCase, table: SoilTable, cells: int, tolerance: float) -> Fl
         for index, (layer, bottom) in enumerate(zip(case.layers, bottoms, strict=True))
     ]
     mesh = build_mesh(table, stretches, grading=max(cells // 16, 1))
-    run = run_column(case, mesh, tolerance=tolerance, leniency=0.01)
-
-    inflow, outflow = run.passed[:, 0], run.passed[:, -1]
-    unaccounted = run.storage - run.initial_storage - inflow + outflow
-    balance = float(np.max(np.abs(unaccounted) / np.maximum(run.storage, run.initial_storage)))
-    if not balance < _MASS_BALANCE_REFUSED:
-        raise ConvergenceError(
-            f"The run lost track of {balance:.1e} of the stored water. Try a smaller tolerance."
-        )
+    run = run_column(case, mesh, tolerance=tolerance, leniency=0.01, worst_balance=1e-6)
 
     depths = case.profile_depths()
     head = np.array([np.interp(depths, mesh.nodes, row) for row in run.head])
     return FlowResult(
         times=np.asarray(case.times, dtype=float),
         depths=depths,
-        inflow=inflow,
-        outflow=outflow,
+        inflow=run.passed[:, 0],
+        outflow=run.passed[:, -1],
         storage=run.storage,
         ponded=run.ponded,
         runoff=run.runoff,
@@ -195,7 +186,7 @@ def _solve(case: FlowCase, table: SoilTable, cells: int, tolerance: float) -> Fl
         head=head,
         theta=_theta(case, depths, head),
         initial_storage=run.initial_storage,
-        mass_balance_error=balance,
+        mass_balance_error=run.mass_balance_error,
         nodes=len(mesh.nodes),
         steps=run.steps,
     )

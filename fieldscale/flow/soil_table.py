@@ -17,9 +17,9 @@ from fieldscale.soil import Soil
 # The greatest change from one knot to the next. Linear interpolation errs by its square over 8.
 _STEP_LN_K = 0.025
 _STEP_LOGIT = 0.06
-_FIRST_SUCTIONS = np.concatenate([10.0 ** np.arange(-160, -8, 4), 10.0 ** np.arange(-8, 15.1, 0.2)])
+_FIRST_SUCTIONS = np.concatenate([10.0 ** np.arange(-160, -8, 4), 10.0 ** np.arange(-8, 13.1, 0.2)])
 _NEARLY_EMPTY = 1e-3  # effective saturation
-_DRIEST = 1e9  # cm of suction, far beyond oven-dry
+_DRIEST = 1e7  # cm of suction: oven-dry
 _PASSES = 12
 _MOST_PIECES = 32
 
@@ -97,7 +97,9 @@ def _knots(soil: Soil, head_factors: Floats) -> Floats:
     ln_suction = np.log(_FIRST_SUCTIONS)
     for _ in range(_PASSES):
         saturation, relative_k = _curves(soil, np.exp(ln_suction), head_factors)
-        unchanged = ((saturation > 1 - 1e-13) & (relative_k > 1 - 1e-5)).all(axis=0)
+        # A segment over which neither head nor K changes beyond rounding would trap a node.
+        full = (saturation > 1 - 1e-13) | (ln_suction < np.log(1e-6))
+        unchanged = (full & (relative_k > 1 - 1e-5)).all(axis=0)
         first = max(int(unchanged.sum()) - 1, 0)
         ln_suction = ln_suction[first:]
         change = _change(saturation[:, first:], relative_k[:, first:])

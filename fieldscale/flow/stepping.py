@@ -173,10 +173,10 @@ def _solve_step(
     flux: Floats,
     state: Floats,
     work: Floats,
-) -> int:
+) -> bool:
     """Find the positions at which water = target + span · (inflow − outflow) at every node.
 
-    Returns the number of iterations, negated if they did not suffice.
+    Returns whether the `iterations` sufficed.
     """
     last = len(position) - 1
     held = np.zeros(2, dtype=np.int64)
@@ -215,8 +215,8 @@ def _solve_step(
         settled &= water_miss <= water_tolerance or not reported
         allowed = tolerance * span * greatest + rounding
         if settled and water_miss + span * flux_miss <= allowed:
-            return iteration
-    return -iteration
+            return True
+    return False
 
 
 @kernel
@@ -234,7 +234,7 @@ def advance(
     positions: Floats,
     passed: Floats,
     fluxes: Floats,
-) -> tuple[float, int, int]:
+) -> tuple[float, int]:
     """Step from day 0 = `times[0]` through the other `times`, under unchanging kinds of boundary.
 
     `position` and `water` are updated in place. `supplies[k]` holds the prescribed flux at the top
@@ -243,7 +243,7 @@ def advance(
 
     A step's error in the water that crosses any face is kept below `tolerance` times the most that
     crosses one, to which `leniency` adds a share of the time already run or still to run.
-    Returns the day reached, the steps and the iterations.
+    Returns the day reached and the number of steps.
     """
     nodes = len(position)
     state, work = np.empty((nodes, 6)), np.empty((2, nodes))
@@ -252,7 +252,7 @@ def advance(
     crossed, total, supply = np.zeros(nodes + 1), np.zeros(nodes + 1), np.empty(2)
     saturation = curves.shape[1] - 2.0
     day, wanted, before = 0.0, 1e-5 * times[1], 1.0
-    steps = iterations = failures = 0
+    steps = failures = 0
     output = 1
     while output < len(times) and steps < _MOST_STEPS + 100 * output and failures < 40:
         remaining = times[output] - day
@@ -276,12 +276,11 @@ def advance(
             supply[end] = share * supplies[output - 1, end] + (1 - share) * supplies[output, end]
         # Saturation spreads at once however short the step, but by one node an iteration.
         patience = _ITERATIONS + (2 * nodes if failures > 1 or steps == 0 else 0)
-        used = _solve_step(
+        solved = _solve_step(
             curves, kinds, trial, target, span, supply, bounds, tolerance,
             water_tolerance, pieces == 1, patience, flux, state, work,
         )  # fmt: skip
-        iterations += abs(used)
-        if used < 0:
+        if not solved:
             wanted = step / 4
             failures += 1
             continue
@@ -320,4 +319,4 @@ def advance(
             for face in range(nodes + 1):
                 passed[output - 1, face], fluxes[output - 1, face] = total[face], flux[face]
             output += 1
-    return day, steps, iterations
+    return day, steps

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import pdist
 
 from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ESTIMATORS = ("matheron", "cressie", "dowd")
 # scikit-gstat holds every pair, so a larger survey is sampled.
@@ -28,8 +31,10 @@ class ExperimentalVariogram:
     sites: int  # how many were used
     azimuth: float | None = None  # degrees clockwise from north; None for all directions
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each lag class."""
+        import pandas as pd
+
         return pd.DataFrame(
             {
                 "pairs": self.pairs,
@@ -51,8 +56,10 @@ class Autocorrelogram:
     pairs: Integers
     correlation_length: float  # λ of exp(−h/λ), m; 0 if even the nearest sites are unrelated
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each lag class."""
+        import pandas as pd
+
         return pd.DataFrame(
             {
                 "pairs": self.pairs,
@@ -192,8 +199,11 @@ def _lag_classes(
     """Both ends and the length of every pair, and the pairs in each class."""
     from skgstat import Variogram
 
+    distances = pdist(xy)
+    if not distances.any():
+        raise InputError("All sites lie at one place. Check the x and y columns.")
     if max_lag is None:
-        max_lag = float(pdist(xy).max()) / (2 if len(xy) >= 15 else 1)
+        max_lag = float(distances.max()) / (2 if len(xy) >= 15 else 1)
     if lag is None:
         lag = max_lag / np.clip(round(np.sqrt(len(xy)) * 1.2), 8, 15)
     if not 0 < lag <= max_lag <= _MOST_CLASSES * lag:
@@ -203,6 +213,8 @@ def _lag_classes(
         )
     # The nudge closes each class on the right, where the pairs of a regular grid fall.
     edges = lag * (np.arange(1, int(max_lag / lag + 1e-9) + 1) + 1e-9)
+    if distances.min() > edges[-1]:
+        return *np.triu_indices(len(xy), 1), distances, []
     pairing = Variogram(xy, np.arange(len(xy), dtype=float), bin_func=edges, fit_method=None)
     groups = pairing.lag_groups()
     classes = [np.flatnonzero(groups == index) for index in range(len(edges))]

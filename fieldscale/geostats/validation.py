@@ -1,13 +1,15 @@
 """What leave-one-out cross-validation says of a model."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from fieldscale.arrays import Booleans, Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +59,10 @@ class CrossValidation:
         """Whether each site is inside its central interval of probability `level`."""
         return np.abs(self.standardised_errors) <= ndtri((1 + level) / 2)
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """A row for each site, with the `mean` and `variance` predicted for its measurement."""
+        import pandas as pd
+
         return pd.DataFrame(
             {
                 "observed": self.observed,

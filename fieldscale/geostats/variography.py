@@ -1,13 +1,13 @@
 """The experimental variograms that show whether a kriging model suits its data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats.experimental import (
     Autocorrelogram,
     ExperimentalVariogram,
@@ -55,9 +55,9 @@ def variography(
         axis = next((s.azimuth for s in model.variogram.structures if s.ratio < 1), 0.0)
         azimuths = [(round(axis) + turn) % 180 for turn in (0, 45, 90, 135)]
     classes: dict[str, Any] = {"lag": lag, "max_lag": max_lag, "seed": model.seed}
-
-    def estimate(*data: Floats, **direction: Any) -> ExperimentalVariogram:
-        return experimental_variogram(*data, estimator=estimator, **classes, **direction)
+    estimate: Callable[..., ExperimentalVariogram] = partial(
+        experimental_variogram, estimator=estimator, **classes
+    )
 
     def describe(covariate: Covariate) -> CovariateVariograms:
         distances, nearest = KDTree(covariate.xy, balanced_tree=False).query(model.xy)

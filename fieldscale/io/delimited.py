@@ -71,7 +71,7 @@ def _separated(data: bytes, wanted: Collection[str], name: str) -> tuple[bytes, 
     if not scores or not scores[best][1]:
         aligned = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", re.sub(rb"[ \t]+", b" ", data))
         rows, _ = _first_rows(aligned, " ", name)
-        if not scores or max(heading_score(row, wanted) for row in rows)[0]:
+        if not scores or any(heading_score(row, wanted)[0] for row in rows):
             return aligned, " "
     return data, best
 

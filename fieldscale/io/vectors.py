@@ -9,6 +9,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
+import pyarrow as pa
 import pyogrio
 
 from fieldscale.errors import InputError
@@ -51,6 +52,8 @@ def read_parquet(path: Path) -> pd.DataFrame:
         frame = (
             gpd.read_parquet(path) if b"geo" in (about.metadata or {}) else pd.read_parquet(path)
         )
+        for _, text in frame.select_dtypes("string").items():
+            pa.array(text).validate(full=True)  # Arrow takes a file's word that it is UTF-8.
     frame.attrs = {}
     return frame
 

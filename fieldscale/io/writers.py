@@ -56,8 +56,18 @@ def write_vector(frame: gpd.GeoDataFrame, path: Path) -> None:
         warnings.filterwarnings("ignore", "'crs' was not provided")
         try:
             frame.to_file(path, driver=_DRIVERS[suffix], index=False, dataset_options=options)
+            if suffix == ".shp":
+                _check_whole(path, len(frame))
         except (DataSourceError, DataLayerError) as error:
             raise OSError(str(error)) from error
+
+
+def _check_whole(shapefile: Path, rows: int) -> None:
+    """GDAL does not notice when a full disk cuts a shapefile's table short."""
+    table = shapefile.with_suffix(".dbf").read_bytes()
+    header, record = (int.from_bytes(table[i : i + 2], "little") for i in (8, 10))
+    if not header or len(table) < header + rows * record or len(gpd.read_file(shapefile)) != rows:
+        raise OSError(f"{shapefile.name} was cut short")
 
 
 def _escaped(cell: Any) -> Any:

@@ -131,7 +131,9 @@ class Zones(Command):
     title = "Management zones"
     options = (
         Layers("", "Rasters", "Of one field.", name="INPUT", kind=RASTERS, required=True),
-        Option("--zones", "Zones (a number, or auto)", "The default, auto, chooses from 2 to 6."),
+        Option(
+            "--zones", "Zones (a number, or auto)", "The default is one for each rate, or auto."
+        ),
         *shared.zoning(advanced=False),
         shared.BOUNDARY,
         shared.CRS,

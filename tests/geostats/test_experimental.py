@@ -71,3 +71,10 @@ def test_a_large_survey_is_sampled_whatever_its_order():
 def test_refusals(options):
     with pytest.raises(InputError):
         experimental_variogram(GRID, GRID[:, 0], **options)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_classes_that_hold_no_pair_are_left_out():
+    assert experimental_variogram(GRID, GRID[:, 0], lag=0.1, max_lag=0.5).to_frame().empty
+    with pytest.raises(InputError, match="one place"):
+        experimental_variogram(0 * GRID, GRID[:, 0])

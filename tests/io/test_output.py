@@ -8,11 +8,15 @@ import os
 import signal
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.io.manifest import MANIFEST
 from fieldscale.io.output import staged_file, staged_folder
+from fieldscale.io.writers import write_vector
+from tests.io.disk import room_for
+from tests.io.survey import as_layer, survey
 
 OLD = {"a.tif": "old a", "b.tif": "old b", "sites/1.txt": "old 1"}
 NEW = {"a.tif": "new a", "c.tif": "new c", "sites/2.txt": "new 2"}
@@ -185,6 +189,18 @@ def test_an_input_is_known_under_another_name(tmp_path):
     os.link(tmp_path / "a.csv", tmp_path / "link.csv")
     with pytest.raises(InputError, match="this is an input"):
         write_one(tmp_path / "a.csv", "result", inputs=[tmp_path / "link.csv"])
+
+
+@pytest.mark.parametrize("suffix", [".shp", ".gpkg", ".geojson"])
+def test_a_vector_file_cut_short_by_a_full_disk_is_not_published(suffix, tmp_path):
+    layer = as_layer(pd.concat([survey()] * 60))
+    with (
+        pytest.raises(FieldscaleError, match="could not be written"),
+        staged_file(tmp_path / f"a{suffix}", overwrite=False) as staged,
+        room_for(45_000),
+    ):
+        write_vector(layer, staged)
+    assert not list(tmp_path.iterdir())
 
 
 def test_out_must_be_of_the_right_kind(out):

@@ -113,12 +113,22 @@ def test_any_bytes_give_a_result_or_our_own_error(tmp_path):
 
 
 FOUND_BY_FUZZING = [
+    " \t",
     f"wkt,h,theta\n{'9' * 400} (9 9),1,0.3",
 ]
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("text", FOUND_BY_FUZZING, ids=range(len(FOUND_BY_FUZZING)))
-def test_what_fuzzing_found(read, text):
+def test_what_fuzzing_found(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
     with contextlib.suppress(InputError):
-        check_sound(read(text))
+        check_sound(read_samples(tmp_path / "a.csv"))
+
+
+def test_damaged_text_in_a_parquet_file(tmp_path):
+    path = tmp_path / "a.parquet"
+    survey().to_parquet(path, compression=None)
+    path.write_bytes(path.read_bytes().replace("Bödi".encode(), b"B\xff\xffdi"))
+    with pytest.raises(InputError, match="damaged"):
+        read_samples(path)

@@ -79,4 +79,5 @@ class Session:
 
 
 def _run(command, environment):
-    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900)
+    bounded = ["timeout", "600", *command]  # which also ends the virtual screen
+    return subprocess.run(bounded, env=environment, capture_output=True, text=True)

@@ -163,6 +163,15 @@ def test_any_layer_arrives_as_its_file_would(qgis, run, samples, geometry, optio
     assert arrived[columns].to_dict("list") == expected[columns].to_dict("list")
 
 
+def test_a_file_is_read_in_place_until_it_has_unsaved_edits(qgis, run, samples, tmp_path):
+    layer = qgis.add_table(samples, "ogr")
+    run(INPUT=layer, COVARIATE_POINTS=layer, COVARIATE_POINTS_COLUMN="theta")
+    assert received(tmp_path)[0][1:3] == [str(samples), f"--covariate=theta={samples}"]
+    qgis.delete_without_saving(layer, "site = 'B'")
+    run(INPUT=layer)
+    assert set(read_samples(tmp_path / "input.gpkg")["site"]) == {"Été", "C"}
+
+
 def test_a_raster_arrives_with_the_crs_and_nodata_set_in_qgis(qgis, run, tmp_path):
     path = write_raster(tmp_path / "yield.tif", np.float32([[1, 2], [0, 4]]), crs=None)
     layer = qgis.add_raster(path, crs="EPSG:32611", nodata=0)

@@ -71,6 +71,10 @@ def test_the_untouched_dialog_passes_only_the_samples(desktop):
     assert set(desktop["filled"]) - choices == {"INPUT", "OVERWRITE", "LOAD", "OUTPUT"}
 
 
+def test_batch_mode_runs_and_loads(desktop):
+    assert desktop["batch"] == ["batch"]
+
+
 def test_maps_equal_the_command_lines_in_a_misconfigured_qgis(profile, demo, typed, tmp_path):
     for module in ("click", "rasterio"):
         (tmp_path / f"{module}.py").write_text("raise ImportError('meant for another Python')")

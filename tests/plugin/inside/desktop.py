@@ -1,4 +1,4 @@
-"""Run the demo from its dialog in the QGIS window, then open the main dialog, and picture both.
+"""In the QGIS window: run the demo from its dialog, open the main dialog, and run a batch.
 
 FIELDSCALE_SCREENSHOTS names the folder for the pictures, the demo and desktop.json.
 """
@@ -10,7 +10,8 @@ from pathlib import Path
 
 import processing
 from processing.core.ProcessingResults import resultsList
-from qgis.core import QgsProject, QgsVectorLayer
+from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QDockWidget
 from qgis.utils import iface
@@ -65,12 +66,31 @@ def open_main_dialog():
     return {"filled": [name for name, value in values.items() if value not in (None, "", [])]}
 
 
+def run_batch():
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("fieldscale:krige")
+    dialog = BatchAlgorithmDialog(algorithm, iface.mainWindow())
+    table = dialog.mainWidget()
+    row = {"INPUT": str(FOLDER / "demo/sites.gpkg"), "VALUE": "head_factor", "CELL": 20}
+    for name, value in row.items():
+        widget = table.wrappers[0][table.parameter_to_column[name]]
+        widget.setParameterValue(value, table.processing_context)
+    output = table.tblParameters.cellWidget(1, table.parameter_to_column["OUTPUT"])
+    output.setValue(str(FOLDER / "batch.tif"))
+    table.checkLoadLayersOnCompletion.setChecked(True)
+    dialog.runAlgorithm()
+    dialog.close()
+    return {"batch": [node.name() for node in project.layerTreeRoot().findGroups()[0].children()]}
+
+
 def main():
     try:
-        seen = run_demo() | open_main_dialog()
+        seen = run_demo() | open_main_dialog() | run_batch()
     except Exception:
         seen = {"fault": traceback.format_exc()}
     (FOLDER / "desktop.json").write_text(json.dumps(seen))
+    # QGIS would ask before leaving with a task running or the project changed.
+    while QgsApplication.taskManager().countActiveTasks():
+        wait(0.1)
     project.setDirty(False)
     iface.actionExit().trigger()
 

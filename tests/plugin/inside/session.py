@@ -107,6 +107,13 @@ def add_table(uri, provider, *, in_memory=False, subset="", selected=""):
     return project.addMapLayer(layer).id()
 
 
+def delete_without_saving(identifier, expression):
+    layer = project.mapLayer(identifier)
+    layer.startEditing()
+    layer.selectByExpression(expression)
+    layer.deleteSelectedFeatures()
+
+
 def add_raster(path, *, crs, nodata):
     """A raster whose CRS and nodata value were set in QGIS, and are not in its file."""
     layer = QgsRasterLayer(path, "yield 2024")
