@@ -6,9 +6,9 @@ from measure import best_time, in_fresh_process, print_table, quick
 from scipy.optimize import least_squares
 from scipy.sparse import csr_matrix
 
-from fieldscale.scaling import scale
 from fieldscale.scaling.families import family_of
 from fieldscale.scaling.hydraulic import hydraulic_readings
+from fieldscale.scaling.scaler import scale
 from fieldscale.scaling.soil_fit import solve_soil
 from fieldscale.scaling.survey import Survey
 

@@ -16,12 +16,14 @@ from fieldscale.progress import Progress
 from fieldscale.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from fieldscale.io.flow_case import read_flow_case
     from fieldscale.io.samples import read_samples
     from fieldscale.maps.totals import FieldMean
     from fieldscale.maps.zones.result import Zoning
     from fieldscale.scaling import ScalingResult
     from fieldscale.workflow.descaling import descale
     from fieldscale.workflow.field import Field, krige_factors, read_field
+    from fieldscale.workflow.hydrus import export_hydrus
     from fieldscale.workflow.mapping import map_field
     from fieldscale.workflow.scaling import scale
     from fieldscale.workflow.soil_map import SoilMap
@@ -38,9 +40,11 @@ __all__ = [
     "SoilMap",
     "Zoning",
     "descale",
+    "export_hydrus",
     "krige_factors",
     "map_field",
     "read_field",
+    "read_flow_case",
     "read_samples",
     "scale",
     "zone_rasters",
@@ -48,12 +52,14 @@ __all__ = [
 
 # Loaded on first use, which keeps `import fieldscale` and `fieldscale --help` quick.
 _HOMES = {
+    "io.flow_case": ("read_flow_case",),
     "io.samples": ("read_samples",),
     "maps.totals": ("FieldMean",),
     "maps.zones.result": ("Zoning",),
     "scaling": ("ScalingResult",),
     "workflow.descaling": ("descale",),
     "workflow.field": ("Field", "krige_factors", "read_field"),
+    "workflow.hydrus": ("export_hydrus",),
     "workflow.mapping": ("map_field",),
     "workflow.scaling": ("scale",),
     "workflow.soil_map": ("SoilMap",),

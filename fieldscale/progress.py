@@ -12,7 +12,7 @@ class Progress:
     def note(self, message: str) -> None:
         """Something assumed, dropped or doubtful, which the user should read."""
 
-    def stage(self, name: str, fraction: float = 0.0) -> None:
+    def stage(self, name: str, *, fraction: float = 0.0) -> None:
         """The job is in the stage `name`, of which `fraction` (0 to 1) is done."""
 
     def notes(self, messages: Iterable[str]) -> None:

@@ -30,6 +30,10 @@ COMMANDS = (
 )
 
 
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -47,9 +51,8 @@ class _Commands(click.Group):
         except (FieldscaleError, OSError) as error:
             if isinstance(error, BrokenPipeError):
                 raise
-            failure = click.ClickException(str(error))
-            failure.exit_code = 2 if isinstance(error, InputError) else 1
-            raise failure from error
+            failure = _BadInput if isinstance(error, InputError) else click.ClickException
+            raise failure(str(error)) from error
 
 
 def _unwind_on_termination(ctx: click.Context) -> None:

@@ -31,7 +31,7 @@ class _JsonLines(Display):
     def note(self, message: str) -> None:
         self._send(event="note", message=message)
 
-    def stage(self, name: str, fraction: float = 0.0) -> None:
+    def stage(self, name: str, *, fraction: float = 0.0) -> None:
         self._send(event="progress", stage=name, fraction=round(fraction, 4))
 
     def done(self, outputs: Iterable[Path]) -> None:
@@ -52,7 +52,7 @@ class _Terminal(Display):
     def note(self, message: str) -> None:
         self._print(f"Note: {message}", style="yellow")
 
-    def stage(self, name: str, fraction: float = 0.0) -> None:
+    def stage(self, name: str, *, fraction: float = 0.0) -> None:
         self._bars.update(self._task, description=name, total=1.001, completed=fraction)
 
     def done(self, outputs: Iterable[Path]) -> None:

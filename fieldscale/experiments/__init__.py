@@ -12,7 +12,6 @@ from fieldscale.experiments.integral_correction import (
     conductivity_by_integral,
     conductivity_from_flux,
 )
-from fieldscale.experiments.inverse import scale_inverse
 from fieldscale.experiments.profile_method import ConductivityEstimates, instantaneous_profile
 
 __all__ = [
@@ -26,6 +25,5 @@ __all__ = [
     "flux_at_depth",
     "implied_profile",
     "instantaneous_profile",
-    "scale_inverse",
     "state_space_evaporation",
 ]

@@ -1,6 +1,7 @@
 """The inverse method: a soil and its factors from drainage or outflow (Eching et al. 1994)."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from fieldscale.experiments.inverse_each import scale_each
 from fieldscale.experiments.inverse_fit import fit_soil
 from fieldscale.experiments.inverse_outflow import OutflowExperiment, alike
 from fieldscale.experiments.inverse_reference import FREE, scale_reference
-from fieldscale.scaling import ScalingResult, scale
+from fieldscale.phrases import counted, listed
+from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.layers import nearest_depth
-from fieldscale.scaling.survey import Survey, counted, listed
+from fieldscale.scaling.scaler import scale
+from fieldscale.scaling.survey import Survey
 from fieldscale.scaling.tables import site_places
 
 _CORE_LENGTH = 6.0  # cm, as in Eching et al. (1994)
@@ -133,7 +136,8 @@ def _from_field(
     together = scale_reference(field, places, seed=seed, by_group=not each)
     if not each:
         return together
-    tubes, guesses, lost = {}, {}, []
+    tubes, lost = {}, []
+    guesses: dict[str, Any] = {}
     for number, site in enumerate(together.sites.itertuples()):
         try:
             tubes[site.site, np.nan] = field.of_sites(np.array([number]), np.zeros((1, 2)))

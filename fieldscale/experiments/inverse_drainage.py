@@ -125,7 +125,7 @@ class DrainageExperiment:
 
     def totals(self, soil: VanGenuchten) -> Curves:
         depths = np.linspace(0, min(self.depth, self.water_table or np.inf), 201)
-        storage = np.trapezoid(self._run(soil, depths).theta, depths)
+        storage = np.asarray(np.trapezoid(self._run(soil, depths).theta, depths))
 
         def drained(times: Floats) -> Floats:
             return np.interp(self._clock(times), self._clock(self._times), storage[0] - storage)

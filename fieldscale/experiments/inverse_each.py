@@ -14,10 +14,11 @@ from geopandas import GeoDataFrame
 from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError
 from fieldscale.experiments.inverse_fit import Experiment, SoilFit, fit_soil, standard_errors
-from fieldscale.scaling import ScalingResult, scale
+from fieldscale.phrases import counted, listed
+from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.factors import powers_of
 from fieldscale.scaling.result import FACTORS
-from fieldscale.scaling.survey import counted, listed
+from fieldscale.scaling.scaler import scale
 from fieldscale.soil import Soil, VanGenuchten
 
 _POINTS = 12

@@ -117,7 +117,7 @@ def fit_soil(
 
     `noise` is that of each kind of reading, if an earlier fit has measured it.
     """
-    noise = noise or {kind: first for kind, (first, _) in _NOISE.items()}
+    scatter = noise or {kind: first for kind, (first, _) in _NOISE.items()}
     theta_s = experiment.theta_s
 
     def residuals(unknowns: Floats) -> Residuals:
@@ -125,7 +125,7 @@ def fit_soil(
 
     def misfit(unknowns: Floats) -> Floats:
         try:
-            return standardised(residuals(unknowns), noise)
+            return standardised(residuals(unknowns), scatter)
         except ConvergenceError:
             return np.full(len(experiment.sites), _FAILED)
 
@@ -141,9 +141,9 @@ def fit_soil(
     for _ in range(3):
         rmse = _rmse(residuals(best.x))
         measured = {kind: max(value, _NOISE[kind][1]) for kind, value in rmse.items()}
-        if all(abs(np.log(value / noise[kind])) < 0.1 for kind, value in measured.items()):
+        if all(abs(np.log(value / scatter[kind])) < 0.1 for kind, value in measured.items()):
             break
-        noise = measured
+        scatter = measured
         best = _descend(misfit, best.x)
         iterations += best.njev
 
@@ -159,7 +159,7 @@ def fit_soil(
         soil=_soil(best.x, theta_s),
         rivals=tuple(rivals),
         axes=directions * np.sqrt(np.maximum(variances, 0)),
-        noise={kind: noise[kind] for kind in rmse},
+        noise={kind: scatter[kind] for kind in rmse},
         rmse=_rmse(residuals(best.x)),
         readings=len(best.fun),
         converged=bool(best.success),

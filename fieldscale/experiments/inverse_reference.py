@@ -21,10 +21,10 @@ from fieldscale.experiments.inverse_fit import (
     standard_errors,
     standardised,
 )
+from fieldscale.phrases import counted, listed
 from fieldscale.scaling import ScalingFit, ScalingResult, renormalise
 from fieldscale.scaling.factors import Factors
 from fieldscale.scaling.quality import root_mean_squares
-from fieldscale.scaling.survey import counted, listed
 from fieldscale.scaling.tables import factor_columns
 from fieldscale.soil import VanGenuchten
 

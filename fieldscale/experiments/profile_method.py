@@ -18,7 +18,7 @@ from fieldscale.experiments.profiles import (
     split_profiles,
     storage_weights,
 )
-from fieldscale.scaling.survey import counted, listed
+from fieldscale.phrases import counted, listed
 
 GRADIENTS = ("measured", "two-depths", "unit")
 _LARGEST_RELATIVE_ERROR = 0.5  # K must stand two standard errors clear of zero

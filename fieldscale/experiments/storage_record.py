@@ -9,7 +9,7 @@ from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.experiments.profiles import Readings, storage_weights
 from fieldscale.experiments.storage_filter import Schedule
-from fieldscale.scaling.survey import counted
+from fieldscale.phrases import counted
 
 TIMINGS = {
     "before-reading": "at its time, just before any reading then",

@@ -250,6 +250,7 @@ def advance(
     trial, drift, target = np.empty(nodes), np.zeros(nodes), np.empty(nodes)
     flux, flux_before, flux_slope = np.zeros(nodes + 1), np.zeros(nodes + 1), np.zeros(nodes + 1)
     crossed, total, supply = np.zeros(nodes + 1), np.zeros(nodes + 1), np.empty(2)
+    offered, offered_before = np.zeros(2), np.zeros(2)
     saturation = curves.shape[1] - 2.0
     day, wanted, before = 0.0, 1e-5 * times[1], 1.0
     steps = failures = 0
@@ -267,13 +268,16 @@ def advance(
             if failures == 0 and position[i] < saturation:
                 guess = position[i] + max(min(ratio * drift[i], 20.0), -20.0)
                 trial[i] = min(max(guess, 1.0), (position[i] + saturation) / 2)
-        share = (remaining - step) / (times[output] - times[output - 1])
+        share = (remaining - step / 2) / (times[output] - times[output - 1])
         for end in range(2):
             i = end * (nodes - 1)
             if position[i] <= bounds[end, 0] or position[i] >= bounds[end, 1]:
                 trial[i] = position[i]
             trial[i] = min(max(trial[i], bounds[end, 0]), bounds[end, 1])
-            supply[end] = share * supplies[output - 1, end] + (1 - share) * supplies[output, end]
+            rate = share * supplies[output - 1, end] + (1 - share) * supplies[output, end]
+            # The step passes exactly what is offered in it, also just after a corner of the flux.
+            offered[end] = step * rate
+            supply[end] = (offered[end] - carry * offered_before[end]) / span
         # Saturation spreads at once however short the step, but by one node an iteration.
         patience = _ITERATIONS + (2 * nodes if failures > 1 or steps == 0 else 0)
         solved = _solve_step(
@@ -309,6 +313,7 @@ def advance(
             water[i] += crossed[i] - crossed[i + 1]
             drift[i] = trial[i] - position[i]
             position[i] = trial[i]
+        offered_before[0], offered_before[1] = offered[0], offered[1]
         day = times[output] if pieces == 1 else day + step
         wanted, before = step * (min(growth, 1.0) if failures else growth), step
         failures = 0

@@ -25,6 +25,7 @@ from fieldscale.geostats.observations import (
 )
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
+from fieldscale.phrases import counted
 
 _FEWEST_PLACES = 3
 _FEWEST_COVARIATE_PLACES = 10
@@ -136,8 +137,8 @@ def _fitted(
     needed = _FEWEST_PLACES + columns.shape[1] - 1
     if (count := len(_distinct(xy))) < needed:
         raise InputError(
-            f"{name} is measured at {count} place(s), and fitting a variogram needs at least "
-            f"{needed}, and should have 50. Add sites, or give a variogram with --variogram."
+            f"{name} is measured at {counted(count, 'place')}, and fitting a variogram needs at "
+            f"least {needed}, and should have 50. Add sites, or give a variogram with --variogram."
         )
     centred, columns = (values, columns) if mean is None else (values - mean, columns[:, 1:])
     size = np.abs(values).max() or 1.0
@@ -193,8 +194,8 @@ def _usable(covariates: Sequence[Covariate], xy: Floats) -> tuple[list[Covariate
             usable.append(tamed := _without_spikes(each, xy))
             if count := np.count_nonzero(tamed.values != each.values):
                 notes.append(
-                    f"{count} value(s) of {each.name} lie far beyond the rest, and beyond any at "
-                    f"the sites. They are limited to between {tamed.values.min():.4g} and "
+                    f"{each.name} has {counted(count, 'value')} far beyond the rest, and beyond "
+                    f"any at the sites. It is limited to between {tamed.values.min():.4g} and "
                     f"{tamed.values.max():.4g}."
                 )
             continue

@@ -28,7 +28,7 @@ class _CustomModel:
     def __call__(self, _parameters: list[float], distance: Floats) -> Floats:
         # PyKrige expects the nugget at a distance of zero, and removes it where it must.
         azimuth = self.variogram.structures[0].azimuth
-        return self.variogram.semivariance(np.maximum(distance, 1e-300), azimuth)
+        return self.variogram.semivariance(np.maximum(distance, 1e-300), azimuth=azimuth)
 
 
 def to_pykrige(variogram: Variogram) -> dict[str, Any]:

@@ -75,8 +75,8 @@ class Autocorrelogram:
 def experimental_variogram(
     xy: ArrayLike,
     values: ArrayLike,
-    other: ArrayLike | None = None,
     *,
+    other: ArrayLike | None = None,
     lag: float | None = None,
     max_lag: float | None = None,
     azimuth: float | None = None,

@@ -59,7 +59,7 @@ class LocalSolver:
         size = sum(min(len(rows), count) for rows, _, count in self._searches)
         self.chunk = int(np.clip(250_000 // (size + len(anchors) // 4), 48, 8192))
         # Neighbours that cannot fix the slopes keep those of the whole field.
-        self._coefficients: Floats = np.linalg.lstsq(data.trend, data.values)[0]
+        self._coefficients = np.linalg.lstsq(data.trend, data.values)[0].astype(float)
         self._residuals = data.values - data.trend @ self._coefficients
 
     def estimate(self, points: Floats, trend: Floats, support: Support) -> Estimate:

@@ -22,6 +22,7 @@ from fieldscale.geostats.observations import (
     match_variables,
 )
 from fieldscale.geostats.variogram import Variogram
+from fieldscale.phrases import counted
 
 
 class Problem:
@@ -100,8 +101,8 @@ class Problem:
         drift = checked_drift(drift, len(xy))
         if drift.shape[1] != self._trend.drifts:
             raise InputError(
-                f"The sites have {self._trend.drifts} drift variable(s) and the targets have "
-                f"{drift.shape[1]}. Give the same drift variables at both."
+                f"The sites have {counted(self._trend.drifts, 'drift variable')} and the targets "
+                f"have {drift.shape[1]}. Give the same drift variables at both."
             )
         means = np.broadcast_to(np.arange(self._means) == 0, (len(xy), self._means))
         return xy, np.hstack([means, self._trend.terms(xy, drift)])
@@ -111,7 +112,7 @@ class Problem:
         notes = []
         if (shared := self.sites.count[self.sites.count > 1]).size:
             notes.append(
-                f"{shared.sum()} samples share {len(shared)} place(s) and are treated as "
+                f"{shared.sum()} samples share {counted(len(shared), 'place')} and are treated as "
                 "replicates there."
             )
         if self._trend.dropped:

@@ -13,6 +13,7 @@ from scipy import special
 
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.phrases import counted
 
 MODELS = ("spherical", "exponential", "gaussian", "matern")
 
@@ -144,7 +145,7 @@ class Variogram:
         for sill in (self.nugget, *(s.partial_sill for s in self.structures)):
             if len(np.atleast_2d(sill)) != size:
                 raise InputError(
-                    f"The variogram has {size} variable(s) but a nugget or partial_sill of "
+                    f"The variogram has {counted(size, 'variable')} but a nugget or partial_sill of "
                     f"{np.asarray(sill).tolist()}. For co-kriging, list the names under "
                     '"variables" and give matrices with a row for each; otherwise give numbers.'
                 )
@@ -189,7 +190,7 @@ class Variogram:
         return total
 
     def semivariance(
-        self, distance: ArrayLike, azimuth: float | None = None, *, pair: tuple[int, int] = (0, 0)
+        self, distance: ArrayLike, *, azimuth: float | None = None, pair: tuple[int, int] = (0, 0)
     ) -> Floats:
         """Semivariance at distances in metres, towards `azimuth` or averaged over all directions.
 

@@ -68,7 +68,7 @@ def variography(
         cross = None
         if paired.sum() >= _FEWEST_PAIRED_SITES:
             beside = covariate.values[nearest[paired]]
-            cross = estimate(model.xy[paired], model.residuals[paired], beside)
+            cross = estimate(model.xy[paired], model.residuals[paired], other=beside)
         return CovariateVariograms(covariate.name, estimate(covariate.xy, covariate.values), cross)
 
     return Variography(

@@ -13,7 +13,8 @@ from fieldscale.io.crs import centre, crs_name, parse_crs, transform
 from fieldscale.io.places import check_alignable, settle_crs, source_crs, wkt_shapes
 from fieldscale.io.points import locate
 from fieldscale.io.sources import read_tables
-from fieldscale.io.table import Source, Table, counted, listed
+from fieldscale.io.table import Source, Table, quoted_list
+from fieldscale.phrases import counted
 
 # Sites are stray if they are few, and this many times farther out than all the rest.
 _STRAY_RATIO = 10
@@ -43,7 +44,7 @@ def read_boundary(
     if not inside.all():
         table.note(
             f"it leaves out {counted(int((~inside).sum()), 'site')} "
-            f"({listed(names[~inside])}), which still inform the map."
+            f"({quoted_list(names[~inside])}), which still inform the map."
         )
     return area, tuple(table.notes)
 
@@ -77,7 +78,7 @@ def check_stray_sites(sites: gpd.GeoDataFrame) -> None:
         x, y = transform(xy[stray[:1]], sites.crs, source_crs(sites))[0]
         several = len(stray) > 1
         raise InputError(
-            f"{'Sites' if several else 'Site'} {listed(names[stray])} "
+            f"{'Sites' if several else 'Site'} {quoted_list(names[stray])} "
             f"{'lie up to' if several else 'lies'} {_length(far[0])} from the others, at "
             f"({x:.9g}, {y:.9g}), while the rest are within {_length(far[len(stray)])} of their "
             "centre. Correct the coordinates or remove the rows; if they are right, give "

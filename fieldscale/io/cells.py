@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fieldscale.arrays import Floats
-from fieldscale.io.table import TEXT, Table, counted, quoted
+from fieldscale.io.table import TEXT, Table, quoted
+from fieldscale.phrases import counted
 
 MISSING = frozenset(
     {"", "-", "--", "---", "—", ".", "?", "*", "\\n", "missing", "no data", "nodata"}

@@ -11,7 +11,7 @@ from fieldscale.errors import InputError
 from fieldscale.io.cells import labels, numbers
 from fieldscale.io.dates import holds_dates
 from fieldscale.io.roles import DIMENSIONS, ROLES, Heading, describe, recognise
-from fieldscale.io.table import Table, listed, quoted
+from fieldscale.io.table import Table, quoted, quoted_list
 from fieldscale.io.units import PF, fold, parse_unit, says_nothing
 
 
@@ -146,7 +146,7 @@ def _best(table: Table, found: list[Column]) -> Column:
     ]
     if rivals:
         raise table.error(
-            f"the columns {listed(column.name for column in (best, *rivals))} could each be "
+            f"the columns {quoted_list(column.name for column in (best, *rivals))} could each be "
             f"{role}. Keep one, or choose with --column {role}=NAME."
         )
     _note_choice(table, role, best, others)
@@ -185,7 +185,7 @@ def _site_column(table: Table, found: list[Column], shared: Collection[str], lon
         pairs = pd.DataFrame({"fine": codes[best.name], "coarse": codes[other.name]})
         if pairs.drop_duplicates()["fine"].duplicated().any() or other.name.strip() == best.name:
             raise table.error(
-                f"the columns {listed([best.name, other.name])} could each name the site, and "
+                f"the columns {quoted_list([best.name, other.name])} could each name the site, and "
                 "they divide the rows differently. Choose with --column site=NAME; if it takes "
                 "both to name a site, join them in one column."
             )
@@ -197,5 +197,5 @@ def _note_choice(table: Table, role: str, best: Column, others: list[Column]) ->
     if others:
         table.note(
             f"{role} was taken from column {quoted(best.name)}, not from "
-            f"{listed(column.name for column in others)}. --column {role}=NAME chooses another."
+            f"{quoted_list(column.name for column in others)}. --column {role}=NAME chooses another."
         )

@@ -26,7 +26,8 @@ from fieldscale.io.places import check_alignable, in_crs, settle_crs
 from fieldscale.io.points import locate
 from fieldscale.io.roles import recognise
 from fieldscale.io.sources import is_raster
-from fieldscale.io.table import Source, Table, counted, listed, quoted
+from fieldscale.io.table import Source, Table, quoted, quoted_list
+from fieldscale.phrases import counted
 
 MOST_POINTS = 200_000
 _MOST_DRIFT_CELLS = 9_000_000
@@ -160,7 +161,7 @@ def _only_value_column(table: Table, coordinates: tuple[str, ...]) -> str:
     found = [name for name in table.headings if is_value(name)]
     if len(found) != 1:
         raise table.error(
-            f"the covariate could be any of {listed(found or table.headings, 30)}. "
+            f"the covariate could be any of {quoted_list(found or table.headings, 30)}. "
             f"Choose with --covariate COLUMN={table.short_name}."
         )
     return found[0]
@@ -243,12 +244,12 @@ def _band_index(table: Table, descriptions: tuple[str | None, ...], band: str | 
     if len(names) == 1:
         return 0
     if band is None:
-        table.note(f"the first of its {len(names)} bands was used ({listed(names)}).")
+        table.note(f"the first of its {len(names)} bands was used ({quoted_list(names)}).")
         return 0
     for i, name in enumerate(names):
         if band.casefold() in (name.casefold(), str(i + 1)):
             return i
-    raise table.error(f"there is no band {quoted(band)}. Its bands are {listed(names, 30)}.")
+    raise table.error(f"there is no band {quoted(band)}. Its bands are {quoted_list(names, 30)}.")
 
 
 @contextmanager

@@ -9,8 +9,9 @@ import pandas as pd
 from fieldscale.errors import InputError
 from fieldscale.io.cells import MISSING, as_text, decimal_mark, looks_numeric
 from fieldscale.io.roles import recognise
-from fieldscale.io.table import Table, counted, distinct_headings, rows_named
+from fieldscale.io.table import Table, distinct_headings, rows_named
 from fieldscale.io.units import fold, is_unit, says_nothing
+from fieldscale.phrases import counted
 
 SEARCHED_ROWS = 200
 _SUMMARY = re.compile(

@@ -5,7 +5,8 @@ import pandas as pd
 
 from fieldscale.io.readings import Readings
 from fieldscale.io.roles import PARAMETERS
-from fieldscale.io.table import counted, listed, quoted
+from fieldscale.io.table import quoted
+from fieldscale.phrases import counted
 
 _ONLY_SITE = "1"
 _FACTS = ("group", "depth", *PARAMETERS)
@@ -59,17 +60,19 @@ def join_facts(rows: pd.DataFrame, facts: Readings) -> pd.DataFrame:
     matched = known["site"].isin(rows["site"].dropna().unique())
     if known["site"].isna().all():
         raise table.error(
-            f"it has no site column to join on. Its columns are {listed(table.headings, 30)}; "
+            f"it has no site column to join on. Its columns are {quoted_list(table.headings, 30)}; "
             "name one with --column site=NAME."
         )
     if not matched.any():
         raise table.error(
-            f"none of its sites ({listed(known['site'].dropna().unique(), 3)}) is among those of "
-            f"the readings ({listed(rows['site'].dropna().unique(), 3)}). Spell the names alike, "
+            f"none of its sites ({quoted_list(known['site'].dropna().unique(), 3)}) is among those of "
+            f"the readings ({quoted_list(rows['site'].dropna().unique(), 3)}). Spell the names alike, "
             "with any leading zeros, or choose the column with --column site=NAME."
         )
     if len(spare := known["site"][~matched].unique()):
-        table.note(f"there are no readings for {counted(len(spare), 'site')} ({listed(spare)}).")
+        table.note(
+            f"there are no readings for {counted(len(spare), 'site')} ({quoted_list(spare)})."
+        )
     known = known[matched]
     by_depth = "depth" in known and "depth" in rows and known["site"].duplicated().any()
     keys = ["site", "depth"] if by_depth else ["site"]
@@ -86,7 +89,7 @@ def join_facts(rows: pd.DataFrame, facts: Readings) -> pd.DataFrame:
         rows[role] = rows[role].fillna(joined) if role in rows else joined
         if len(lacking := rows["site"][rows[role].isna()].dropna().unique()):
             table.note(
-                f"it gives no {role} for {counted(len(lacking), 'site')} ({listed(lacking)})."
+                f"it gives no {role} for {counted(len(lacking), 'site')} ({quoted_list(lacking)})."
             )
     return rows
 

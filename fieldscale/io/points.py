@@ -12,7 +12,8 @@ from fieldscale.io.crs import crs_name
 from fieldscale.io.places import Places, as_points, choose_working_crs, in_crs, read_places
 from fieldscale.io.roles import recognise
 from fieldscale.io.sources import read_tables
-from fieldscale.io.table import Source, Table, counted, listed, quoted, rows_named
+from fieldscale.io.table import Source, Table, quoted, quoted_list, rows_named
+from fieldscale.phrases import counted
 
 
 def read_points(
@@ -37,7 +38,9 @@ def read_points(
     frame = _numeric(table, wanted)
     keep = ~np.isnan(xy[:, 0]) & frame[list(values)].notna().all(axis=1).to_numpy()
     if not keep.any():
-        raise table.error(f"no row has both a place and a value of {listed(values)}. Fill them in.")
+        raise table.error(
+            f"no row has both a place and a value of {quoted_list(values)}. Fill them in."
+        )
     if not keep.all():
         table.note(
             f"dropped {counted(int((~keep).sum()), 'row')} with a missing place or value "
@@ -64,7 +67,7 @@ def read_targets(
     if (gaps := frame.isna()).any(axis=None):
         row = gaps.any(axis=1).idxmax()
         raise table.error(
-            f"this target lacks {listed(frame.columns[gaps.loc[row]])}. Fill it in or remove it.",
+            f"this target lacks {quoted_list(frame.columns[gaps.loc[row]])}. Fill it in or remove it.",
             row=row,
         )
     xy = in_crs(table, places, like.crs)
@@ -93,7 +96,7 @@ def locate(
     places = read_places(table, found, crs=crs, units={}, like=like)
     if places is None:
         raise table.error(
-            f"it has no coordinates. Its columns are {listed(table.headings, 30)}; "
+            f"it has no coordinates. Its columns are {quoted_list(table.headings, 30)}; "
             "name them with --column x=NAME --column y=NAME."
         )
     return table, places

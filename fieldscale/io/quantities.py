@@ -10,7 +10,7 @@ from fieldscale.errors import InputError
 from fieldscale.io.cells import numbers, without_unit
 from fieldscale.io.columns import Column
 from fieldscale.io.roles import DIMENSIONS, TOTALS
-from fieldscale.io.table import TEXT, Table, counted, listed, quoted, rows_named
+from fieldscale.io.table import TEXT, Table, quoted, quoted_list, rows_named
 from fieldscale.io.units import (
     BY_MASS,
     EXAMPLES,
@@ -20,6 +20,7 @@ from fieldscale.io.units import (
     Unit,
     parse_unit,
 )
+from fieldscale.phrases import counted
 
 # Lowest and highest value in the package's units, and the rule in words.
 _POSSIBLE = {
@@ -150,7 +151,7 @@ def check_one_scale(table: Table, column: Column, theta: Floats, site: pd.Series
     wettest = pd.Series(theta, index=site.index).groupby(site).max()
     if len(fractions := wettest.index[(wettest > 0) & (wettest <= 0.01)]):
         raise table.error(
-            f"most water contents are in percent, but those of {listed(fractions)} are all below "
+            f"most water contents are in percent, but those of {quoted_list(fractions)} are all below "
             "1, like fractions. Use one unit in the whole column.",
             row=site.index[site.isin(fractions)][0],
             column=column.name,
@@ -182,7 +183,7 @@ def as_head(
             )
         head = np.where(turned, 0 - head, head)
         table.note(
-            f"in column {quoted(column.name)}, {listed(site[turned].unique())} had the opposite "
+            f"in column {quoted(column.name)}, {quoted_list(site[turned].unique())} had the opposite "
             "sign to the other sites. Both signs were read as suction."
         )
     if (pressed := int((head > 0).sum())) and not table.earlier:

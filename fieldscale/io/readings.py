@@ -20,9 +20,10 @@ from fieldscale.io.quantities import (
     read_quantity,
 )
 from fieldscale.io.roles import DIMENSIONS, QUANTITIES, TOTALS
-from fieldscale.io.table import Table, counted, listed, quoted, rows_named
+from fieldscale.io.table import Table, quoted, quoted_list, rows_named
 from fieldscale.io.units import PACKAGE_UNITS, PERCENT, Unit, fold
 from fieldscale.io.wide import WideColumn
+from fieldscale.phrases import counted
 
 # A reading is one of these pairs.
 PAIRS = (
@@ -207,7 +208,7 @@ def _lengthen(readings: Readings, wide: list[WideColumn], units: Mapping[str, st
     if "k" in readings.rows:
         cells = replace(table, cells=readings.rows)
         readings.rows["k"] = _positive(cells, "k", readings.rows["k"].to_numpy())
-    names = listed((w.column.name for w in wide), 3)
+    names = quoted_list((w.column.name for w in wide), 3)
     readings.meanings.append(f"{', '.join(sorted(shown))} = {names}")
 
 

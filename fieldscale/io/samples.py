@@ -18,9 +18,10 @@ from fieldscale.io.readings import Readings, read_readings
 from fieldscale.io.roles import DIMENSIONS, LABELS, QUANTITIES
 from fieldscale.io.site_names import site_names, site_places
 from fieldscale.io.sources import read_tables
-from fieldscale.io.table import Source, Table, counted, listed, quoted
+from fieldscale.io.table import Source, Table, quoted, quoted_list
 from fieldscale.io.units import fold
 from fieldscale.io.wide import suggest_pattern, wide_columns
+from fieldscale.phrases import counted
 
 _TABLES_DESCRIBED = 4
 
@@ -84,7 +85,7 @@ def read_samples(
     parts = [_read_part(table, crs, columns, units, wide, shared) for table in tables]
     if wide is not None and not any(part.is_wide for part in parts):
         raise tables[0].error(
-            f"no heading matches --wide {quoted(wide)}. They are {listed(tables[0].headings, 30)}."
+            f"no heading matches --wide {quoted(wide)}. They are {quoted_list(tables[0].headings, 30)}."
         )
     of_samples = parts[:-1] if sites is not None else parts
     measured = _measured([part.readings for part in of_samples])
@@ -152,7 +153,7 @@ def _read_part(
     used: set[str | None] = {*(c.name for c in columns.values()), *(w.column.name for w in wide)}
     used |= {*(places.columns if places else ()), *map(table.find, ("crs", "epsg", "wkt"))}
     if unused := [name for name in table.headings if name not in used]:
-        readings.meanings.append(f"not used: {listed(unused)}")
+        readings.meanings.append(f"not used: {quoted_list(unused)}")
     return _Part(readings, site, places, bool(wide) or bool(table.earlier))
 
 
@@ -180,7 +181,7 @@ def _no_readings(readings: Readings) -> InputError:
         "it has no readings to scale. They need head and theta, head or theta and k, time and "
         "infiltration or drainage, or alpha and n; but values were found for "
         f"{'only ' + ', '.join(found) if found else 'none of these'}. "
-        f"Its columns are {listed(table.headings, 30)}. {remedy}"
+        f"Its columns are {quoted_list(table.headings, 30)}. {remedy}"
     )
 
 
@@ -198,7 +199,7 @@ def _points(site: pd.Series, located: list[_Part]) -> gpd.array.GeometryArray:
         xy[:-1] = np.where(np.isnan(xy[:-1]), found.reindex(names).to_numpy(), xy[:-1])
     if located and len(lost := names[np.isnan(xy[:-1, 0])]) and not table.earlier:
         located[0].readings.table.note(
-            f"there are no coordinates for {counted(len(lost), 'site')} ({listed(lost)}), "
+            f"there are no coordinates for {counted(len(lost), 'site')} ({quoted_list(lost)}), "
             "which can be scaled but not mapped."
         )
     return as_points(xy, working).take(codes)

@@ -7,7 +7,8 @@ from fieldscale.arrays import Floats
 from fieldscale.io.cells import labels, looks_numeric
 from fieldscale.io.columns import Columns
 from fieldscale.io.places import Places
-from fieldscale.io.table import TEXT, Table, counted, listed, quoted
+from fieldscale.io.table import TEXT, Table, quoted, quoted_list
+from fieldscale.phrases import counted
 
 # A handheld GPS puts repeated visits to one spot this far apart.
 _GPS_METRES = 10
@@ -32,7 +33,7 @@ def site_names(
         return pd.Series([f"row {row}" for row in rows], index=rows, dtype=TEXT)
     if likely := _label_columns(table, {column.name for column in columns.values()}):
         raise table.error(
-            f"no heading says which column names the sites. It may be {listed(likely)}: choose "
+            f"no heading says which column names the sites. It may be {quoted_list(likely)}: choose "
             "with --column site=NAME, or add --column site= if all rows are from one site."
         )
     return pd.Series(None, index=rows, dtype=TEXT)
@@ -74,7 +75,7 @@ def _filled_down(table: Table, site: pd.Series) -> pd.Series:
 def _note_lookalikes(table: Table, site: pd.Series) -> None:
     names = site.dropna().drop_duplicates()
     if len(alike := names[names.str.lower().duplicated(keep=False)]) and not table.earlier:
-        table.note(f"{listed(alike)} differ only in letter case, and are separate sites.")
+        table.note(f"{quoted_list(alike)} differ only in letter case, and are separate sites.")
 
 
 def _label_columns(table: Table, used: set[str]) -> list[str]:

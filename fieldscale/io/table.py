@@ -10,6 +10,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from fieldscale import phrases
 from fieldscale.errors import InputError
 from fieldscale.io.units import fold
 
@@ -72,7 +73,7 @@ class Table:
         close = difflib.get_close_matches(name, self.headings, n=1)
         hint = f" Did you mean {quoted(close[0])}?" if close else ""
         raise self.error(
-            f"there is no column {quoted(name)}. Its columns are {listed(self.headings, 30)}.{hint}"
+            f"there is no column {quoted(name)}. Its columns are {quoted_list(self.headings, 30)}.{hint}"
         )
 
 
@@ -93,16 +94,9 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
-def listed(values: Iterable[object], most: int = 5) -> str:
+def quoted_list(values: Iterable[object], most: int = 5) -> str:
     """The first few values, quoted."""
-    items = list(values)
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(quoted(item) for item in items[:most]) + more
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: "1 row", "2,000 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return phrases.listed(map(quoted, values), most)
 
 
 def rows_named(rows: pd.Index) -> str:

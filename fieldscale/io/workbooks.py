@@ -12,7 +12,7 @@ from fieldscale.errors import InputError
 from fieldscale.io import limits
 from fieldscale.io.cells import as_text
 from fieldscale.io.header_row import SEARCHED_ROWS, find_header, heading_score, table_below
-from fieldscale.io.table import Table, listed, quoted
+from fieldscale.io.table import Table, quoted, quoted_list
 from fieldscale.io.units import fold
 
 # These two include the points added by hand. K(θ) repeats K(pF), and Fitting sheets are curves.
@@ -60,15 +60,17 @@ def choose_layer(
             return matches[0]
         if len(names) > 1:
             raise InputError(
-                f"{path}: there is no {noun} {quoted(layer)}. It has {listed(names, 30)}."
+                f"{path}: there is no {noun} {quoted(layer)}. It has {quoted_list(names, 30)}."
             )
     if len(candidates) > 1:
         raise InputError(
-            f"{path}: several {noun}s could be meant: {listed(candidates, 30)}. Choose one with "
+            f"{path}: several {noun}s could be meant: {quoted_list(candidates, 30)}. Choose one with "
             f"--layer NAME, or by naming the file as {quoted(f'{path.name}#{candidates[0]}')}."
         )
     if not candidates:
-        raise InputError(f"{path}: no {noun} in it holds what is needed. It has {listed(names)}.")
+        raise InputError(
+            f"{path}: no {noun} in it holds what is needed. It has {quoted_list(names)}."
+        )
     return candidates[0]
 
 

@@ -119,7 +119,7 @@ def _draw_directions(
         _draw_classes(axes, classes, colour, marker=marker, label=f"{classes.azimuth:g}°")
         if anisotropic or not index:
             lags = _lags(classes)
-            curve = variogram.semivariance(lags, classes.azimuth) + _site_error(model)
+            curve = variogram.semivariance(lags, azimuth=classes.azimuth) + _site_error(model)
             axes.plot(lags, curve, color=colour if anisotropic else GREY, linewidth=1)
     _finish(axes, "By direction, clockwise from north")
     axes.legend(ncols=2, **_LEGEND)

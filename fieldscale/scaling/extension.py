@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fieldscale.arrays import Booleans
+from fieldscale.phrases import counted
 from fieldscale.scaling.factors import Factors
 from fieldscale.scaling.hydraulic import LN_K_NOISE, Hydraulic
 from fieldscale.scaling.method import Estimate
 from fieldscale.scaling.noise import student_widening
-from fieldscale.scaling.survey import Survey, counted
+from fieldscale.scaling.survey import Survey
 
 # The SD of ln K about Miller similarity, where the sites are too few to show it: a factor of 2.
 _ASSUMED_SCATTER = 0.7

@@ -6,8 +6,9 @@ import numpy as np
 
 from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
+from fieldscale.phrases import counted, listed
 from fieldscale.scaling.families import family_of
-from fieldscale.scaling.survey import Readings, Survey, counted, listed
+from fieldscale.scaling.survey import Readings, Survey
 
 RETENTION = ("head", "theta")
 PARAMETERS = ("theta_r", "theta_s", "alpha", "n")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fieldscale.errors import InputError
+from fieldscale.phrases import listed
 from fieldscale.scaling.factors import Factors
 from fieldscale.scaling.result import ScalingResult
-from fieldscale.scaling.survey import listed
 from fieldscale.scaling.tables import factor_columns
 
 

@@ -1,6 +1,5 @@
 """Samples in the form that the methods use: numbered, sorted and screened."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -10,6 +9,7 @@ import pandas as pd
 
 from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
+from fieldscale.phrases import counted, listed
 
 _TEXT_ROLES = ("site", "group", "geometry")
 
@@ -198,15 +198,3 @@ class Survey:
             raise InputError(" ".join(["No usable curve is left to scale.", *self.notes]))
         place = np.cumsum(used) - 1
         return np.flatnonzero(used), [replace(r, layer=place[r.layer]) for r in readings]
-
-
-def counted(count: int | np.integer, noun: str) -> str:
-    """A count with its noun: "1 site", "3 sites"."""
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[object] | Iterable[object], most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    texts = [str(name) for name in names]
-    more = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more

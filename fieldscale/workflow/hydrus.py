@@ -18,15 +18,15 @@ from fieldscale.io.model_file import read_model, read_scaling
 from fieldscale.io.output import staged_folder
 from fieldscale.io.points import read_points
 from fieldscale.io.writers import write_csv
-from fieldscale.maps.descaling.catalogue import MapRequest
+from fieldscale.maps.descaling.catalogue import DEFAULT_DAYS, MapRequest
 from fieldscale.maps.descaling.drainage import DEFAULT_DEPTH
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.soil_groups import soil_groups
+from fieldscale.phrases import counted
 from fieldscale.progress import SILENT, Progress
 from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.factors import powers_of
 from fieldscale.scaling.result import FACTORS
-from fieldscale.scaling.survey import counted
 
 # HYDRUS cannot start a column between two flux boundaries with no air in it at all.
 _START_SATURATION = 0.999
@@ -66,7 +66,7 @@ def export_hydrus(
             this nor `depth`, the column is that of the run's maps.
         days: The days on which HYDRUS prints. The default is those of the run's maps.
         nodes: Evenly spaced nodes in each column, at most 1,001.
-        crs: As in `read_points`, for `at`. So are `columns` and `layer`.
+        crs: As in `read_samples`, for `at`. So are `columns` and `layer`.
         overwrite: Replace projects that fieldscale wrote earlier.
         progress: Receives the notes.
     """
@@ -75,7 +75,7 @@ def export_hydrus(
     if depth is None and water_table is None:
         depth, water_table = request.drainage.depth, request.drainage.water_table
     length = water_table or depth or DEFAULT_DEPTH
-    times = sorted(set(days or request.days))
+    times = sorted(set(days or request.days or DEFAULT_DAYS))
     if not 3 <= nodes <= hydrus.MOST_NODES:
         raise InputError(f"--nodes is {nodes}; HYDRUS takes 3 to {hydrus.MOST_NODES}.")
     if not all(0 < day < np.inf for day in times) or len(times) > hydrus.MOST_PRINT_TIMES:

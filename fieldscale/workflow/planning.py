@@ -16,6 +16,7 @@ from fieldscale.io.model_file import read_model
 from fieldscale.io.output import staged_file
 from fieldscale.io.writers import write_json, write_vector
 from fieldscale.maps.field_model import FieldModel
+from fieldscale.phrases import counted
 from fieldscale.progress import SILENT, Progress
 
 _FORMAT_VERSION = 1
@@ -119,7 +120,7 @@ def _summary(
 
 def _tell(summary: dict[str, Any], progress: Progress) -> None:
     progress.info(
-        f"{summary['added']} new site(s) lower the mean kriging variance by "
+        f"With {counted(summary['added'], 'new site')}, the mean kriging variance falls by "
         f"{100 * summary['variance_reduction']:.1f} %."
     )
     for name, before in summary["variance_before"].items():

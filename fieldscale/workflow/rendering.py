@@ -39,7 +39,7 @@ def write_maps(
         stack.callback(pool.shutdown, cancel_futures=True)
         progress.stage("Writing maps")
         for done, _ in enumerate(pool.map(lambda w: w.finish(threads=each), writers.values()), 1):
-            progress.stage("Writing maps", done / len(writers))
+            progress.stage("Writing maps", fraction=done / len(writers))
 
 
 def compute_maps(
@@ -67,4 +67,4 @@ def _computed(
     with closing(run_tiles(job, tiles, threads=threads, scheduler=scheduler)) as finished:
         for done, result in enumerate(finished, 1):
             yield result
-            progress.stage("Mapping", done / len(tiles))
+            progress.stage("Mapping", fraction=done / len(tiles))

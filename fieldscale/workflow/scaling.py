@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from fieldscale import scaling as core
 from fieldscale.errors import InputError
 from fieldscale.io.samples import read_samples
-from fieldscale.scaling import ScalingResult
-from fieldscale.soil import with_millington_quirk
+from fieldscale.scaling import ScalingResult, scaler
+from fieldscale.scaling.method import method_names
+from fieldscale.soil import VanGenuchten, with_millington_quirk
 
 INVERSE_METHODS = ("inverse", "inverse-each")
 MILLINGTON_QUIRK = "millington-quirk"
@@ -25,11 +25,13 @@ def scale(
     conductivity_model: str | None = None,
     case: str | None = None,
     share: float | None = None,
+    reference: VanGenuchten | None = None,
     degree: int | None = None,
     water_table: float | None = None,
     core_length: float | None = None,
     plate_resistance: float | None = None,
     seed: int = 0,
+    diagnostics: bool = True,
 ) -> ScalingResult:
     """Fit a reference soil and each site's factors against it.
 
@@ -42,33 +44,44 @@ def scale(
         conductivity_model: "millington-quirk" replaces the reference soil's K(θ) by that model.
         case: A, B or C, for the method ahmed.
         share: The weight of head against conductivity, from 0 to 1, for the method ahmed.
+        reference: The mean curves, for the method ahmed. By default they are fitted.
         degree: Of the polynomials, for the method warrick.
         water_table: Its depth in cm during a drainage experiment, for the inverse methods.
         core_length: In cm, for the inverse of laboratory outflow.
         plate_resistance: The porous plate's thickness over its conductivity in days, likewise.
         seed: Seeds the starting values of the inverse methods.
+        diagnostics: Also test the common shape and the factors' distribution, and compare the
+            applicable methods.
     """
     if conductivity_model not in (None, MILLINGTON_QUIRK):
         raise InputError(f"--conductivity-model is {MILLINGTON_QUIRK}, not {conductivity_model!r}.")
-    known = (*core.method_names(), *INVERSE_METHODS)
+    known = (*method_names(), *INVERSE_METHODS)
     if method is not None and method not in known:
         raise InputError(f"There is no method {method!r}. Use one of {', '.join(sorted(known))}.")
     table = read_samples(samples)
-    direct: dict[str, Any] = {"ks": ks, "sample_depth": sample_depth}
-    direct |= {"case": case, "share": share, "degree": degree}
+    direct: dict[str, Any] = {"ks": ks, "case": case, "share": share, "degree": degree}
+    direct["reference"] = reference
     cores: dict[str, Any] = {"core_length": core_length, "plate_resistance": plate_resistance}
     if method in INVERSE_METHODS:
-        from fieldscale.experiments import scale_inverse
+        from fieldscale.experiments.inverse import scale_inverse
 
         _refuse(
             direct | {"model": None if model == "van-genuchten" else model}, f"--method {method}"
         )
-        given = {name: value for name, value in cores.items() if value is not None}
         each = method == "inverse-each"
-        result = scale_inverse(table, each=each, water_table=water_table, seed=seed, **given)
+        result = scale_inverse(
+            table, each=each, water_table=water_table, sample_depth=sample_depth, seed=seed, **cores
+        )
     else:
         _refuse(cores, "a method other than inverse or inverse-each")
-        result = core.scale(table, method=method, model=model, **direct)
+        result = scaler.scale(
+            table,
+            method=method,
+            model=model,
+            sample_depth=sample_depth,
+            diagnostics=diagnostics,
+            **direct,
+        )
     if conductivity_model:
         result = _with_millington_quirk(result, table)
     result.sites.attrs["source_crs"] = table.attrs.get("source_crs")

@@ -42,8 +42,8 @@ class _Log(Progress):
     def info(self, message: str) -> None:
         self._shown.info(message)
 
-    def stage(self, name: str, fraction: float = 0.0) -> None:
-        self._shown.stage(name, fraction)
+    def stage(self, name: str, *, fraction: float = 0.0) -> None:
+        self._shown.stage(name, fraction=fraction)
 
     def note(self, message: str) -> None:
         if message not in self.kept:

@@ -12,7 +12,7 @@ from fieldscale.experiments import (
     implied_profile,
 )
 from fieldscale.flow import FlowCase, Flux, solve_richards
-from fieldscale.scaling import scale
+from fieldscale.scaling.scaler import scale
 from fieldscale.soil import Exponential, VanGenuchten
 from tests.conftest import ROOT
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from fieldscale.errors import InputError
-from fieldscale.experiments import scale_inverse
+from fieldscale.experiments.inverse import scale_inverse
 from fieldscale.io.samples import read_samples
 from fieldscale.soil import VanGenuchten
 from tests.experiments.synthetic_drainage import (

@@ -67,7 +67,11 @@ def test_extreme_factors_and_times_give_possible_amounts(soil, water_table):
         soil, depth=100, head_factors=[1e-3, 1e3], times=times, water_table=water_table
     )
     assert (seepage <= 1.001 * np.minimum(soil.ks * times, 100 * soil.theta_s)).all()
-    assert (seepage[:, -1] > 0).all()
+    # A water table keeps the profile saturated if it lies within the soil's air entry.
+    drains = [
+        water_table is None or soil.theta(-water_table / f) < soil.theta_s for f in (1e-3, 1e3)
+    ]
+    assert (seepage[:, -1] > 0).tolist() == drains
     assert (flux <= 1.001 * soil.ks).all()
 
 

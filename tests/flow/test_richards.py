@@ -37,7 +37,9 @@ def test_agrees_with_hydrus_at_1001_nodes(reference, name):
     totals = pd.read_csv(reference / "flow" / f"{name}.totals.csv")
     profiles = pd.read_csv(reference / "flow" / f"{name}.profiles.csv")
     largest = totals.filter(like="cum_").abs().max(axis=None)
-    pd.testing.assert_frame_equal(result.totals(), totals, rtol=0, atol=0.005 * largest)
+    pd.testing.assert_frame_equal(
+        result.totals(), totals, rtol=0, atol=0.005 * largest, check_dtype=False
+    )
     found = result.profiles()
     assert list(found) == list(profiles)
     np.testing.assert_allclose(found["theta"], profiles["theta"], atol=0.005)
@@ -107,9 +109,9 @@ def test_ponded_clay_fills_and_then_passes_its_saturated_conductivity(pond):
 
 def test_rain_ponds_runs_off_and_soaks_in_later():
     top = [Flux(100, max_ponding=1), Flux(0, max_ponding=1, start=0.1)]
-    result = solve_richards(replace(DRAINING, initial_head=-200, top=top, times=[0.005, 0.1, 1]))
+    result = solve_richards(replace(DRAINING, initial_head=-200, top=top, times=[0.003, 0.1, 1]))
     np.testing.assert_allclose(result.ponded, [0, 1, 0], atol=1e-6)
-    np.testing.assert_allclose(result.inflow + result.ponded + result.runoff, [0.5, 10, 10])
+    np.testing.assert_allclose(result.inflow + result.ponded + result.runoff, [0.3, 10, 10])
     assert result.runoff[0] < 1e-9 < result.runoff[1]
     assert "ran off" in result.notes[0]
 
@@ -139,7 +141,7 @@ def test_a_crust_and_a_plate_add_their_resistances_to_the_soils():
 def test_a_changing_flux_is_linear_between_its_times():
     top = Flux([0, 4, 0], times=[0, 1, 3])
     result = solve_richards(replace(DRAINING, initial_head=-200, top=top, times=[0.5, 2, 5]))
-    np.testing.assert_allclose(result.inflow, [0.5, 5, 6], rtol=2e-3)
+    np.testing.assert_allclose(result.inflow, [0.5, 5, 6], rtol=1e-9)
     assert result.notes == ()
 
 
@@ -170,7 +172,7 @@ def test_a_result_that_still_changes_with_the_mesh_is_refused(monkeypatch):
     monkeypatch.setattr(richards, "_FIRST_CELLS", 2)
     monkeypatch.setattr(richards, "_MOST_CELLS", 4)
     with pytest.raises(ConvergenceError, match="still change"):
-        solve_richards(replace(DRAINING, soil=SAND, depth=2000, times=[0.5]))
+        solve_richards(replace(DRAINING, initial_head=-500, top=Head(0), depth=2000, times=[0.05]))
 
 
 @pytest.mark.parametrize(

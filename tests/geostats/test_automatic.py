@@ -152,5 +152,5 @@ def test_a_spike_in_a_covariate_does_not_reach_the_map(surveyed):
     spiked = np.where(np.arange(len(eca.xy)) == farthest, 500, eca.values)
     model = fit_kriging(*sites, covariates=[Covariate("eca", eca.xy, spiked)])
     assert model.covariate_gain.used
-    assert says(model, "1 value(s) of eca")
+    assert says(model, "eca has 1 value far")
     assert abs(model.predict(eca.xy[[farthest]] + 0.1).mean) < 4

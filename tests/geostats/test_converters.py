@@ -59,8 +59,8 @@ def test_a_model_that_pykrige_fitted(scaling):
 def test_skgstat_there_and_back(name):
     model = MODELS[name]
     along, across = to_skgstat(model, XY, VALUES), to_skgstat(model, XY, VALUES, azimuth=150)
-    assert_allclose(along.fitted_model(LAGS), model.semivariance(LAGS, 60), rtol=1e-12)
-    assert_allclose(across.fitted_model(LAGS), model.semivariance(LAGS, 150), rtol=1e-12)
+    assert_allclose(along.fitted_model(LAGS), model.semivariance(LAGS, azimuth=60), rtol=1e-12)
+    assert_allclose(across.fitted_model(LAGS), model.semivariance(LAGS, azimuth=150), rtol=1e-12)
     if name in ("isotropic", "nugget"):
         assert_same_model(from_skgstat(along), model)
     else:

@@ -40,7 +40,7 @@ def test_replicates_are_the_limit_of_close_samples():
     apart = Kriging(xy + 1e-9 * np.arange(67)[:, None], values, MODEL, error_variance=errors)
     found, expected = merged.predict(TARGETS), apart.predict(TARGETS)
     assert_allclose([found.mean, found.sd], [expected.mean, expected.sd], atol=1e-7)
-    assert "12 samples share 5 place(s)" in merged.notes[0]
+    assert "12 samples share 5 places" in merged.notes[0]
 
 
 @everywhere

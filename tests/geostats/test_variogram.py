@@ -24,8 +24,8 @@ def test_closed_forms_of_matern_match_the_bessel_function(smoothness):
 
 def test_the_long_axis_is_clockwise_from_north():
     variogram = Variogram(0, [Structure(**PART, azimuth=60, ratio=0.4)])
-    assert variogram.semivariance(200, 60) == pytest.approx(0.6875)
-    assert variogram.semivariance(80, 150) == pytest.approx(0.6875)
+    assert variogram.semivariance(200, azimuth=60) == pytest.approx(0.6875)
+    assert variogram.semivariance(80, azimuth=150) == pytest.approx(0.6875)
     lag = [[200 * np.sin(np.pi / 3), 200 * np.cos(np.pi / 3)]]
     assert variogram.covariance([[0, 0]], lag).item() == pytest.approx(0.3125)
 

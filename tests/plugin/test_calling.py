@@ -15,7 +15,7 @@ import rasterio
 from fieldscale import __version__
 from fieldscale.cli import main
 from fieldscale.io.samples import read_samples
-from fieldscale.scaling import method_names
+from fieldscale.scaling.method import method_names
 from fieldscale.workflow.scaling import INVERSE_METHODS
 from scripts.build_plugin import PLUGIN
 from tests.maps.zones.synthetic import write_raster

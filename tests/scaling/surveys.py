@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from fieldscale.scaling import scale
+from fieldscale.scaling.scaler import scale
 from fieldscale.soil import BrooksCorey, Exponential, Kosugi, Polynomial, VanGenuchten
 
 LOAM = VanGenuchten(theta_r=0.07, theta_s=0.42, alpha=0.02, n=1.6, ks=20)

@@ -7,7 +7,8 @@ from scipy import stats
 
 from fieldscale.report.scaling_figures import distribution_figure, scaling_figure
 from fieldscale.report.style import to_png
-from fieldscale.scaling import factor_distribution, scale
+from fieldscale.scaling import factor_distribution
+from fieldscale.scaling.scaler import scale
 from tests.scaling.surveys import CASES, LOAM, retention, unlike
 
 

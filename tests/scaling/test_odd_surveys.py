@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fieldscale.errors import InputError
-from fieldscale.scaling import scale
+from fieldscale.scaling.scaler import scale
 from tests.scaling import surveys
 from tests.scaling.surveys import CASES, LOAM, SUCTIONS, long_form
 

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fieldscale.errors import InputError
-from fieldscale.scaling import renormalise, scale
+from fieldscale.scaling import renormalise
+from fieldscale.scaling.scaler import scale
 from tests.scaling.surveys import LOAM, SUCTIONS, hydraulic, lognormal, long_form, retention
 
 

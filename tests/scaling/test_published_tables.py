@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from fieldscale import scale
 from fieldscale.errors import InputError
-from fieldscale.scaling import scale, simmons
+from fieldscale.scaling import simmons
 from fieldscale.scaling.simmons import FactorSet
 from fieldscale.soil import Exponential, VanGenuchten
 from tests.conftest import ROOT

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fieldscale.io.samples import read_samples
-from fieldscale.scaling import scale
+from fieldscale.scaling.scaler import scale
 
 
 def test_geor_wrc(real_data):

@@ -24,7 +24,7 @@ from fieldscale.maps.zones.classes import (
 )
 from fieldscale.maps.zones.extent import Extent, find_extent
 from fieldscale.maps.zones.layers import Layer, LayerStack
-from fieldscale.maps.zones.request import ZoneRequest, listed
+from fieldscale.maps.zones.request import ZoneRequest, as_typed
 from fieldscale.maps.zones.result import HECTARE, Zoning
 from fieldscale.maps.zones.statistics import variance_explained, zone_errors, zone_table
 from fieldscale.progress import SILENT, Progress
@@ -59,14 +59,14 @@ def delineate(
         deciding = stack.layers[:1]
         values = deciding[0].values[None]
         classifier = _breaks(request.breaks, deciding[0], known)
-        method = f"Breaks of {deciding[0].name} at {listed(request.breaks)}."
+        method = f"Breaks of {deciding[0].name} at {as_typed(request.breaks)}."
     request.check_rates(classifier.count)
 
-    progress.stage("Zoning", 0.4)
+    progress.stage("Zoning", fraction=0.4)
     shapes, labels = _draw(classifier.classify(values), stack, extent, min_area * HECTARE)
     del values
 
-    progress.stage("Zoning", 0.8)
+    progress.stage("Zoning", fraction=0.8)
     table = zone_table(stack.layers, labels, known).reindex(list(shapes))
     if request.breaks is None:
         table = table.sort_values([f"{layer.name}_mean" for layer in stack.layers])
@@ -148,7 +148,7 @@ def _breaks(breaks: Sequence[float], layer: Layer, known: Booleans) -> Breaks:
     ends = np.array([[values.min(), values.max()]])
     if np.ptp(classifier.classify(ends)) == 0:
         raise InputError(
-            f"--breaks {listed(breaks)} does not divide {layer.name}, whose values run from "
+            f"--breaks {as_typed(breaks)} does not divide {layer.name}, whose values run from "
             f"{values.min():.4g} to {values.max():.4g}. Give breaks within that range."
         )
     return classifier
@@ -202,10 +202,10 @@ def _shortfalls(
     if lost := sorted(set(range(count)) - set(kept)):
         notes.append(
             f"{len(kept)} of the {count} zones remain, numbered anew: no patch of {min_area:g} ha "
-            f"or more fell in class {listed([i + 1 for i in lost])}, counted from the lowest."
+            f"or more fell in class {as_typed([i + 1 for i in lost])}, counted from the lowest."
         )
         if request.rates is not None:
-            notes[-1] += f" The rate {listed([request.rates[i] for i in lost])} is not used."
+            notes[-1] += f" The rate {as_typed([request.rates[i] for i in lost])} is not used."
     parts = shapely.area(shapely.get_parts(frame.geometry.to_numpy())) / HECTARE
     if islands := int((parts < min_area * (1 - 1e-9)).sum()):
         notes.append(

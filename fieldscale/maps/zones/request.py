@@ -30,7 +30,7 @@ class ZoneRequest:
         if self.min_area is not None and not 0 <= self.min_area < math.inf:
             raise InputError(f"--min-area is {self.min_area:g}. Give hectares, 0 or more.")
         if self.rates is not None and not all(0 <= rate < math.inf for rate in self.rates):
-            raise InputError(f"--rates is {listed(self.rates)}. Each rate must be 0 or more.")
+            raise InputError(f"--rates is {as_typed(self.rates)}. Each rate must be 0 or more.")
         if self.count is not None:
             self.check_rates(self.count)
 
@@ -59,15 +59,15 @@ class ZoneRequest:
         rising = all(a < b for a, b in pairwise([-math.inf, *breaks, math.inf]))
         if not rising or not 0 < len(breaks) < MOST_ZONES:
             raise InputError(
-                f"--breaks is {listed(breaks)}. Give 1 to {MOST_ZONES - 1} values in rising order."
+                f"--breaks is {as_typed(breaks)}. Give 1 to {MOST_ZONES - 1} values in rising order."
             )
         if self.zones not in (None, "auto", self.count):
             raise InputError(
-                f"--breaks {listed(breaks)} makes {self.count} zones, but --zones asks for "
+                f"--breaks {as_typed(breaks)} makes {self.count} zones, but --zones asks for "
                 f"{self.zones}. Leave out one of the two options."
             )
 
 
-def listed(numbers: Sequence[float]) -> str:
+def as_typed(numbers: Sequence[float]) -> str:
     """Numbers as they are typed in an option."""
     return ",".join(f"{number:g}" for number in numbers)

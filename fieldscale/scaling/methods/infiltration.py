@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fieldscale.arrays import Floats
+from fieldscale.phrases import counted
 from fieldscale.scaling.cumulative import (
     cumulative_estimate,
     cumulative_readings,
@@ -15,7 +16,7 @@ from fieldscale.scaling.factors import Factors, factors_from
 from fieldscale.scaling.method import Estimate, Method
 from fieldscale.scaling.problem import Parameter, Problem, Values
 from fieldscale.scaling.solver import solve
-from fieldscale.scaling.survey import Readings, Survey, counted
+from fieldscale.scaling.survey import Readings, Survey
 from fieldscale.soil import PhilipCurve
 
 
