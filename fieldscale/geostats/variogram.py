@@ -145,8 +145,8 @@ class Variogram:
         for sill in (self.nugget, *(s.partial_sill for s in self.structures)):
             if len(np.atleast_2d(sill)) != size:
                 raise InputError(
-                    f"The variogram has {counted(size, 'variable')} but a nugget or partial_sill of "
-                    f"{np.asarray(sill).tolist()}. For co-kriging, list the names under "
+                    f"The variogram has {counted(size, 'variable')} but a nugget or partial_sill "
+                    f"of {np.asarray(sill).tolist()}. For co-kriging, list the names under "
                     '"variables" and give matrices with a row for each; otherwise give numbers.'
                 )
 

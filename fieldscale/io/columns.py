@@ -197,5 +197,6 @@ def _note_choice(table: Table, role: str, best: Column, others: list[Column]) ->
     if others:
         table.note(
             f"{role} was taken from column {quoted(best.name)}, not from "
-            f"{quoted_list(column.name for column in others)}. --column {role}=NAME chooses another."
+            f"{quoted_list(column.name for column in others)}. "
+            f"--column {role}=NAME chooses another."
         )

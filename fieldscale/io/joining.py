@@ -5,7 +5,7 @@ import pandas as pd
 
 from fieldscale.io.readings import Readings
 from fieldscale.io.roles import PARAMETERS
-from fieldscale.io.table import quoted
+from fieldscale.io.table import quoted, quoted_list
 from fieldscale.phrases import counted
 
 _ONLY_SITE = "1"
@@ -60,14 +60,14 @@ def join_facts(rows: pd.DataFrame, facts: Readings) -> pd.DataFrame:
     matched = known["site"].isin(rows["site"].dropna().unique())
     if known["site"].isna().all():
         raise table.error(
-            f"it has no site column to join on. Its columns are {quoted_list(table.headings, 30)}; "
-            "name one with --column site=NAME."
+            f"it has no site column to join on. Its columns are "
+            f"{quoted_list(table.headings, 30)}; name one with --column site=NAME."
         )
     if not matched.any():
         raise table.error(
-            f"none of its sites ({quoted_list(known['site'].dropna().unique(), 3)}) is among those of "
-            f"the readings ({quoted_list(rows['site'].dropna().unique(), 3)}). Spell the names alike, "
-            "with any leading zeros, or choose the column with --column site=NAME."
+            f"none of its sites ({quoted_list(known['site'].dropna().unique(), 3)}) is among those "
+            f"of the readings ({quoted_list(rows['site'].dropna().unique(), 3)}). Spell the names "
+            "alike, with any leading zeros, or choose the column with --column site=NAME."
         )
     if len(spare := known["site"][~matched].unique()):
         table.note(

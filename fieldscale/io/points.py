@@ -67,7 +67,8 @@ def read_targets(
     if (gaps := frame.isna()).any(axis=None):
         row = gaps.any(axis=1).idxmax()
         raise table.error(
-            f"this target lacks {quoted_list(frame.columns[gaps.loc[row]])}. Fill it in or remove it.",
+            f"this target lacks {quoted_list(frame.columns[gaps.loc[row]])}. "
+            "Fill it in or remove it.",
             row=row,
         )
     xy = in_crs(table, places, like.crs)

@@ -151,8 +151,8 @@ def check_one_scale(table: Table, column: Column, theta: Floats, site: pd.Series
     wettest = pd.Series(theta, index=site.index).groupby(site).max()
     if len(fractions := wettest.index[(wettest > 0) & (wettest <= 0.01)]):
         raise table.error(
-            f"most water contents are in percent, but those of {quoted_list(fractions)} are all below "
-            "1, like fractions. Use one unit in the whole column.",
+            f"most water contents are in percent, but those of {quoted_list(fractions)} are all "
+            "below 1, like fractions. Use one unit in the whole column.",
             row=site.index[site.isin(fractions)][0],
             column=column.name,
         )
@@ -183,8 +183,8 @@ def as_head(
             )
         head = np.where(turned, 0 - head, head)
         table.note(
-            f"in column {quoted(column.name)}, {quoted_list(site[turned].unique())} had the opposite "
-            "sign to the other sites. Both signs were read as suction."
+            f"in column {quoted(column.name)}, {quoted_list(site[turned].unique())} had the "
+            "opposite sign to the other sites. Both signs were read as suction."
         )
     if (pressed := int((head > 0).sum())) and not table.earlier:
         table.note(

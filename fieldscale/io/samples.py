@@ -85,7 +85,8 @@ def read_samples(
     parts = [_read_part(table, crs, columns, units, wide, shared) for table in tables]
     if wide is not None and not any(part.is_wide for part in parts):
         raise tables[0].error(
-            f"no heading matches --wide {quoted(wide)}. They are {quoted_list(tables[0].headings, 30)}."
+            f"no heading matches --wide {quoted(wide)}. They are "
+            f"{quoted_list(tables[0].headings, 30)}."
         )
     of_samples = parts[:-1] if sites is not None else parts
     measured = _measured([part.readings for part in of_samples])

@@ -33,8 +33,8 @@ def site_names(
         return pd.Series([f"row {row}" for row in rows], index=rows, dtype=TEXT)
     if likely := _label_columns(table, {column.name for column in columns.values()}):
         raise table.error(
-            f"no heading says which column names the sites. It may be {quoted_list(likely)}: choose "
-            "with --column site=NAME, or add --column site= if all rows are from one site."
+            f"no heading says which column names the sites. It may be {quoted_list(likely)}: "
+            "choose with --column site=NAME, or add --column site= if all rows are from one site."
         )
     return pd.Series(None, index=rows, dtype=TEXT)
 

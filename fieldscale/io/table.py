@@ -73,7 +73,8 @@ class Table:
         close = difflib.get_close_matches(name, self.headings, n=1)
         hint = f" Did you mean {quoted(close[0])}?" if close else ""
         raise self.error(
-            f"there is no column {quoted(name)}. Its columns are {quoted_list(self.headings, 30)}.{hint}"
+            f"there is no column {quoted(name)}. Its columns are "
+            f"{quoted_list(self.headings, 30)}.{hint}"
         )
 
 

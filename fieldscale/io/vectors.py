@@ -15,7 +15,7 @@ import pyogrio
 from fieldscale.errors import InputError
 from fieldscale.io import limits
 from fieldscale.io.encodings import to_utf8
-from fieldscale.io.table import quoted
+from fieldscale.io.table import quoted, quoted_list
 from fieldscale.io.workbooks import choose_layer
 
 _ZIPPED = (".shp", ".gpkg", ".geojson")
@@ -66,8 +66,8 @@ def _sources(path: Path) -> dict[str, str | bytes]:
         found = [m for m in members if m.lower().endswith(_ZIPPED) and "__MACOSX" not in m]
         if not found:
             raise InputError(
-                f"{path}: the archive holds no shapefile or GeoPackage, only {quoted_list(members)}. "
-                "Unpack it and name the file."
+                f"{path}: the archive holds no shapefile or GeoPackage, only "
+                f"{quoted_list(members)}. Unpack it and name the file."
             )
         with zipfile.ZipFile(path) as archive:
             for member in found:

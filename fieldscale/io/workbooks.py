@@ -64,8 +64,8 @@ def choose_layer(
             )
     if len(candidates) > 1:
         raise InputError(
-            f"{path}: several {noun}s could be meant: {quoted_list(candidates, 30)}. Choose one with "
-            f"--layer NAME, or by naming the file as {quoted(f'{path.name}#{candidates[0]}')}."
+            f"{path}: several {noun}s could be meant: {quoted_list(candidates, 30)}. Choose one "
+            f"with --layer NAME, or by naming the file as {quoted(f'{path.name}#{candidates[0]}')}."
         )
     if not candidates:
         raise InputError(

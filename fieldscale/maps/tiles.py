@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.geostats.blas import serial_blas
 from fieldscale.maps.grid import Layout, Tile
 
 Evaluate = Callable[[Floats], Mapping[str, Floats]]
@@ -77,8 +77,7 @@ def run_tiles(
     count = thread_count(threads)
     pool = ThreadPoolExecutor(count)
     try:
-        # BLAS's own threads would compete with ours, and make sums depend on the machine.
-        with threadpool_limits(1):
+        with serial_blas():
             yield from in_order(lambda tile: pool.submit(job, tile), tiles, lambda: count + 2)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -59,7 +59,8 @@ class ZoneRequest:
         rising = all(a < b for a, b in pairwise([-math.inf, *breaks, math.inf]))
         if not rising or not 0 < len(breaks) < MOST_ZONES:
             raise InputError(
-                f"--breaks is {as_typed(breaks)}. Give 1 to {MOST_ZONES - 1} values in rising order."
+                f"--breaks is {as_typed(breaks)}. "
+                f"Give 1 to {MOST_ZONES - 1} values in rising order."
             )
         if self.zones not in (None, "auto", self.count):
             raise InputError(
