@@ -29,6 +29,8 @@ _DOUBTFUL = np.array([0.2, 0.25, 0.15, 0.5])
 _SOLVER_ERROR = 4e-3  # of the trial runs, and of the initial profile
 _STEP = 0.01  # well above the noise of adaptive time steps
 _SCREENED = 24
+_AS_GOOD = 4.74  # half the 95 % point of χ² for four parameters
+_FAR_N = (1.1, 4.0)  # a clay and a sand
 _TIMES_A_DECADE = 16
 _TIME_MARGIN = 4.0  # how far one refit may move a site's pace
 _FAILED = 1e3  # the score of a soil for which the flow cannot be solved
@@ -148,10 +150,13 @@ def fit_soil(
         iterations += best.njev
 
     covariance, rivals = _covariance(best.jac, best.fun, experiment.sites), []
+    if covariance[1, 1] > _DOUBTFUL[1] ** 2:
+        # The valley along n bends, so its far ends say more than its curvature at the best soil.
+        ends += [_descend_at_n(misfit, best.x, n) for n in _FAR_N]
     for end in ends:  # a soil that fits as well must lie within two standard errors
         gap = end.x - best.x
         far = gap @ np.linalg.solve(covariance, gap) > 16
-        if far and cost(end.x) < best.cost + 3 * inflation(best.fun):
+        if far and cost(end.x) < best.cost + _AS_GOOD * inflation(best.fun):
             covariance += np.outer(gap, gap) / 4
             rivals.append(_soil(end.x, theta_s))
     variances, directions = np.linalg.eigh(covariance)
@@ -261,6 +266,13 @@ def _descend(misfit: Callable[[Floats], Floats], start: Floats) -> OptimizeResul
         xtol=1e-4,
         max_nfev=60,
     )
+
+
+def _descend_at_n(misfit: Callable[[Floats], Floats], near: Floats, n: float) -> OptimizeResult:
+    """The best soil that has this n, from a start with the drainable water of `near`."""
+    start = np.array([near[0], np.log(n - 1), near[2], near[3]])
+    start[2] = np.clip(1 - (1 - near[2]) * np.exp((near[1] - start[1]) / 2), 0.01, 0.94)
+    return _descend(lambda at: np.append(misfit(at), (at[1] - start[1]) / _STEP), start)
 
 
 def _rmse(residuals: Residuals) -> dict[str, float]:

@@ -23,6 +23,7 @@ class Invocation:
     inputs: list[str]
     options: dict[str, Any]
     command: str
+    synthetic: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,6 +1,7 @@
 """The whole job on a synthetic field, checked against its truth."""
 
 import inspect
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def run_demo(*, out: Path, overwrite: bool, progress: Progress, **given: Any) ->
     with staged_folder(out, overwrite=overwrite) as folder:
         write_inputs(field, folder / "inputs")
         progress.info(f"Made a synthetic field. Its input files are in {out / 'inputs'}.")
-        shown = invocation_of("map", options | _inputs(out / "inputs"))
+        shown = replace(invocation_of("map", options | _inputs(out / "inputs")), synthetic=True)
         model = run_map(folder, options | _inputs(folder / "inputs"), shown)
         _write_truth(field, model.layout, folder / "truth")
         progress.info(_verdict(field, model))

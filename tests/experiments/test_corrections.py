@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,19 +119,35 @@ def test_heads_may_come_from_the_retention_curve():
     )
 
 
-@pytest.mark.parametrize("curves", [fit_flux_curves, lambda s: scale(s, method="drainage")])
-def test_corrected_conductivity_is_nearer_the_truth_than_the_flux(curves):
-    case = FlowCase(
-        soil=LOAM, depth=300, initial_head=-10, times=TIMES, output_depths=np.arange(15, 121, 15)
-    )
+def corrected_loam(curves):
+    """Mean ln ratios in a draining loam: fitted flux and K to the true K, and true flux to it."""
+    depths = np.arange(15, 121, 15)
+    case = FlowCase(soil=LOAM, depth=300, initial_head=-10, times=TIMES, output_depths=depths)
     samples, _ = simulated(case)
+    above, below = (simulated(replace(case, output_depths=depths + d))[0] for d in (-2, 2))
+    gradient = 1 - (below["head"] - above["head"]) / 4
     samples.loc[~samples["depth"].isin([30, 120]), "head"] = np.nan
     found = conductivity_by_integral(samples, curves(samples)).curves
-    rows = found.merge(samples.query("30 <= depth and time > 0")[["depth", "theta"]])
+    readings = samples.assign(gradient=gradient).query("30 <= depth and time > 0")
+    rows = found.merge(readings[["depth", "theta", "gradient"]])
     change, truth = rows["theta"] - rows["theta_0"], np.log(LOAM.conductivity_at(rows["theta"]))
-    flux_bias = np.mean(np.log(rows["initial_flux"]) + rows["delta"] * change - truth)
-    bias = np.mean(np.log(rows["k0"]) + rows["beta"] * change - truth)
+    return (
+        np.mean(np.log(rows["initial_flux"]) + rows["delta"] * change - truth),
+        np.mean(np.log(rows["k0"]) + rows["beta"] * change - truth),
+        np.mean(np.log(rows["gradient"])),
+    )
+
+
+def test_corrected_conductivity_is_nearer_the_truth_than_the_flux():
+    flux_bias, bias, _ = corrected_loam(fit_flux_curves)
     assert abs(bias) < min(0.1, abs(flux_bias) / 2)
+
+
+@pytest.mark.parametrize("curves", [fit_flux_curves, lambda s: scale(s, method="drainage")])
+def test_the_correction_is_the_true_gradient_whatever_the_flux_curves_own_error(curves):
+    flux_bias, bias, gradient = corrected_loam(curves)
+    assert flux_bias - bias == pytest.approx(gradient, rel=0.15)  # from heads at two depths
+    assert abs(bias) < min(0.1, abs(flux_bias))
 
 
 def test_flux_curves_of_any_degree_follow_the_drainage_equation():

@@ -95,6 +95,8 @@ def test_a_clay_that_barely_drains_is_reported_as_not_identified():
     result = scale_inverse(rows.drop(columns="head"), water_table=150)
     assert any("cannot be told apart" in note for note in result.notes)
     assert result.summary()["standard_errors"]["ks_cm_day"] > 0.3 * result.reference.ks
+    drawn = np.log([soil.ks for soil in result.reference_draws])
+    assert abs(np.log(CLAY.ks) - drawn.mean()) < 3 * drawn.std()
 
 
 def test_field_method_2_finds_miller_similar_soils():
