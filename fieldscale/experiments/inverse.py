@@ -79,6 +79,8 @@ def scale_inverse(
         notes += [note for note in first.notes if note.startswith("Left out")]
         field = _field(rows, first, water_table, sample_depth, notes)
         result = _from_field(field, _rows_of(places, first), each, seed, notes)
+        details = {**result.fit.details, "from_profiles": True}
+        result = replace(result, fit=replace(result.fit, details=details))
     else:
         raise InputError(
             "The inverse method needs the columns time + depth + theta of draining profiles, or "

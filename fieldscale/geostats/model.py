@@ -21,7 +21,7 @@ from fieldscale.geostats.likelihood import without_trend
 from fieldscale.geostats.observations import Trend, checked_drift, checked_places
 from fieldscale.geostats.simulation import random_fields
 from fieldscale.geostats.validation import CovariateGain, CrossValidation
-from fieldscale.geostats.variogram import Variogram
+from fieldscale.geostats.variogram import Structure, Variogram
 
 _SIMULATED_NEIGHBOURS = 6  # points of each covariate, for each site and target
 
@@ -175,7 +175,8 @@ class KrigingModel:
     def nugget_share(self) -> float:
         """The share of the variance between measurements that has no spatial pattern, 0 to 1.
 
-        Like the nugget of an experimental variogram, it includes the (median) site error.
+        Like the nugget of an experimental variogram, it includes the (median) site error, and any
+        spherical structure too short to join two sites.
         """
         if not self.has_structure:
             return 1.0
@@ -183,7 +184,9 @@ class KrigingModel:
         distances = pdist(ordered[:: 1 + len(ordered) // 400]) if len(ordered) > 1 else [1e9]
         typical = np.quantile(distances, (np.arange(24) + 0.5) / 24)
         within = self.averaged_variogram.semivariance(np.maximum(typical, 1e-9)).mean()
-        nugget, error = self.averaged_variogram.matrices[0, 0, 0], usual_error(self)
+        variogram, closest = self.averaged_variogram, closest_distance(self)
+        unseen = [s.model == "spherical" and s.range < closest for s in variogram.structures]
+        nugget, error = variogram.matrices[:, 0, 0] @ [True, *unseen], usual_error(self)
         return float((nugget + error) / (within + error)) if within else 0.0
 
     def summary(self) -> dict[str, Any]:
@@ -227,6 +230,24 @@ def trend_columns(xy: Floats, drift: Floats | None, trend: str | None) -> Floats
 def usual_error(model: KrigingModel) -> float:
     """The median error variance of the sites."""
     return 0.0 if model.error_variance is None else float(np.median(model.error_variance))
+
+
+def closest_distance(model: KrigingModel) -> float:
+    """Between any two sites, in metres."""
+    return float(KDTree(model.xy).query(model.xy, k=2)[0][:, 1].min())
+
+
+def continuous(model: KrigingModel) -> KrigingModel:
+    """The model of a variable that cannot jump from one spot to the next.
+
+    Its fitted nugget is then variation over distances shorter than any between two sites. It
+    becomes a structure with half that range, which fits the sites exactly as well.
+    """
+    variogram, reach = model.averaged_variogram, closest_distance(model) / 2
+    if model.covariates or not (model.has_structure and variogram.nugget and reach):
+        return model
+    structures = [Structure("spherical", variogram.nugget, reach), *variogram.structures]
+    return replace(model, averaged_variogram=Variogram(0.0, structures))
 
 
 def is_dense(covariate: Covariate, model: KrigingModel) -> bool:

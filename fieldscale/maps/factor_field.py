@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats import KrigingModel, fit_kriging
+from fieldscale.geostats.model import continuous
 from fieldscale.maps.descaling.response import FactorEstimate
 from fieldscale.maps.soil_groups import SoilGroups
 
@@ -97,6 +98,8 @@ def fit_factor_field(
             drift=_sampled(drifts, xy),
             **own,
         )
+        if groups.plots and own.get("variogram") is None:
+            kriging[factor] = continuous(kriging[factor])
         notes += kriging[factor].notes
     given = [f"--{name}" for name in _LEADING_FACTOR_ONLY if options.get(name) is not None]
     if given and len(kriging) > 1:

@@ -12,19 +12,22 @@ from fieldscale.scaling import ScalingResult
 from fieldscale.soil import PhilipCurve
 
 UNGROUPED = "(no group)"
+_PLOT_METHODS = ("drainage", "cumulative-drainage")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SoilGroups:
     """`scalings` has one entry for a field without groups. `sites` pools their sites.
 
-    `free_factors` are those to krige, and `log_covariance` is theirs.
+    `free_factors` are those to krige, and `log_covariance` is theirs. `plots` tells that each
+    site is a draining profile, metres across, and not a core or a ring.
     """
 
     scalings: Mapping[str, ScalingResult]
     sites: GeoDataFrame
     log_covariance: Floats
     free_factors: tuple[str, ...]
+    plots: bool
 
 
 def soil_groups(scaling: ScalingResult) -> SoilGroups:
@@ -47,6 +50,7 @@ def soil_groups(scaling: ScalingResult) -> SoilGroups:
         sites=sites.iloc[order].reset_index(drop=True),
         log_covariance=np.concatenate([part.log_covariance for part in scalings.values()])[order],
         free_factors=scaling.free_factors,
+        plots=scaling.method in _PLOT_METHODS or "from_profiles" in scaling.fit.details,
     )
     both = groups.free_factors == ("conductivity_factor", "water_factor")
     return _by_sorptivity(groups) if both and isinstance(scaling.reference, PhilipCurve) else groups
