@@ -3,6 +3,7 @@
 Nothing heavy is imported until a command runs, so that `--help` answers at once.
 """
 
+import gc
 import importlib
 import signal
 import sys
@@ -46,6 +47,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         _unwind_on_termination(ctx)
+        _collect_garbage_seldom(ctx)
         try:
             return super().invoke(ctx)
         except (FieldscaleError, OSError) as error:
@@ -60,6 +62,13 @@ def _unwind_on_termination(ctx: click.Context) -> None:
     if threading.current_thread() is threading.main_thread():
         earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
+
+
+def _collect_garbage_seldom(ctx: click.Context) -> None:
+    """Imports and figures make many lasting objects, which Python would search over and over."""
+    earlier = gc.get_threshold()
+    gc.set_threshold(50_000)
+    ctx.call_on_close(lambda: gc.set_threshold(*earlier))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

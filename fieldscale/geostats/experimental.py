@@ -215,7 +215,9 @@ def _lag_classes(
     edges = lag * (np.arange(1, int(max_lag / lag + 1e-9) + 1) + 1e-9)
     if distances.min() > edges[-1]:
         return *np.triu_indices(len(xy), 1), distances, []
-    pairing = Variogram(xy, np.arange(len(xy), dtype=float), bin_func=edges, fit_method=None)
+    # Only the pairing is used. The default estimator would take a second to compile.
+    unused = np.arange(len(xy), dtype=float)
+    pairing = Variogram(xy, unused, estimator=len, bin_func=edges, fit_method=None)
     groups = pairing.lag_groups()
     classes = [np.flatnonzero(groups == index) for index in range(len(edges))]
     return *np.triu_indices(len(xy), 1), pairing.distance, classes

@@ -73,6 +73,7 @@ def decorate_map(
     axes.set(xlim=(west - 0.02 * size, east + 0.08 * size), aspect="equal")
     axes.set(ylim=(south - 0.11 * size, north + 0.02 * size))
     axes.set_axis_off()
+    axes.set(xticks=[], yticks=[])  # or they are laid out, although they are not drawn
     third = (east - west) * metres_per_unit / 3
     power = 10.0 ** math.floor(math.log10(third))
     metres = max(step * power for step in (1, 2, 5) if step * power <= third)
