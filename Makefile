@@ -16,8 +16,9 @@ lint: .venv/installed-test
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-# Installs the wheel and a git URL into new environments, which takes some minutes.
+# Installs the plugin, the wheel and a git URL into new environments, which takes some minutes.
 test-install: .venv/installed-test
+	$(BIN)/pytest -q -m installs
 	$(BIN)/python scripts/check_install.py
 
 # All of them, or some: make bench ONLY="kriging whole_job"

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ MISSING = frozenset(
     | {"nd", "n.d.", "n.d", "n/d", "#n/a", "#na", "#nv", "#n/d"}
     | {"#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"}
 )
+_BLOCK = 100_000
 _PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 _GROUPED = r"[+-]?[1-9][0-9]{0,2}(?:%s[0-9]{3})+"
 _NUMBER = re.compile(r"[+\-−]?[.,]?[0-9][0-9.,' \u00a0\u202f]*(?:[eE][+-]?[0-9]+)? ?%?")
@@ -104,18 +106,24 @@ def _has_lists(cells: pd.Series) -> bool:
 
 
 def _parse(table: Table, column: str, cells: pd.Series) -> Floats:
-    if table.decimal != ",":
-        try:
-            return _cast(cells)
-        except pa.ArrowInvalid:
-            pass
-    values = np.full(len(cells), np.nan)
     # Most cells of a large file are plain; only the others need the slow, careful reading.
-    mark = table.decimal or "."
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        values[block] = _parse_plain(cells.iloc[block], table.decimal or ".")
+    if (odd := np.isnan(values)).any():
+        values[odd] = _parse_odd(table, column, cells[odd], cells)
+    return values
+
+
+def _parse_plain(cells: pd.Series, mark: str) -> Floats:
+    """NaN for a cell that is not a plain number with this decimal mark."""
+    if mark != ",":
+        with suppress(pa.ArrowInvalid):
+            return _cast(cells)
+    values = np.full(len(cells), np.nan)
     plain = _matches(cells, _PLAIN.replace(r"\.", re.escape(mark)))
-    odd = cells[~plain]
     values[plain] = _cast(cells[plain].str.replace(",", ".") if mark == "," else cells[plain])
-    values[~plain] = _parse_odd(table, column, odd, cells)
     return values
 
 

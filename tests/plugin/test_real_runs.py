@@ -13,7 +13,7 @@ import rasterio
 
 from tests.conftest import ROOT
 
-pytestmark = pytest.mark.xdist_group("qgis")
+pytestmark = [pytest.mark.installs, pytest.mark.xdist_group("qgis")]
 
 
 @pytest.fixture(scope="module", autouse=True)
