@@ -8,12 +8,12 @@ demo: .venv/installed
 	$(BIN)/fieldscale demo --overwrite
 
 test: lint
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
 # Installs the plugin, the wheel and a git URL into new environments, which takes some minutes.

@@ -165,7 +165,8 @@ def _with_lower_boundary(
     """
     free = scale_reference(replace(field, drains_freely=True), places, seed=seed, by_group=False)
     field = replace(field, logs=np.log(free.sites[list(FREE)].to_numpy()))
-    if fit_soil(field, seed=seed, starts=2).rmse["theta"] > (free.fit.rmse_theta or 0):
+    imposed = fit_soil(field, seed=seed, starts=2, seek_rivals=False)
+    if imposed.rmse["theta"] > (free.fit.rmse_theta or 0):
         notes.append(
             f"The lower boundary is free drainage at {field.depth:g} cm, which fits the readings "
             "better than the measured drainage does when it is imposed there."

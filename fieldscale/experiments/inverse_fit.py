@@ -114,6 +114,7 @@ def fit_soil(
     starts: int = 3,
     guesses: Sequence[VanGenuchten] = (),
     noise: dict[str, float] | None = None,
+    seek_rivals: bool = True,
 ) -> SoilFit:
     """Descend from the `guesses`, and from the best `starts` of many soils tried at random.
 
@@ -150,7 +151,7 @@ def fit_soil(
         iterations += best.njev
 
     covariance, rivals = _covariance(best.jac, best.fun, experiment.sites), []
-    if covariance[1, 1] > _DOUBTFUL[1] ** 2:
+    if seek_rivals and covariance[1, 1] > _DOUBTFUL[1] ** 2:
         # The valley along n bends, so its far ends say more than its curvature at the best soil.
         ends += [_descend_at_n(misfit, best.x, n) for n in _FAR_N]
     for end in ends:  # a soil that fits as well must lie within two standard errors

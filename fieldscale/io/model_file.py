@@ -2,7 +2,6 @@
 
 import base64
 import json
-import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +22,7 @@ from fieldscale.geostats import KrigingModel
 from fieldscale.io import model_schema as schema
 from fieldscale.io.covariates import DriftRaster
 from fieldscale.io.json_files import read_json
+from fieldscale.io.table import FilePath
 from fieldscale.io.writers import plain
 from fieldscale.maps.descaling.catalogue import MapRequest
 from fieldscale.maps.descaling.drainage import Drainage
@@ -36,8 +36,6 @@ from fieldscale.version import __version__
 
 FORMAT_VERSION = 1
 FILE_NAME = "model.json"
-
-Folder = str | os.PathLike[str]
 
 
 def write_model(model: FieldModel | ScalingResult, folder: Path) -> None:
@@ -55,13 +53,13 @@ def write_model(model: FieldModel | ScalingResult, folder: Path) -> None:
     (folder / FILE_NAME).write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
-def read_scaling(folder: Folder) -> ScalingResult:
+def read_scaling(folder: FilePath) -> ScalingResult:
     """The scaling of a run of `map` or `scale`, without its readings."""
     with _opened(folder) as stored:
         return _scaling(stored.scaling, stored.crs)
 
 
-def read_model(folder: Folder) -> FieldModel:
+def read_model(folder: FilePath) -> FieldModel:
     """The field of a run of `map`."""
     with _opened(folder) as stored:
         if stored.field is not None:
@@ -73,7 +71,7 @@ def read_model(folder: Folder) -> FieldModel:
 
 
 @contextmanager
-def _opened(folder: Folder) -> Iterator[schema.ModelFile]:
+def _opened(folder: FilePath) -> Iterator[schema.ModelFile]:
     path = Path(folder) if Path(folder).is_file() else Path(folder) / FILE_NAME
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give the --out folder of a finished run.")

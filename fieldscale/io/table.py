@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import pandas as pd
@@ -14,7 +14,8 @@ from fieldscale import phrases
 from fieldscale.errors import InputError
 from fieldscale.io.units import fold
 
-Source = str | os.PathLike[str] | pd.DataFrame
+FilePath: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = FilePath | pd.DataFrame
 TEXT = pd.StringDtype("pyarrow")
 
 

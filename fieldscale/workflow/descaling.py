@@ -1,6 +1,5 @@
 """From a field's model to map files."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from fieldscale.errors import InputError
 from fieldscale.io.model_file import FILE_NAME, read_model
 from fieldscale.io.output import staged_folder
 from fieldscale.io.rasters import holds
+from fieldscale.io.table import FilePath
 from fieldscale.maps.descaling.catalogue import (
     Catalogue,
     Descaler,
@@ -29,7 +29,6 @@ from fieldscale.maps.totals import FieldMean, field_mean
 from fieldscale.progress import SILENT, Progress
 from fieldscale.workflow.rendering import write_maps
 
-FilePath = str | os.PathLike[str]
 Numbers = float | Sequence[float]
 
 

@@ -13,6 +13,7 @@ from fieldscale.geostats import Covariate, KrigingModel, Variogram
 from fieldscale.io.covariates import read_covariate, read_drift_raster
 from fieldscale.io.json_files import read_variogram
 from fieldscale.io.model_file import read_model
+from fieldscale.io.table import FilePath
 from fieldscale.maps.descaling.catalogue import check_days, check_head
 from fieldscale.maps.descaling.drainage import Drainage
 from fieldscale.maps.descaling.response import Response
@@ -23,8 +24,6 @@ from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.scaling import ScalingResult
 from fieldscale.workflow.layout import lay_out
 from fieldscale.workflow.soil_map import SoilMap
-
-FilePath = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

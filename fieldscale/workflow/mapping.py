@@ -1,17 +1,16 @@
 """The whole job: samples in, maps with uncertainty out."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from fieldscale.geostats import Variogram
 from fieldscale.io.output import staged_folder
+from fieldscale.io.table import FilePath
 from fieldscale.progress import SILENT, Progress
 from fieldscale.workflow.field import Field, several
 from fieldscale.workflow.invocation import invocation_of
 from fieldscale.workflow.stages import run_map
 
-FilePath = str | os.PathLike[str]
 _FILE_OPTIONS = ("samples", "sites", "boundary", "like", "variogram", "covariates", "drift")
 
 

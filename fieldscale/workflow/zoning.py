@@ -8,14 +8,13 @@ from typing import Any
 
 from fieldscale.errors import InputError
 from fieldscale.io.output import staged_file
+from fieldscale.io.table import FilePath
 from fieldscale.io.zone_files import write_zones, zone_labels
 from fieldscale.io.zone_layers import read_layers
 from fieldscale.maps.zones.delineate import delineate
 from fieldscale.maps.zones.request import ZoneRequest
 from fieldscale.maps.zones.result import Zoning
 from fieldscale.progress import SILENT, Progress
-
-FilePath = str | os.PathLike[str]
 
 
 def zone_rasters(
