@@ -166,16 +166,16 @@ def _field_content(model: FieldModel) -> dict[str, Any]:
 
 
 def _field(stored: schema.Field, scaling: ScalingResult) -> FieldModel:
-    kriging: dict[str, KrigingModel] = {
-        name: KrigingModel.from_dict(
-            content | {"covariates": [stored.covariates[i] for i in content["covariates"]]}
-        )
-        for name, content in stored.kriging.items()
-    }
+    # The order of a JSON object's keys means nothing, so the scaling gives the order.
     groups = soil_groups(scaling)
     names = list(groups.scalings) if len(groups.scalings) > 1 else []
-    if tuple(kriging) != groups.free_factors or list(stored.indicators) != names:
+    if set(stored.kriging) != set(groups.free_factors) or set(stored.indicators) != set(names):
         raise ValueError("what was kriged is not what was scaled")
+    kriging = {}
+    for name in groups.free_factors:
+        content = stored.kriging[name]
+        covariates = [stored.covariates[i] for i in content["covariates"]]
+        kriging[name] = KrigingModel.from_dict(content | {"covariates": covariates})
     correlation = np.reshape(stored.error_correlation, (len(kriging), len(kriging)))
     if not np.allclose(correlation.diagonal(), 1) or np.linalg.eigvalsh(correlation)[0] <= 0:
         raise ValueError("error_correlation is not a correlation matrix")
@@ -188,7 +188,7 @@ def _field(stored: schema.Field, scaling: ScalingResult) -> FieldModel:
         factors=FactorField(
             kriging=kriging,
             correlation=correlation,
-            indicators={name: KrigingModel.from_dict(k) for name, k in stored.indicators.items()},
+            indicators={name: KrigingModel.from_dict(stored.indicators[name]) for name in names},
             drifts=tuple(_drift(drift, crs) for drift in stored.drifts),
             notes=tuple(stored.notes),
         ),

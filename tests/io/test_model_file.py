@@ -22,6 +22,14 @@ def test_a_model_of_format_1_gives_the_maps_that_it_gave_when_written():
         assert soil_map.sd[inside] == pytest.approx(written[f"{soil_map.name}_sd"], rel=1e-2)
 
 
+def test_the_order_of_the_keys_means_nothing(tmp_path):
+    text = (VERSION_1 / "model.json").read_text()
+    backwards = json.loads(text, object_pairs_hook=lambda pairs: dict(reversed(pairs)))
+    (tmp_path / "model.json").write_text(json.dumps(backwards))
+    found, expected = (fs.read_field(d).seepage(days=5).mean for d in (tmp_path, VERSION_1))
+    assert found == pytest.approx(expected, rel=1e-5, nan_ok=True)
+
+
 def test_a_model_survives_reading_and_writing_whole(tmp_path):
     write_model(read_model(VERSION_1), tmp_path)
     first, second = (json.loads((d / "model.json").read_text()) for d in (VERSION_1, tmp_path))
