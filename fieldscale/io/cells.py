@@ -111,7 +111,7 @@ def _parse(table: Table, column: str, cells: pd.Series) -> Floats:
     for start in range(0, len(cells), _BLOCK):
         block = slice(start, start + _BLOCK)
         values[block] = _parse_plain(cells.iloc[block], table.decimal or ".")
-    if (odd := np.isnan(values)).any():
+    if (odd := np.isnan(values) & cells.notna().to_numpy()).any():
         values[odd] = _parse_odd(table, column, cells[odd], cells)
     return values
 
@@ -129,10 +129,10 @@ def _parse_plain(cells: pd.Series, mark: str) -> Floats:
 
 def _parse_odd(table: Table, column: str, odd: pd.Series, cells: pd.Series) -> Floats:
     text = odd.str.lower().str.replace("[−–]", "-", regex=True).str.strip()
-    text = text.mask(text.isin(MISSING) | text.isna())
+    text = text.mask(text.isin(MISSING))
     text = text.str.replace(r"^=?\"(.*)\"$|^'(.*)$", r"\1\2", regex=True)
     # Among cells without the sign, "20%" could stand for 20 or for 0.2.
-    if len(odd) == len(cells) and text.dropna().str.endswith("%").all():
+    if len(odd) == cells.count() and text.dropna().str.endswith("%").all():
         text = text.str.replace(r"\s*%$", "", regex=True)
     text = text.str.replace(r"([0-9.])d([+-][0-9]+)$", r"\1e\2", regex=True)  # Fortran
     spaces = "[ '’\u00a0\u202f]"
