@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from fieldscale.arrays import Booleans, Floats
 from fieldscale.report.style import BLUE, COLOURS, GREY, INK, new_figure
+from fieldscale.report.wording import lowered
 from fieldscale.scaling import ScalingResult, factor_distribution
 from fieldscale.scaling.quality import evenly_spaced
 from fieldscale.scaling.result import Curves
@@ -41,12 +42,9 @@ def scaling_figure(result: ScalingResult) -> Figure:
         x_label = _LABELS[curves.x_name]
         y_label = _LABELS.get(curves.y_name, f"Cumulative {curves.y_name} (cm)")
         before.set(xlabel=x_label, ylabel=y_label)
-        after.set_xlabel(f"{'Reduced' if curves.x_name == 'time' else 'Scaled'} {_lower(x_label)}")
+        kind = "Reduced" if curves.x_name == "time" else "Scaled"
+        after.set_xlabel(f"{kind} {lowered(x_label)}")
     return figure
-
-
-def _lower(label: str) -> str:
-    return label[0].lower() + label[1:]
 
 
 def _plotted(name: str, values: Floats) -> Floats:

@@ -12,8 +12,8 @@ from fieldscale.soil import (
     VanGenuchten,
     with_millington_quirk,
 )
+from tests.flow.soils import LOAM
 
-LOAM = VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96)
 SOILS = [
     LOAM,
     VanGenuchten(theta_r=0.068, theta_s=0.38, alpha=0.008, n=1.03, ks=4.8),

@@ -13,8 +13,8 @@ from fieldscale.soil import (
     PhilipCurve,
     VanGenuchten,
 )
+from tests.flow.soils import LOAM
 
-LOAM = VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96)
 SAND = VanGenuchten(theta_r=0.07, theta_s=0.42, alpha=0.018, n=2.757, ks=5.28)
 COREY = BrooksCorey(theta_r=0.03, theta_s=0.46, air_entry=40, pore_index=0.4, ks=32)
 THREE = ("head_factor", "conductivity_factor", "water_factor")

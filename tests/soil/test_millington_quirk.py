@@ -11,13 +11,12 @@ from fieldscale.soil import (
     Kosugi,
     MillingtonQuirk,
     Soil,
-    VanGenuchten,
     reference_from_parameters,
     with_millington_quirk,
 )
+from tests.flow.soils import LOAM
 
 APPENDIX_E = Exponential(theta_s=0.42, a=114, b=4.93, ks=12.72, k_slope=13)
-LOAM = VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96)
 
 
 def figure_14(classes):

@@ -15,11 +15,10 @@ from fieldscale.soil import (
     PhilipCurve,
     Polynomial,
     Soil,
-    VanGenuchten,
     reference_from_parameters,
 )
+from tests.flow.soils import LOAM
 
-LOAM = VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=24.96)
 KOSUGI = Kosugi(theta_r=0.05, theta_s=0.45, median_suction=120, sigma=1.4, ks=10)
 SOILS = [
     LOAM,
