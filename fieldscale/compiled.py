@@ -21,4 +21,7 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 kernel = _compiler()
 fast_kernel = _compiler(fastmath=_FAST)
+# Fast-math code that a kernel calls must be inlined. Left as a call, it has two copies that round
+# differently: its own serves the run that compiles it, and the caller's serves runs from the cache.
+fast_part = _compiler(fastmath=_FAST, forceinline=True)
 inline_kernel = _compiler(fastmath=_FAST, inline="always")

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from fieldscale.arrays import Floats
-from fieldscale.compiled import fast_kernel
+from fieldscale.compiled import fast_kernel, fast_part
 from fieldscale.geostats.blas import ALIGNMENT, multiply_rows
 from fieldscale.geostats.covariance import Covariance, Support
 from fieldscale.geostats.observations import Observations, rowwise_product
@@ -103,7 +103,7 @@ def left_out(values: Floats, diagonal: Floats, product: Floats) -> tuple[Floats,
         return np.where(diagonal, values - product / diagonal, 0.0), 1 / diagonal
 
 
-@fast_kernel
+@fast_part
 def dot(a: Floats, i: int, b: Floats, j: int) -> float:
     """Row i of a times row j of b."""
     total = 0.0

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import kernel
+from fieldscale.compiled import inline_kernel, kernel
 from fieldscale.geostats.covariance import COVARIANCE, Covariance, covariances_with, room_for
 from fieldscale.geostats.global_solver import Estimate, dot
 from fieldscale.geostats.lanes import (
@@ -153,7 +153,7 @@ def _solve(
                 mean[start + lane, column] = -work[_TARGET, size + terms + column, lane]
 
 
-@kernel
+@inline_kernel  # so that its fast-math `dot` has one copy
 def _remember(
     model: Covariance,
     data: Data,

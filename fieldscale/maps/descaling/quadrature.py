@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import fast_kernel, inline_kernel
+from fieldscale.compiled import fast_kernel, fast_part, inline_kernel
 from fieldscale.maps.descaling.rules import (
     EVEN_RULE,
     LINE_WEIGHTS,
@@ -132,7 +132,7 @@ def _square_root(covariance: Floats, root: Floats) -> None:
             root[i, j] = left / root[j, j] if root[j, j] > 0 else 0.0
 
 
-@fast_kernel
+@fast_part
 def _sensitivity(table: Floats, axes: Floats, mean: Floats, root: Floats, spread: Floats) -> float:
     """Fill `spread` with E[∇y ∇yᵀ] of y's quadratic fit, and return the size of its curvature."""
     a, d = mean[0], mean[1]
@@ -159,7 +159,7 @@ def _sensitivity(table: Floats, axes: Floats, mean: Floats, root: Floats, spread
     return math.sqrt(h00**2 + 2 * h01**2 + h11**2)
 
 
-@fast_kernel
+@fast_part
 def _principal_axes(matrix: Floats, turn: Floats) -> None:
     """Jacobi rotations: eigenvalues onto the diagonal, largest first, and vectors into `turn`."""
     for i in range(3):
@@ -189,7 +189,7 @@ def _principal_axes(matrix: Floats, turn: Floats) -> None:
             turn[i, p], turn[i, q] = cos * with_p + sin * with_q, cos * with_q - sin * with_p
 
 
-@fast_kernel
+@fast_part
 def _effort(spread: Floats, curvature: float, for_chances: bool) -> tuple[int, int]:
     """The rule that places the lines, and their steps from the median to Z95."""
     # A quantile must be right to a share of itself, but a chance to a share of y's spread.
@@ -213,7 +213,7 @@ def _tier(variation: float, main: float, detail: float) -> int:
     return 1 + (roughness >= 2e-3) + (roughness >= 6e-3) + (roughness >= 0.02)
 
 
-@fast_kernel
+@fast_part
 def _sample_lines(
     table: Floats,
     axes: Floats,
@@ -249,7 +249,7 @@ def _expm1(x: float) -> float:
     return x
 
 
-@fast_kernel
+@fast_part
 def _moments(samples: Floats, weights: Floats, shapes: Integers, lines: int) -> tuple[float, float]:
     centre = _start(samples, weights, shapes, lines, 0.0)
     first = second = 0.0
@@ -279,7 +279,7 @@ def _start(samples: Floats, weights: Floats, shapes: Integers, lines: int, score
     return total / weight
 
 
-@fast_kernel
+@fast_part
 def _distribution(
     samples: Floats, weights: Floats, shapes: Integers, lines: int, level: float
 ) -> tuple[float, float]:
@@ -301,7 +301,7 @@ def _distribution(
     return chance, density / math.sqrt(2 * math.pi)
 
 
-@fast_kernel
+@fast_part
 def _quantile(
     samples: Floats, weights: Floats, shapes: Integers, lines: int, score: float
 ) -> float:
