@@ -1,6 +1,5 @@
 """Covariates to co-krige with, and rasters to use as drift."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +20,7 @@ from fieldscale.io import limits
 from fieldscale.io.boundary import why_apart
 from fieldscale.io.cells import blank_fill_values, numbers
 from fieldscale.io.crs import parse_crs, transform
-from fieldscale.io.file_names import split_layer
+from fieldscale.io.file_names import FilePath, split_layer
 from fieldscale.io.places import check_alignable, in_crs, settle_crs
 from fieldscale.io.points import locate
 from fieldscale.io.roles import recognise
@@ -113,7 +112,7 @@ def read_covariate(
 
 
 def read_drift_raster(
-    path: str | os.PathLike[str], *, sites: gpd.GeoDataFrame, area: BaseGeometry | None
+    path: FilePath, *, sites: gpd.GeoDataFrame, area: BaseGeometry | None
 ) -> DriftRaster:
     """The raster around the field, with its gaps filled from the nearest cell."""
     from scipy.ndimage import distance_transform_edt

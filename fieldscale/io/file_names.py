@@ -2,9 +2,12 @@
 
 import os
 from pathlib import Path
+from typing import TypeAlias
+
+FilePath: TypeAlias = str | os.PathLike[str]
 
 
-def split_layer(source: str | os.PathLike[str], layer: str | None) -> tuple[Path, str | None]:
+def split_layer(source: FilePath, layer: str | None) -> tuple[Path, str | None]:
     """The file and the layer in FILE#NAME, or in QGIS's FILE|layername=NAME."""
     text = os.path.expanduser(source)  # noqa: PTH111
     if not os.access(text, os.F_OK):

@@ -2,12 +2,12 @@
 
 import difflib
 import json
-import os
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from fieldscale.errors import InputError
 from fieldscale.flow.case import Boundary, FlowCase, Flux, FreeDrainage, Head, Layer, SeepageFace
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.json_files import read_json
 from fieldscale.soil import Reference, reference_from_parameters
 
@@ -18,7 +18,7 @@ _LARGEST = 1e12
 Keys = Mapping[str, tuple[str, Callable[[Any, str], Any]]]
 
 
-def read_flow_case(path: str | os.PathLike[str]) -> FlowCase:
+def read_flow_case(path: FilePath) -> FlowCase:
     """The flow case in a JSON file, in cm and days."""
     content = read_json(path, what="flow case", format_version=_FORMAT_VERSION)
     for key in ("format_version", "description"):

@@ -1,7 +1,6 @@
 """JSON files that users write or pass on, checked as they are read."""
 
 import json
-import os
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fieldscale.errors import InputError
 from fieldscale.io import limits
 from fieldscale.io.encodings import to_utf8
+from fieldscale.io.file_names import FilePath
 
 if TYPE_CHECKING:
     from fieldscale.geostats.variogram import Variogram
@@ -16,9 +16,7 @@ if TYPE_CHECKING:
 _VARIOGRAM_FORMAT = 1
 
 
-def read_json(
-    path: str | os.PathLike[str], *, what: str, format_version: int | None = None
-) -> dict[str, Any]:
+def read_json(path: FilePath, *, what: str, format_version: int | None = None) -> dict[str, Any]:
     """The JSON object in a file, which messages call `what` ("variogram file").
 
     If `format_version` is given, a file that states a later one is refused.
@@ -52,7 +50,7 @@ def read_json(
     return content
 
 
-def read_variogram(path: str | os.PathLike[str]) -> "Variogram":
+def read_variogram(path: FilePath) -> "Variogram":
     """The variogram in a JSON file."""
     from fieldscale.geostats.variogram import Variogram
 

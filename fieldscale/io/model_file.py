@@ -21,8 +21,8 @@ from fieldscale.errors import InputError
 from fieldscale.geostats import KrigingModel
 from fieldscale.io import model_schema as schema
 from fieldscale.io.covariates import DriftRaster
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.json_files import read_json
-from fieldscale.io.table import FilePath
 from fieldscale.io.writers import plain
 from fieldscale.maps.descaling.catalogue import MapRequest
 from fieldscale.maps.descaling.drainage import Drainage

@@ -17,7 +17,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from fieldscale.errors import FieldscaleError, InputError
-from fieldscale.io.file_names import split_layer
+from fieldscale.io.file_names import FilePath, split_layer
 from fieldscale.io.manifest import fingerprint, read_manifest, stays_inside, write_manifest
 
 _WHOLE_FOLDER = "."
@@ -28,7 +28,7 @@ _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 @contextmanager
 def staged_folder(
-    out: str | os.PathLike[str],
+    out: FilePath,
     *,
     overwrite: bool,
     inputs: Iterable[object] = (),
@@ -55,9 +55,7 @@ def staged_folder(
 
 
 @contextmanager
-def staged_file(
-    out: str | os.PathLike[str], *, overwrite: bool, inputs: Iterable[object] = ()
-) -> Iterator[Path]:
+def staged_file(out: FilePath, *, overwrite: bool, inputs: Iterable[object] = ()) -> Iterator[Path]:
     """Yield a path to write. It moves to `out`, with its side files, if the block ends well."""
     with _writing(out):
         path = Path(out)
@@ -262,7 +260,7 @@ def _locked(path: Path, out: Path, wait: float = 0) -> Iterator[None]:
 
 
 @contextmanager
-def _writing(out: str | os.PathLike[str]) -> Iterator[None]:
+def _writing(out: FilePath) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,6 +1,5 @@
 """Maps as Cloud Optimized GeoTIFFs, written tile by tile."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from rasterio.windows import Window
 
 from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.io.covariates import open_raster
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.styles import write_style
 from fieldscale.maps.grid import TILE, Grid, Tile
 from fieldscale.maps.legend import Legend
@@ -106,7 +106,7 @@ def read_preview(path: Path, *, bands: int = 1, side: int = 512) -> NDArray[np.f
         return np.asarray(raster.read(indexes, out_shape=(len(indexes), *shape)))
 
 
-def check_raster_name(path: str | os.PathLike[str]) -> None:
+def check_raster_name(path: FilePath) -> None:
     """Refuse a name that would mislead other programs."""
     if Path(path).suffix.lower() not in (".tif", ".tiff"):
         raise InputError(f"{path}: a map is written as a GeoTIFF. End its name in .tif.")

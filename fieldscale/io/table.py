@@ -12,9 +12,9 @@ import pandas as pd
 
 from fieldscale import phrases
 from fieldscale.errors import InputError
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.units import fold
 
-FilePath: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = FilePath | pd.DataFrame
 TEXT = pd.StringDtype("pyarrow")
 

@@ -1,7 +1,6 @@
 """Any rasters of one field, read onto one grid in true metres."""
 
 import math
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +22,7 @@ from fieldscale.io.boundary import read_boundary
 from fieldscale.io.cells import blank_fill_values
 from fieldscale.io.covariates import open_raster
 from fieldscale.io.crs import crs_name, looks_like_degrees, parse_crs, transform, working_crs
+from fieldscale.io.file_names import FilePath
 from fieldscale.maps.legend import BANDS
 from fieldscale.maps.zones.layers import Cells, Layer, LayerStack
 
@@ -62,7 +62,7 @@ class _Grid:
 
 
 def read_layers(
-    rasters: Sequence[str | os.PathLike[str]], *, boundary: Any = None, crs: object = None
+    rasters: Sequence[FilePath], *, boundary: Any = None, crs: object = None
 ) -> tuple[LayerStack, BaseGeometry | None]:
     """The rasters on the grid of the finest of them, and the boundary in that grid's CRS.
 

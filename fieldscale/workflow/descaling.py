@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import InputError
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.model_file import FILE_NAME, read_model
 from fieldscale.io.output import staged_folder
 from fieldscale.io.rasters import holds
-from fieldscale.io.table import FilePath
 from fieldscale.maps.descaling.catalogue import (
     Catalogue,
     Descaler,

@@ -11,9 +11,9 @@ from geopandas import GeoDataFrame, GeoSeries
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate, KrigingModel, Variogram
 from fieldscale.io.covariates import read_covariate, read_drift_raster
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.json_files import read_variogram
 from fieldscale.io.model_file import read_model
-from fieldscale.io.table import FilePath
 from fieldscale.maps.descaling.catalogue import check_days, check_head
 from fieldscale.maps.descaling.drainage import Drainage
 from fieldscale.maps.descaling.response import Response

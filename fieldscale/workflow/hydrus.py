@@ -1,6 +1,5 @@
 """From a finished run to HYDRUS-1D projects."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,6 +13,7 @@ from geopandas import GeoDataFrame
 from fieldscale.errors import InputError
 from fieldscale.flow import FlowCase, FreeDrainage, Head, Layer
 from fieldscale.io import hydrus
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.model_file import read_model, read_scaling
 from fieldscale.io.output import staged_folder
 from fieldscale.io.points import read_points
@@ -41,9 +41,9 @@ class _Profile:
 
 
 def export_hydrus(
-    run: str | os.PathLike[str],
+    run: FilePath,
     *,
-    out: str | os.PathLike[str],
+    out: FilePath,
     at: Any = None,
     depth: float | None = None,
     water_table: float | None = None,
@@ -108,9 +108,7 @@ def export_hydrus(
     return projects
 
 
-def _read(
-    run: str | os.PathLike[str], *, needs_maps: bool
-) -> tuple[ScalingResult, FieldModel | None]:
+def _read(run: FilePath, *, needs_maps: bool) -> tuple[ScalingResult, FieldModel | None]:
     try:
         model = read_model(Path(run))
     except InputError:

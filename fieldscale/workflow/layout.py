@@ -1,6 +1,5 @@
 """From the options --boundary, --cell and --like to the cells of a map."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
 from fieldscale.io.boundary import check_stray_sites, read_boundary
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.rasters import read_grid
 from fieldscale.maps.grid import Grid, Layout, buffered_hull, make_grid, reproject
 
@@ -21,7 +21,7 @@ def lay_out(
     *,
     boundary: Any = None,
     cell: float | None = None,
-    like: str | os.PathLike[str] | None = None,
+    like: FilePath | None = None,
 ) -> Layout:
     """The field and its grid. The field is `boundary`, else all of `like`, else the sites' hull."""
     if cell is not None and like is not None:

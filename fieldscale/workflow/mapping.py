@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from fieldscale.geostats import Variogram
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.output import staged_folder
-from fieldscale.io.table import FilePath
 from fieldscale.progress import SILENT, Progress
 from fieldscale.workflow.field import Field, several
 from fieldscale.workflow.invocation import invocation_of

@@ -1,6 +1,5 @@
 """One property of a field, computed when it is asked for."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -16,6 +15,7 @@ from pyproj import CRS
 
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.output import staged_file
 from fieldscale.io.rasters import check_raster_name
 from fieldscale.maps.descaling.catalogue import Descaler, Exceedance
@@ -97,7 +97,7 @@ class SoilMap:
         model = self._model
         return map_figure(self._bands, self._response.legend, model.layout, model.site_xy)
 
-    def to_file(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    def to_file(self, path: FilePath, *, overwrite: bool = False) -> Path:
         """Write a GeoTIFF with the bands mean, sd, p05, p50 and p95, and its QGIS style."""
         check_raster_name(path)
         with staged_file(path, overwrite=overwrite) as staged:

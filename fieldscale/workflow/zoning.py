@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from fieldscale.errors import InputError
+from fieldscale.io.file_names import FilePath
 from fieldscale.io.output import staged_file
-from fieldscale.io.table import FilePath
 from fieldscale.io.zone_files import write_zones, zone_labels
 from fieldscale.io.zone_layers import read_layers
 from fieldscale.maps.zones.delineate import delineate
