@@ -15,11 +15,11 @@ from fieldscale.experiments import (
 )
 from fieldscale.flow import FlowCase, Flux, solve_richards
 from fieldscale.scaling.scaler import scale
-from fieldscale.soil import Exponential, VanGenuchten
+from fieldscale.soil import Exponential
 from tests.conftest import ROOT
+from tests.flow.soils import LOAM
 
 RETENTION = Exponential(theta_s=0.45, a=114, b=4.93, ks=12.7, k_slope=13)
-LOAM = VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=25)
 DEPTHS = np.arange(60.0, 121, 15)
 TIMES = np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 22, 30])
 

@@ -5,7 +5,7 @@ import pytest
 from fieldscale.errors import InputError
 from fieldscale.experiments.inverse import scale_inverse
 from fieldscale.io.samples import read_samples
-from fieldscale.soil import VanGenuchten
+from tests.experiments.drainage_field import SOIL as HYDRUS_SOIL
 from tests.experiments.synthetic_drainage import (
     drainage_field,
     outflow_cores,
@@ -15,7 +15,6 @@ from tests.experiments.synthetic_drainage import (
 from tests.flow.soils import CLAY, LOAM, SANDY_LOAM
 
 FACTORS = random_factors(8, seed=1)
-HYDRUS_SOIL = VanGenuchten(theta_r=0.07, theta_s=0.42, alpha=0.018, n=2.757, ks=5.28)
 
 
 def assert_recovered(found, true, *, shape=0.05, ks=0.15):

@@ -5,10 +5,8 @@ import pytest
 from fieldscale import InputError, read_samples
 from fieldscale.experiments import instantaneous_profile
 from fieldscale.flow import FlowCase, solve_richards
-from fieldscale.soil import VanGenuchten
 from tests.experiments.drainage_field import ln_ratio_to_truth
-
-LOAM = VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, ks=25)
+from tests.flow.soils import LOAM
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,8 @@ import pytest
 
 from fieldscale.errors import InputError
 from fieldscale.flow import FlowCase, FreeDrainage, Head, richards_drainage, solve_richards
-from fieldscale.soil import Exponential, VanGenuchten
+from fieldscale.soil import Exponential
+from tests.experiments.drainage_field import SOIL
 from tests.flow.soils import EVERY_MODEL, LOAM
 
 DAYS = np.array([1, 5, 30])
@@ -41,10 +42,9 @@ def test_the_reference_run_descaled_equals_a_direct_run(soil, water_table):
 
 def test_each_sites_seepage_agrees_with_hydrus(reference):
     truth = pd.read_csv(reference / "drainage-field" / "truth.csv")
-    soil = VanGenuchten(theta_r=0.07, theta_s=0.42, alpha=0.018, n=2.757, ks=5.28)
     reduced = np.outer(truth["conductivity_factor"] / truth["water_factor"], [5, 30])
     times, place = np.unique(reduced, return_inverse=True)
-    seepage, _ = richards_drainage(soil, depth=210, head_factors=1, times=times, water_table=210)
+    seepage, _ = richards_drainage(SOIL, depth=210, head_factors=1, times=times, water_table=210)
     found = truth[["water_factor"]].to_numpy() * seepage[0, place]
     np.testing.assert_allclose(found, truth.filter(like="seepage"), rtol=0.01)
 

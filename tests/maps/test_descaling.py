@@ -13,9 +13,9 @@ from fieldscale.soil import (
     PhilipCurve,
     VanGenuchten,
 )
+from tests.experiments.drainage_field import SOIL as SAND
 from tests.flow.soils import LOAM
 
-SAND = VanGenuchten(theta_r=0.07, theta_s=0.42, alpha=0.018, n=2.757, ks=5.28)
 COREY = BrooksCorey(theta_r=0.03, theta_s=0.46, air_entry=40, pore_index=0.4, ks=32)
 THREE = ("head_factor", "conductivity_factor", "water_factor")
 NORMALS = norm.ppf(qmc.Sobol(3, seed=1).random(2**17))
