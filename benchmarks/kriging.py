@@ -23,6 +23,7 @@ SIDE, RANGE = 1000.0, 300.0  # metres; the model is exponential
 NUGGET = np.array([[0.1, 0.02], [0.02, 0.1]])
 SILL = np.array([[1.0, 0.7], [0.7, 1.0]])
 THREADS = 2
+REPEATS = 4  # for every program; our first run loads the compiled code
 AGREEMENT = 1e-5  # krigekit has about six digits
 
 
@@ -71,7 +72,7 @@ def fieldscale(job):
         found = Kriging(xy, values, variogram, **options).predict(grid, threads=THREADS)
         return found.mean, found.variance
 
-    return best_time(krige, repeats=4)  # the first loads the compiled code
+    return best_time(krige, repeats=REPEATS)
 
 
 def pykrige(job):
@@ -84,7 +85,7 @@ def pykrige(job):
         kriging = OrdinaryKriging(*xy.T, values, "exponential", model)
         return [np.asarray(part) for part in kriging.execute("points", *grid.T, backend="C")]
 
-    return best_time(krige, repeats=1)
+    return best_time(krige, repeats=REPEATS)
 
 
 def krigekit(job):
@@ -104,7 +105,7 @@ def krigekit(job):
         kriging.solve(nthread=THREADS)
         return [part.reshape(len(grid), -1)[:, 0] for part in kriging.get_results(copy=True)]
 
-    return best_time(krige, repeats=1)
+    return best_time(krige, repeats=REPEATS)
 
 
 GSTAT = """
@@ -122,7 +123,10 @@ for (i in 1:{variables}) {{
 }}
 if ({variables} == 2) g <- gstat(g, c("a", "b"), model = model(1, 2))
 grid <- read("grid", c("x", "y"))
-seconds <- system.time(found <- predict(g, grid, debug.level = 0))[["elapsed"]]
+seconds <- Inf
+for (run in 1:{repeats}) {{
+  seconds <- min(seconds, system.time(found <- predict(g, grid, debug.level = 0))[["elapsed"]])
+}}
 peak <- as.numeric(gsub("[^0-9]", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE)))
 writeBin(c(seconds, peak / 1024, found$a.pred, found$a.var), "found")
 """
@@ -134,6 +138,7 @@ def gstat(job):
         nugget=", ".join(map(str, NUGGET.flat)),
         sill=", ".join(map(str, SILL.flat)),
         range=RANGE,
+        repeats=REPEATS,
         variables=len(job.counts),
         neighbours=job.neighbours or "Inf",
     )

@@ -26,6 +26,12 @@ def best_time(work: Callable[[], Any], *, repeats: int = 3) -> tuple[float, Any]
     return min(times), result
 
 
+def best_times(*works: Callable[[], Any], repeats: int) -> list[tuple[float, Any]]:
+    """`best_time` of each work. They take turns, so that a slow spell hits all alike."""
+    rounds = [[best_time(work, repeats=1) for work in works] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
+
+
 def in_fresh_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     """The result of a module-level function run in a new process, and its peak memory in MB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from measure import best_time, in_fresh_process, print_table, quick
+from measure import best_time, best_times, in_fresh_process, print_table, quick
 from scipy.optimize import least_squares
 from scipy.sparse import csr_matrix
 
@@ -68,10 +68,13 @@ def against_scipy(sites, texture):
     """SciPy gives only the minimum, so its peer is the solver without errors and tables."""
     samples = survey(sites, texture)
     readings = hydraulic_readings(Survey.of(samples, ks=None, sample_depth=None))
-    solver, _ = best_time(lambda: solve_soil(readings, family_of(None), similar=True), repeats=7)
-    whole, result = best_time(lambda: scale(samples, diagnostics=False))
-    plain, _ = best_time(lambda: scipy_rmse(samples, in_logs=False))
-    logs, rmse = best_time(lambda: scipy_rmse(samples, in_logs=True))
+    (solver, _), (whole, result), (plain, _), (logs, rmse) = best_times(
+        lambda: solve_soil(readings, family_of(None), similar=True),
+        lambda: scale(samples, diagnostics=False),
+        lambda: scipy_rmse(samples, in_logs=False),
+        lambda: scipy_rmse(samples, in_logs=True),
+        repeats=2 if quick() else 15,
+    )
     peers = [f"{1e3 * seconds:.0f} ({seconds / solver:.1f}×)" for seconds in (plain, logs)]
     ours = [f"{1e3 * seconds:.0f}" for seconds in (whole, solver)]
     return [texture, *ours, *peers, f"{result.fit.rmse_theta / rmse:.5f}"]
