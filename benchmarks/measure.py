@@ -1,6 +1,7 @@
 """Timing, memory and tables, shared by the benchmarks."""
 
 import argparse
+import math
 import multiprocessing
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -18,18 +19,18 @@ def quick() -> bool:
 
 def best_time(work: Callable[[], Any], *, repeats: int = 3) -> tuple[float, Any]:
     """The shortest wall time in seconds, and the last result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+    return best_times(work, repeats=repeats)[0]
 
 
 def best_times(*works: Callable[[], Any], repeats: int) -> list[tuple[float, Any]]:
     """`best_time` of each work. They take turns, so that a slow spell hits all alike."""
-    rounds = [[best_time(work, repeats=1) for work in works] for _ in range(repeats)]
-    return [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
+    best: list[tuple[float, Any]] = [(math.inf, None)] * len(works)
+    for _ in range(repeats):
+        for i, work in enumerate(works):
+            start = time.perf_counter()
+            result = work()
+            best[i] = min(best[i][0], time.perf_counter() - start), result
+    return best
 
 
 def in_fresh_process(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
