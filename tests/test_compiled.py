@@ -7,6 +7,8 @@ import sys
 import numpy as np
 
 from fieldscale.geostats import Covariate, Kriging, Structure, Variogram
+from fieldscale.maps.descaling.cumulants import nearly_normal
+from fieldscale.maps.descaling.normal import COLUMNS, ROWS
 from fieldscale.maps.descaling.quadrature import integrate
 from fieldscale.maps.descaling.surface import Surface
 from tests.conftest import ROOT
@@ -36,9 +38,12 @@ def descaled(rng):
     means, sds = rng.normal(0, 0.5, (500, 3)), rng.uniform(0.01, 0.6, (500, 3))
     yield "looked up", surface(means[:, 0], means[:, 1])
     mixture = tables, surface.axes, np.array([0, 0.1])
-    errors = rng.normal(0, 0.6, (3, 3)), 0.4 + 0.6 * np.eye(3), 0.05
-    cells = means, sds, rng.dirichlet([1, 1], 500)
-    yield "integrated", integrate(*mixture, *errors, *cells, np.array([-1.6, 0, 1.6]), np.ones(1))
+    roots = rng.normal(0, 1, (500, 3, 3)) * sds[:, None] ** 2
+    normal = means.T.copy(), (roots @ roots.swapaxes(1, 2))[:, ROWS, COLUMNS].T.copy()
+    scores, shares = np.array([-1.6, 0, 1.6]), rng.dirichlet([1, 1], 500)
+    yield "integrated", integrate(*mixture, *normal, shares, scores, np.ones(1))
+    rows, holds = nearly_normal(surface, *normal, scores)
+    yield "expanded", rows[:, holds]
 
 
 def save_results(path):

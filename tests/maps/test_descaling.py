@@ -3,7 +3,9 @@ import pytest
 from scipy.stats import norm, qmc
 
 from fieldscale.flow.drainage_series import richards_drainage
+from fieldscale.maps.descaling.cumulants import nearly_normal
 from fieldscale.maps.descaling.drainage import Drainage, Span
+from fieldscale.maps.descaling.normal import COLUMNS, ROWS
 from fieldscale.maps.descaling.references import References
 from fieldscale.maps.descaling.response import FactorEstimate
 from fieldscale.maps.kinds import kind_named
@@ -114,6 +116,38 @@ def test_seepage_and_flux_match_monte_carlo(soil, drainage):
             chance = response.distribution(case, levels=(), thresholds=[threshold])[2, 0]
             assert rows == pytest.approx(bands(values), rel=0.01), seed
             assert chance == pytest.approx(0.3, abs=0.01), seed
+
+
+@pytest.mark.parametrize("soil", [LOAM, COREY, SAND], ids=["loam", "corey", "sand"])
+def test_the_series_is_used_only_where_it_matches_monte_carlo(soil):
+    made, used = properties(soil), []
+    for seed, name in enumerate(["conductivity_30cm", "available_water", "flux_5d"] * 8):
+        (case, draws), response = random_case(seed), made(name)
+        draws = case.mean + (draws - case.mean) * (0.2 + seed / 24)
+        normal = draws @ response.powers.T * [1, response.surfaces[0].table.shape[1] > 1, 1]
+        rows, holds = nearly_normal(
+            response.surfaces[0],
+            normal.mean(axis=0)[:, None],
+            np.cov(normal.T)[ROWS, COLUMNS, None],
+            norm.ppf([0.05, 0.5, 0.95]),
+        )
+        used.append(holds[0])
+        if holds[0]:
+            values = response.at(draws, np.ones((len(draws), 1)))
+            assert rows[:, 0] == pytest.approx(bands(values), rel=0.004), (name, seed)
+    assert 8 <= sum(used) < len(used)
+
+
+def test_a_cell_does_not_depend_on_the_cells_beside_it():
+    rng, flux = np.random.default_rng(0), properties(LOAM)("flux_5d")
+    cells = FactorEstimate(
+        mean=rng.normal(0, 0.4, (300, 3)),
+        sd=rng.uniform(0, 1, (300, 1)) * [0.4, 0.8, 0.1],
+        correlation=np.eye(3),
+        shares=np.ones((300, 1)),
+    )
+    apart = np.hstack([flux.distribution(cells.take([i])) for i in range(300)])
+    assert flux.distribution(cells) == pytest.approx(apart, rel=1e-9)
 
 
 def test_flux_quantiles_hold_where_flux_peaks_in_alpha():

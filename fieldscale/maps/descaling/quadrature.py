@@ -12,6 +12,7 @@ import numpy as np
 
 from fieldscale.arrays import Floats, Integers
 from fieldscale.compiled import fast_kernel, fast_part
+from fieldscale.maps.descaling.normal import cholesky, expm1
 from fieldscale.maps.descaling.rules import (
     EVEN_RULE,
     LINE_WEIGHTS,
@@ -31,11 +32,8 @@ def integrate(
     tables: Floats,
     axes: Floats,
     lifts: Floats,
-    powers: Floats,
-    correlation: Floats,
-    shared_sd: float,
-    means: Floats,
-    sds: Floats,
+    centres: Floats,
+    covariances: Floats,
     shares: Floats,
     scores: Floats,
     thresholds: Floats,
@@ -43,18 +41,17 @@ def integrate(
     """Rows of mean, SD, each quantile, and the chance of passing each threshold, for n cells.
 
     The value is a mixture over groups, in `shares` (n, groups), of `lifts[group]` + exp(y) with g
-    from `tables[group]`. a, d and u are `powers` times factors that have these `means`, `sds` and
-    `correlation`, and u has a further error of `shared_sd`.
+    from `tables[group]`. a, d and u have these `centres` (3, n) and `covariances` (6, n).
     `scores` are the quantiles' standard normal scores.
     """
-    result = np.empty((2 + len(scores) + len(thresholds), len(means)))
+    result = np.empty((2 + len(scores) + len(thresholds), len(shares)))
     most_lines = len(tables) * RULES.shape[1]
     samples = np.empty((most_lines, MOST_SAMPLES))
     weights = np.empty(most_lines)
     shapes = np.empty((most_lines, 2), np.int64)  # each line's steps to Z95, and its samples
-    response = tables, axes, lifts, powers, correlation, shared_sd
-    room = samples, weights, shapes, np.zeros((6, 3, 3))
-    integrate_cells(*response, means, sds, shares, scores, thresholds, *room, result)
+    room = samples, weights, shapes, np.zeros((5, 3, 3))
+    cells = centres, covariances, shares
+    integrate_cells(tables, axes, lifts, *cells, scores, thresholds, *room, result)
     return result
 
 
@@ -63,11 +60,8 @@ def integrate_cells(
     tables: Floats,
     axes: Floats,
     lifts: Floats,
-    powers: Floats,
-    correlation: Floats,
-    shared_sd: float,
-    means: Floats,
-    sds: Floats,
+    centres: Floats,
+    covariances: Floats,
     shares: Floats,
     scores: Floats,
     thresholds: Floats,
@@ -77,12 +71,11 @@ def integrate_cells(
     room: Floats,
     result: Floats,
 ) -> None:
-    covariance, root, spread, turn, moves = room[0], room[1], room[2], room[3], room[4]
-    mean = room[5, 0]
-    for cell in range(len(means)):
-        _combine(powers, correlation, means[cell], sds[cell], mean, covariance)
-        covariance[2, 2] += shared_sd**2
-        _square_root(covariance, root)
+    root, spread, turn, moves, mean = room[0], room[1], room[2], room[3], room[4, 0]
+    for cell in range(len(shares)):
+        mean[0], mean[1], mean[2] = centres[0, cell], centres[1, cell], centres[2, cell]
+        lower = cholesky(covariances, cell)
+        root[0, 0], root[1, 0], root[1, 1], root[2, 0], root[2, 1], root[2, 2] = lower
         lines = 0
         for group in range(len(tables)):
             if shares[cell, group] <= 0:
@@ -117,42 +110,6 @@ def integrate_cells(
             level = math.log(thresholds[i]) if thresholds[i] > 0 else -1e300
             below = _distribution(samples, weights, shapes, lines, level)[0]
             result[2 + len(scores) + i, cell] = min(max(1 - below, 0.0), 1.0)
-
-
-@fast_part
-def _combine(
-    powers: Floats,
-    correlation: Floats,
-    means: Floats,
-    sds: Floats,
-    mean: Floats,
-    covariance: Floats,
-) -> None:
-    """Fill in the mean of a, d and u, and the lower triangle of their covariance."""
-    for i in range(3):
-        mean[i] = covariance[i, 0] = covariance[i, 1] = covariance[i, 2] = 0.0
-        for f in range(len(means)):
-            mean[i] += powers[i, f] * means[f]
-            if powers[i, f] != 0:
-                for h in range(len(means)):
-                    both = powers[i, f] * sds[f] * correlation[f, h] * sds[h]
-                    for j in range(i + 1):
-                        covariance[i, j] += both * powers[j, h]
-
-
-@fast_part
-def _square_root(covariance: Floats, root: Floats) -> None:
-    """The lower Cholesky factor of a matrix that may be singular."""
-    for j in range(3):
-        left = covariance[j, j]
-        for k in range(j):
-            left -= root[j, k] ** 2
-        root[j, j] = math.sqrt(left) if left > 1e-12 * covariance[j, j] else 0.0
-        for i in range(j + 1, 3):
-            left = covariance[i, j]
-            for k in range(j):
-                left -= root[i, k] * root[j, k]
-            root[i, j] = left / root[j, j] if root[j, j] > 0 else 0.0
 
 
 @fast_part
@@ -263,16 +220,6 @@ def _sample_lines(
 
 
 @fast_part
-def _expm1(x: float) -> float:
-    """exp(x) − 1 by doubling a short series, which vectorises where the library call does not."""
-    x = min(max(x, -100.0), 100.0) / 256
-    x *= 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720))))
-    for _ in range(8):
-        x *= x + 2
-    return x
-
-
-@fast_part
 def _moments(samples: Floats, weights: Floats, shapes: Integers, lines: int) -> tuple[float, float]:
     centre = _start(samples, weights, shapes, lines, 0.0)
     first = second = 0.0
@@ -280,7 +227,7 @@ def _moments(samples: Floats, weights: Floats, shapes: Integers, lines: int) -> 
         values, along = samples[line], LINE_WEIGHTS[shapes[line, 0]]
         line_first = line_second = 0.0
         for i in range(shapes[line, 1]):
-            excess = _expm1(values[i] - centre)
+            excess = expm1(values[i] - centre)
             line_first += along[i] * excess
             line_second += along[i] * excess * excess
         first += weights[line] * line_first

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fieldscale.arrays import Floats, Integers
+from fieldscale.maps.descaling.cumulants import nearly_normal
+from fieldscale.maps.descaling.normal import COLUMNS, ROWS
 from fieldscale.maps.descaling.quadrature import integrate
 from fieldscale.maps.descaling.surface import Surface
 
@@ -32,6 +36,16 @@ class FactorEstimate:
     def take(self, rows: Integers) -> "FactorEstimate":
         """At some of the places."""
         return replace(self, mean=self.mean[rows], sd=self.sd[rows], shares=self.shares[rows])
+
+    def covariance_of(self, first: Floats, second: Floats) -> Floats:
+        """Of two sums of the factors' logarithms, (k, n), for k pairs of rows of their weights."""
+        products = first[:, :, None] * second[:, None] * self.correlation
+        return products.reshape(len(first), -1) @ self._sd_products
+
+    @cached_property
+    def _sd_products(self) -> Floats:
+        sd = np.ascontiguousarray(self.sd.T)
+        return (sd[:, None] * sd).reshape(len(sd) ** 2, -1)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,39 +94,48 @@ class Response(Doubted):
         thresholds: Sequence[float] = (),
     ) -> Floats:
         """Rows of mean, SD, the quantile at each level, and the chance above each threshold."""
-        tables = np.stack([surface.table for surface in self.surfaces])
-        if tables.size == 1:
-            return self._lognormal(estimate, ndtri(np.array(levels, float)), thresholds)
+        scores, (heads, speeds) = ndtri(np.array(levels, float)), self.surfaces[0].table.shape
+        if len(self.surfaces) == heads == speeds == 1:
+            return self._lognormal(estimate, scores, thresholds)
         # An axis that the table lacks must not cost quadrature nodes.
-        powers = self.powers * np.array([[tables.shape[1] > 1], [tables.shape[2] > 1], [True]])
+        powers = self.powers * np.array([[heads > 1], [speeds > 1], [True]])
+        centres = powers @ estimate.mean.T
+        covariances = estimate.covariance_of(powers[ROWS], powers[COLUMNS])
+        covariances[-1] += self.shared_sd**2
         floor = self.offsets.min()
-        rows: Floats = integrate(
-            tables,
-            self.surfaces[0].axes,
-            self.offsets - floor,
-            powers,
-            estimate.correlation,
-            self.shared_sd,
-            np.ascontiguousarray(estimate.mean),
-            np.ascontiguousarray(estimate.sd),
-            np.ascontiguousarray(estimate.shares),
-            ndtri(np.array(levels, float)),
-            np.array(thresholds, float) - floor,
-        )
+
+        def integrated(cells: Integers) -> Floats:
+            return integrate(
+                np.stack([surface.table for surface in self.surfaces]),
+                self.surfaces[0].axes,
+                self.offsets - floor,
+                centres.take(cells, axis=1),
+                covariances.take(cells, axis=1),
+                estimate.shares.take(cells, axis=0),
+                scores,
+                np.array(thresholds, float) - floor,
+            )
+
+        if len(self.surfaces) > 1 or len(thresholds):
+            rows = integrated(np.arange(len(estimate.mean)))
+        else:
+            rows, holds = nearly_normal(self.surfaces[0], centres, covariances, scores)
+            if (others := np.flatnonzero(~holds)).size:
+                rows[:, others] = integrated(others)
         rows[0] += floor
         quantiles = rows[2 : 2 + len(levels)]
         quantiles += floor
-        np.maximum.accumulate(quantiles, out=quantiles)  # levels ascend; ties differ by rounding
+        for lower, higher in pairwise(quantiles):  # levels ascend; ties differ by rounding
+            np.maximum(lower, higher, out=higher)
         return rows
 
     def _lognormal(
         self, estimate: FactorEstimate, scores: Floats, thresholds: Sequence[float]
     ) -> Floats:
         """The closed form for a product of factors."""
-        powers, offset = self.powers[2], self.offsets[0]
-        terms = estimate.sd * powers
-        centre = self.surfaces[0].table.item() + (estimate.mean * powers).sum(axis=1)
-        variance = np.einsum("ni,ij,nj->n", terms, estimate.correlation, terms).clip(0)
+        powers, offset = self.powers[2:], self.offsets[0]
+        centre = self.surfaces[0].table.item() + estimate.mean @ powers[0]
+        variance = estimate.covariance_of(powers, powers)[0].clip(0)
         variance += self.shared_sd**2
         mean, sd = np.exp(centre + variance / 2), np.sqrt(variance).clip(1e-300)
         quantiles = [offset + np.exp(centre + score * sd) for score in scores]

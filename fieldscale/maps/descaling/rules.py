@@ -1,10 +1,10 @@
-"""Where the quadrature puts its lines, and the weights of the samples along them."""
+"""The nodes and weights by which a cell's factors are integrated over."""
 
 import math
 from itertools import product
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
+from numpy.polynomial.hermite_e import hermegauss, hermevander
 from scipy.special import ndtri
 
 from fieldscale.arrays import Floats
@@ -40,6 +40,30 @@ def _line_weights() -> Floats:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
+def _along(axis: int) -> Floats:
+    """Gauss–Hermite's seven nodes, less the centre.
+
+    Rows hold two normal scores, a weight, and the weights of two null sums. Those give the highest
+    terms that the nodes can tell, which are tiny where the function is smooth.
+    """
+    scores, weights = hermegauss(7)
+    weights /= weights.sum()
+    highest = hermevander(scores, 6)[:, 5:] / np.sqrt([120, 720]) * weights[:, None]
+    return np.delete(np.column_stack([np.outer(scores, np.eye(2)[axis]), weights, highest]), 3, 0)
+
+
+def _rings() -> Floats:
+    """The like for both axes: two rings of ten, which with the centre are exact to degree 9."""
+    halved_squares = 3 + np.array([-1, 1]) * math.sqrt(3)  # of the radii, by Radau–Laguerre
+    shares = np.linalg.solve([halved_squares, halved_squares**2], [1, 2])
+    ring, place = np.divmod(np.arange(20), 10)
+    t, weights, angles = halved_squares[ring], shares[ring] / 10, (place + ring / 2) * np.pi / 5
+    scores = np.sqrt(2 * t) * np.array([np.cos(angles), np.sin(angles)])
+    around, outward = ring * (-1) ** place, 1 - 2 * t + t**2 / 2
+    return np.column_stack([*scores, weights, weights * around, weights * outward / 4])
+
+
+ALONG_A, ALONG_D, OVER_BOTH = _along(0), _along(1), _rings()
 _RULES = [*(_hermite(*counts) for counts in product(_NODE_COUNTS, repeat=2)), _even()]
 RULE_SIZES = np.array([len(rule) for rule in _RULES])
 RULES = np.stack([np.pad(rule, ((0, RULE_SIZES.max() - len(rule)), (0, 0))) for rule in _RULES])
