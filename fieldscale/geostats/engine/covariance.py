@@ -24,7 +24,8 @@ from fieldscale.geostats.variogram import Variogram, correlation
 # kink.
 _LOWEST, _HIGHEST = -80, 16
 _ROWS = (_HIGHEST - _LOWEST) * PIECES + 1
-_SQUARE, _SILL, COVARIANCE = range(3)  # rows of the room that `covariances_with` works in
+# Rows of the room that `covariances_with` works in. The structures' sills follow the nugget's.
+_SQUARE, COVARIANCE, _NUGGET = range(3)
 _WEIGHT = 4  # the column that a quadrature rule adds to those of points
 
 
@@ -61,10 +62,10 @@ class Covariance(NamedTuple):
         index = np.arange(len(b))[None] if index is None else index
         out = np.empty((len(a), index.shape[1])) if out is None else out
         if support and support.side:
-            _, room = room_for(support.fine[0].size)
+            _, room = room_for(self, support.fine[0].size)
             _fill_blocks(self, support, a, b, index, np.zeros((1, 4)), room, out)
         else:
-            _fill_points(self, a, b, index, *room_for(index.shape[1]), out)
+            _fill_points(self, a, b, index, *room_for(self, index.shape[1]), out)
         return out
 
     def variance(self, points: Floats) -> Floats:
@@ -129,10 +130,26 @@ def _table(model: str, smoothness: float | None) -> Floats:
     return table
 
 
-def room_for(count: int) -> tuple[Floats, Floats]:
+def room_for(model: Covariance, count: int) -> tuple[Floats, Floats]:
     """`columns` and `room` for `covariances_with`. Point k is at [row, 0, k] of each."""
-    space = aligned_zeros(4 + 3, -(-count // LANES))
+    space = aligned_zeros(4 + _NUGGET + 1 + len(model.sills), -(-count // LANES) + 1)
     return space[:4], space[4:]
+
+
+@part
+def find_sills(model: Covariance, u: int, columns: Floats, count: int, room: Floats) -> None:
+    """Make `room` ready for the covariances of the variable u with those in `columns`.
+
+    The end of a structure's row tells how many groups of lanes have a part in it.
+    """
+    nugget, sills = model.nugget, model.sills
+    for s in range(-1, len(sills)):
+        needed, row = 0, _NUGGET + 1 + s
+        for k in range(count):
+            v = np.uint64(columns[VARIABLE, 0, k])
+            room[row, 0, k] = sill = nugget[u, v] if s < 0 else sills[s, u, v]
+            needed = k + 1 if sill else needed
+        room[row, -1, 0] = (needed + LANES - 1) // LANES
 
 
 @part
@@ -141,41 +158,27 @@ def covariances_with(
 ) -> None:
     """Of points[i] with the first `count` points in `columns`, into room[COVARIANCE].
 
-    `columns` has a row for each column of a table of points. Short loops, one after another,
-    let the processor overlap many groups of lanes.
+    `columns` has a row for each column of a table of points, and `find_sills` has seen them.
+    Short loops, one after another, let the processor overlap many groups of lanes.
     """
-    nugget, sills, axes, tables = model
-    x, y, u, share = points[i, X], points[i, Y], int(points[i, VARIABLE]), points[i, NUGGET_SHARE]
-    groups = (count + LANES - 1) // LANES
-    for s in range(-1, len(sills)):  # the nugget first
-        for v in range(len(nugget)):
-            sill = nugget[u, v] if s < 0 else sills[s, u, v]
-            for g in range(groups):
-                variable, earlier = simd.load(columns, VARIABLE, g), simd.load(room, _SILL, g)
-                simd.store(room, _SILL, g, simd.if_above(v, variable, earlier, sill))
-        if s < 0:
-            for g in range(groups):
-                east, north = (
-                    simd.subtract(x, simd.load(columns, X, g)),
-                    simd.subtract(y, simd.load(columns, Y, g)),
-                )
-                square = simd.add_product(simd.multiply(east, east), north, north)
-                theirs = simd.load(columns, NUGGET_SHARE, g)
-                shared = simd.multiply(
-                    simd.load(room, _SILL, g), simd.if_above(theirs, share, share, theirs)
-                )
-                simd.store(room, COVARIANCE, g, simd.if_above(square, 0.0, 0.0, shared))
-            continue
-        needed = count  # covariates come last, and have no part in some structures
-        while needed and not room[_SILL, 0, needed - 1]:
-            needed -= 1
-        needed = (needed + LANES - 1) // LANES
+    axes, tables = model.axes, model.tables
+    x, y, share = points[i, X], points[i, Y], points[i, NUGGET_SHARE]
+    for g in range((count + LANES - 1) // LANES):
+        east = simd.subtract(x, simd.load(columns, X, g))
+        north = simd.subtract(y, simd.load(columns, Y, g))
+        square = simd.add_product(simd.multiply(east, east), north, north)
+        theirs = simd.load(columns, NUGGET_SHARE, g)
+        shared = simd.multiply(
+            simd.load(room, _NUGGET, g), simd.if_above(theirs, share, share, theirs)
+        )
+        simd.store(room, COVARIANCE, g, simd.if_above(square, 0.0, 0.0, shared))
+    for s in range(len(axes)):
+        row = _NUGGET + 1 + s
+        needed = int(room[row, -1, 0])
         a, b, c, d = axes[s, 0, 0], axes[s, 0, 1], axes[s, 1, 0], axes[s, 1, 1]
         for g in range(needed):
-            east, north = (
-                simd.subtract(x, simd.load(columns, X, g)),
-                simd.subtract(y, simd.load(columns, Y, g)),
-            )
+            east = simd.subtract(x, simd.load(columns, X, g))
+            north = simd.subtract(y, simd.load(columns, Y, g))
             along = simd.add_product(simd.multiply(east, a), north, b)
             across = simd.add_product(simd.multiply(east, c), north, d)
             square = simd.add_product(simd.multiply(along, along), across, across)
@@ -185,9 +188,7 @@ def covariances_with(
             )
         for g in range(needed):
             curve = simd.piecewise(tables, s, _LOWEST, room, g)
-            total = simd.add_product(
-                simd.load(room, COVARIANCE, g), simd.load(room, _SILL, g), curve
-            )
+            total = simd.add_product(simd.load(room, COVARIANCE, g), simd.load(room, row, g), curve)
             simd.store(room, COVARIANCE, g, total)
 
 
@@ -204,11 +205,15 @@ def _fill_points(
     """An index of one row serves every point of a."""
     count = index.shape[1]
     for i in range(len(a)):
-        if i < len(index):
-            for k in range(count):
+        other_variables = i == 0 or a[i, VARIABLE] != a[i - 1, VARIABLE]
+        for k in range(count if i < len(index) else 0):
+            if i == 0 or index[i, k] != index[i - 1, k]:
                 j = np.uint64(index[i, k])
+                other_variables |= columns[VARIABLE, 0, k] != b[j, VARIABLE]
                 for column in range(4):
                     columns[column, 0, k] = b[j, column]
+        if other_variables:
+            find_sills(model, int(a[i, VARIABLE]), columns, count, room)
         covariances_with(model, a, i, columns, count, room)
         for k in range(count):
             out[i, k] = room[COVARIANCE, 0, k]
@@ -227,13 +232,18 @@ def _fill_blocks(
 ) -> None:
     """Blocks of the primary variable around the points of a."""
     side, coarse, fine = support
+    ready = -1, -1
     for i in range(len(a)):
         for k in range(index.shape[1]):
             j = index[min(i, len(index) - 1), k]
             east, north = b[j, X] - a[i, X], b[j, Y] - a[i, Y]
-            datum[0, X], datum[0, Y], datum[0, VARIABLE] = east, north, b[j, VARIABLE]
+            datum[0, X], datum[0, Y] = east, north
             rule = fine if max(abs(east), abs(north)) < side else coarse
-            covariances_with(model, datum, np.int64(0), rule, rule.shape[1] * LANES, room)
+            size = rule.shape[1] * LANES
+            if (int(b[j, VARIABLE]), size) != ready:
+                ready = int(b[j, VARIABLE]), size
+                find_sills(model, ready[0], rule, size, room)
+            covariances_with(model, datum, np.int64(0), rule, size, room)
             sums = simd.spread(0.0)
             for group in range(rule.shape[1]):
                 sums = simd.add_product(

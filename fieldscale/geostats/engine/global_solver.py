@@ -1,4 +1,4 @@
-"""Kriging from one set of data that serves every target: one factorisation, then BLAS.
+"""Kriging from one set of data that serves every target: one factorisation, then a product.
 
 With C = LL' the covariance of the data, and L⁻¹F = QR for the trend terms F, a target with
 covariances c and trend terms f has the loadings
@@ -16,9 +16,9 @@ from scipy import linalg
 
 from fieldscale.arrays import Floats
 from fieldscale.compiled import fast_kernel, fast_part
-from fieldscale.geostats.engine.blas import ALIGNMENT, multiply_rows
 from fieldscale.geostats.engine.covariance import Covariance, Support
 from fieldscale.geostats.engine.observations import Observations, rowwise_product
+from fieldscale.geostats.engine.triangular import ALIGNMENT, Triangular
 
 
 class Estimate(NamedTuple):
@@ -54,6 +54,7 @@ class GlobalSolver:
         matrix[np.diag_indices(len(data))] += data.noise
         factor = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
         self.whiten = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self._whitening = Triangular(self.whiten)
         q, r = np.linalg.qr(self.whiten @ data.trend)
         self.q, self.r_inverse = np.ascontiguousarray(q.T), np.linalg.inv(r)
         self.z = np.ascontiguousarray((self.whiten @ data.values).T)
@@ -70,7 +71,7 @@ class GlobalSolver:
         v = np.empty((count + -count % ALIGNMENT, len(self.data)))
         self.model.between(points, self.data.points, support, out=v)
         v[count:] = 0.0
-        multiply_rows(self.whiten, v)
+        self._whitening.multiply_rows(v)
         v, u = v[:count], rowwise_product(trend, self.r_inverse)
         mean, explained = np.empty((count, len(self.z))), np.empty(count)
         _project(self.q, self.z, self.qz, v, u, mean, explained)

@@ -7,7 +7,7 @@ Each target's system is bordered with its trend terms F and its values z, and fa
     | z'  0   0 |
 
 Neighbouring targets share work in three ways, none of which changes a bit of any result: the
-covariance of two data is remembered, a lane whose data are unchanged keeps its matrix, and lanes
+covariance of two data is remembered, a lane keeps the rows of the data that stay, and lanes
 that are all unchanged keep their factors.
 """
 
@@ -18,8 +18,15 @@ import numpy as np
 from fieldscale.arrays import Floats, Integers
 from fieldscale.compiled import inline_kernel, kernel, part
 from fieldscale.geostats.engine import simd
-from fieldscale.geostats.engine.covariance import COVARIANCE, Covariance, covariances_with, room_for
+from fieldscale.geostats.engine.covariance import (
+    COVARIANCE,
+    Covariance,
+    covariances_with,
+    find_sills,
+    room_for,
+)
 from fieldscale.geostats.engine.global_solver import Estimate, dot
+from fieldscale.geostats.engine.observations import VARIABLE
 from fieldscale.geostats.engine.simd.layout import LANES, aligned_zeros
 
 _BLOCK = 4  # rows eliminated together, so that their sums hide each other's latency
@@ -77,13 +84,17 @@ def solve(
         np.empty((slots, slots)),
         np.empty(slots, dtype=np.int64),
         np.full(len(data.points), -1),
-        *room_for(slots),
+        *room_for(model, slots),
     )
+    # Lanes move abreast to share the memory. With all pairs known, each takes a stretch of its
+    # own, where one target differs least from the next.
+    strides = LANES, 1
     if pairs is not None:
+        strides = 1, -(-count // LANES)
         memory = memory._replace(pairs=pairs, slot_of=np.arange(len(pairs)))
-    work, chosen = aligned_zeros(4, rows + 2), np.empty(size, dtype=np.uint64)
+    work, chosen = aligned_zeros(4, rows + 2), np.empty((2, size), dtype=np.uint64)
     out = Estimate(np.empty((count, rows - size - terms)), np.empty(count), np.empty(count))
-    _solve(model, data, targets, means, memory, chosen, system, factor, work, out)
+    _solve(model, data, targets, means, strides, memory, chosen, system, factor, work, out)
     return out
 
 
@@ -93,8 +104,9 @@ def _solve(
     data: Data,
     targets: Targets,
     means: int,
+    strides: tuple[int, int],
     memory: _Memory,
-    slots: Integers,
+    chosen: Integers,
     system: Floats,
     factor: Floats,
     work: Floats,
@@ -106,26 +118,31 @@ def _solve(
     mean, explained, lagrange = out
     (count, size), terms = index.shape, trend.shape[1]
     rows, held = size + border.shape[1], np.int64(0)
+    slots, new = chosen[0], chosen[1]
+    onward, across = strides
 
-    for start in range(0, count, LANES):
+    for step in range(-(-count // LANES)):
         changed = False
         for lane in range(LANES):
-            target, before = min(start + lane, count - 1), max(start + lane - LANES, 0)
-            same, unknown = start > 0, np.int64(0)
+            place = step * onward + lane * across
+            target, before = min(place, count - 1), min(max(place - onward, 0), count - 1)
+            unknown = np.int64(0)
             for i in range(size):
-                same &= index[target, i] == index[before, i]
-                unknown += slot_of[index[target, i]] < 0
+                new[i] = step == 0 or index[target, i] != index[before, i]
+                unknown += slot_of[np.uint64(index[target, i])] < 0
             if unknown:
                 held = _remember(model, data, memory, held, unknown, index, target)
             for i in range(size):
-                slots[i] = slot_of[index[target, i]]
+                slots[i] = slot_of[np.uint64(index[target, i])]
 
-            if not same:
-                changed = True
-                for i in range(size):
-                    slot = slots[i]
+            for i in range(size):
+                if new[i]:
+                    changed, slot = True, slots[i]
                     for j in range(i + 1):
                         system[i, j, lane] = pairs[slot, slots[j]]
+                    for j in range(i + 1, size):
+                        if not new[j]:
+                            system[j, i, lane] = pairs[slot, slots[j]]
                     for column in range(border.shape[1]):
                         system[size + column, i, lane] = border[index[target, i], column]
             if len(fading):
@@ -145,11 +162,12 @@ def _solve(
         if changed:
             _factorise(system, factor, work, size, means, terms, rows)
         _eliminate_target(factor, work, size, terms, rows)
-        for lane in range(min(LANES, count - start)):
-            explained[start + lane] = -work[_SUMS, 0, lane]
-            lagrange[start + lane] = -work[_SUMS, 1, lane]
-            for column in range(mean.shape[1]):
-                mean[start + lane, column] = -work[_TARGET, size + terms + column, lane]
+        for lane in range(LANES):
+            target = step * onward + lane * across
+            if target < count:
+                explained[target], lagrange[target] = -work[_SUMS, 0, lane], -work[_SUMS, 1, lane]
+                for column in range(mean.shape[1]):
+                    mean[target, column] = -work[_TARGET, size + terms + column, lane]
 
 
 @inline_kernel  # so that its fast-math `dot` has one copy
@@ -176,6 +194,7 @@ def _remember(
         slot_of[datum], datum_in[held] = held, datum
         for column in range(4):
             columns[column, 0, held] = points[datum, column]
+        find_sills(model, int(points[datum, VARIABLE]), columns, held + 1, room)
         covariances_with(model, points, datum, columns, held + 1, room)
         room[COVARIANCE, 0, held] += noise[datum]
         for slot in range(held + 1):

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldscale.arrays import Booleans, Floats, Integers
+from fieldscale.compiled import kernel
 from fieldscale.geostats.engine import local_kernel
 from fieldscale.geostats.engine.covariance import POINT
 from fieldscale.geostats.engine.dense_targets import (
@@ -165,8 +166,33 @@ class PatchSolver:
 def _neighbours(solver: LocalSolver, patch: Patch) -> _Neighbours:
     if solver.search_key not in patch.searches:
         index, fading = solver.neighbours(patch.points)
-        patch.searches[solver.search_key] = _Neighbours(
-            *renumbered(index, len(solver.data)), fading
-        )
+        used, index = renumbered(index, len(solver.data))
+        _keep_columns(index, fading, np.full(len(used), -1), np.empty((2, index.shape[1])))
+        patch.searches[solver.search_key] = _Neighbours(used, index, fading)
     found: _Neighbours = patch.searches[solver.search_key]
     return found
+
+
+@kernel
+def _keep_columns(index: Integers, fading: Floats, column_of: Integers, room: Floats) -> None:
+    """Reorder each target's neighbours, so that one that stays keeps the column that it had."""
+    size = index.shape[1]
+    for i in range(len(index)):
+        for k in range(size):
+            room[0, k], room[1, k] = index[i, k], fading[i, k] if len(fading) else 0.0
+            index[i, k] = -1
+        for k in range(size):
+            datum = int(room[0, k])
+            if column_of[datum] >= 0 and index[i - 1, column_of[datum]] == datum:
+                index[i, column_of[datum]] = datum
+            else:
+                column_of[datum] = -1
+        free = 0
+        for k in range(size):
+            datum = int(room[0, k])
+            if column_of[datum] < 0:
+                while index[i, free] >= 0:
+                    free += 1
+                index[i, free], column_of[datum] = datum, free
+            if len(fading):
+                fading[i, column_of[datum]] = room[1, k]
