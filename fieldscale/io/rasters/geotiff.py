@@ -1,104 +1,21 @@
-"""Maps as Cloud Optimized GeoTIFFs, written tile by tile."""
+"""What our GeoTIFF maps have in common, and reading them back."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rasterio
-import rasterio.shutil
 from numpy.typing import NDArray
-from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
-from rasterio.windows import Window
 
-from fieldscale.errors import FieldscaleError, InputError
+from fieldscale.errors import InputError
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.sources import RasterSource, open_raster, raster_label
-from fieldscale.io.results.styles import write_style
-from fieldscale.maps.grid import TILE, Grid, Tile
+from fieldscale.maps.grid import Grid
 from fieldscale.maps.legend import Legend
-
-CACHE_BYTES = 64 * 2**20  # GDAL's default is a share of all memory, which a large map would fill
-_WRITING = {"GDAL_CACHEMAX": CACHE_BYTES, "GDAL_PAM_ENABLED": False, "COG_TMP_COMPRESSION": "NONE"}
 
 # Maps of sites that have no CRS still tell a GIS that their unit is the metre.
 LOCAL_METRES = 'LOCAL_CS["Local metres",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
-
-
-class MapWriter:
-    """Collects tiles in a scratch GeoTIFF, because a COG can only be written as a copy."""
-
-    def __init__(self, path: Path, grid: Grid, legend: Legend) -> None:
-        self._path, self._legend = path, legend
-        self._scratch = path.with_name(f"{path.name}.part")
-        with self._writing():
-            self._tiles = rasterio.open(
-                self._scratch,
-                "w",
-                driver="GTiff",
-                width=grid.width,
-                height=grid.height,
-                count=len(legend.bands),
-                dtype="float32",
-                crs=grid.crs or LOCAL_METRES,
-                transform=grid.transform,
-                nodata=np.nan,
-                tiled=True,
-                blockxsize=TILE,
-                blockysize=TILE,
-                interleave="band",
-                sparse_ok=True,
-                bigtiff="if_safer",
-            )
-        self._tiles.descriptions = legend.bands
-        self._tiles.units = [legend.unit] * len(legend.bands)
-        self._tiles.update_tags(title=legend.title, units=legend.unit)
-        if legend.conditions:
-            self._tiles.update_tags(conditions=legend.conditions)
-        if legend.route:
-            self._tiles.update_tags(route=legend.route)
-
-    def write(self, tile: Tile, block: NDArray[np.float32]) -> None:
-        """Store one tile's (bands, rows, columns)."""
-        with self._writing():
-            self._tiles.write(block, window=Window(tile.column, tile.row, tile.width, tile.height))
-
-    def finish(self, *, threads: int = 1) -> None:
-        """Write the map and its QGIS style."""
-        with self._writing():
-            self._tiles.close()
-            rasterio.shutil.copy(
-                self._scratch,
-                self._path,
-                driver="COG",
-                compress="deflate",
-                level=1,
-                predictor="floating_point",
-                overview_resampling="average",
-                overview_compress="deflate",
-                bigtiff="if_safer",
-                num_threads=threads,
-            )
-            preview = read_preview(self._scratch)[0]
-        self._scratch.unlink()
-        write_style(self._path.with_suffix(".qml"), self._legend, preview)
-
-    def close(self) -> None:
-        """Let go of the scratch file, finished or not."""
-        self._tiles.close()
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            with rasterio.Env(**_WRITING):
-                yield
-        except (RasterioError, CPLE_BaseError) as error:
-            raise FieldscaleError(
-                f"Could not write {self._path.name}: {error.__cause__ or error}. "
-                "Check that the disk has room, or use a larger `cell`."
-            ) from error
 
 
 def read_preview(path: Path, *, bands: int = 1, side: int = 512) -> NDArray[np.float32]:

@@ -1,19 +1,21 @@
 """Streaming a map's tiles to GeoTIFFs or into memory."""
 
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fieldscale.io.rasters.geotiff import MapWriter
+from fieldscale.io.rasters.map_writer import MapWriter, PackedTile, in_writing_order
 from fieldscale.maps.grid import Layout, Tile
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.tiles import Blocks, Evaluate, TileJob
-from fieldscale.parallel import spread, thread_count
+from fieldscale.parallel import spread
 from fieldscale.progress import SILENT, Progress
+
+Result = TypeVar("Result")
 
 
 def write_maps(
@@ -31,15 +33,13 @@ def write_maps(
             name: stack.enter_context(closing(MapWriter(path, layout.grid, legend)))
             for name, (path, legend) in targets.items()
         }
-        for tile, blocks in _computed(layout, evaluate, threads, scheduler, progress):
-            for name, block in blocks.items():
-                writers[name].write(tile, block)
-        cores = thread_count(threads)
-        each = max(1, cores // len(writers))
-        pool = ThreadPoolExecutor(cores)
-        stack.callback(pool.shutdown, cancel_futures=True)
+        job = partial(_packed, TileJob(layout, evaluate))
+        for tile, contents in _computed(layout, job, threads, scheduler, progress):
+            for name, content in contents.items():
+                writers[name].write(tile, content)
         progress.stage("Writing maps")
-        for done, _ in enumerate(pool.map(lambda w: w.finish(threads=each), writers.values()), 1):
+        finishing = spread(MapWriter.finish, writers.values(), threads)
+        for done, _ in enumerate(stack.enter_context(closing(finishing)), 1):
             progress.stage("Writing maps", fraction=done / len(writers))
 
 
@@ -48,7 +48,7 @@ def compute_maps(
 ) -> Blocks:
     """Each map that `evaluate` names as (bands, rows, columns), north up, NaN outside the field."""
     maps: Blocks = {}
-    for tile, blocks in _computed(layout, evaluate, threads, scheduler, SILENT):
+    for tile, blocks in _computed(layout, TileJob(layout, evaluate), threads, scheduler, SILENT):
         rows = slice(tile.row, tile.row + tile.height)
         columns = slice(tile.column, tile.column + tile.width)
         for name, block in blocks.items():
@@ -59,12 +59,19 @@ def compute_maps(
     return maps
 
 
+def _packed(job: TileJob, tile: Tile) -> dict[str, PackedTile]:
+    return {name: PackedTile.of(block, tile, job.layout.grid) for name, block in job(tile).items()}
+
+
 def _computed(
-    layout: Layout, evaluate: Evaluate, threads: int | None, scheduler: Any, progress: Progress
-) -> Iterator[tuple[Tile, Blocks]]:
-    tiles = layout.tiles()
+    layout: Layout,
+    job: Callable[[Tile], Result],
+    threads: int | None,
+    scheduler: Any,
+    progress: Progress,
+) -> Iterator[tuple[Tile, Result]]:
+    tiles = in_writing_order(layout.tiles())
     progress.stage("Mapping")
-    job = TileJob(layout, evaluate)
     with closing(spread(job, tiles, threads=threads, scheduler=scheduler)) as finished:
         for done, result in enumerate(zip(tiles, finished, strict=True), 1):
             yield result
