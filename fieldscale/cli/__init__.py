@@ -3,8 +3,6 @@
 Nothing heavy is imported until a command runs, so that `--help` answers at once.
 """
 
-import atexit
-import gc
 import importlib
 import signal
 import sys
@@ -14,6 +12,7 @@ from typing import Any
 import click
 
 from fieldscale.cli.encoding import spell_out_what_cannot_be_printed
+from fieldscale.cli.garbage import collect_garbage_seldom
 from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.flags import with_flags
 from fieldscale.version import __version__
@@ -56,7 +55,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         _unwind_on_termination(ctx)
-        _collect_garbage_seldom(ctx)
+        collect_garbage_seldom(ctx)
         try:
             return super().invoke(ctx)
         except (FieldscaleError, OSError) as error:
@@ -71,14 +70,6 @@ def _unwind_on_termination(ctx: click.Context) -> None:
     if threading.current_thread() is threading.main_thread():
         earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
-
-
-def _collect_garbage_seldom(ctx: click.Context) -> None:
-    """Imports and figures make many lasting objects, which Python would search over and over."""
-    earlier = gc.get_threshold()
-    gc.set_threshold(50_000)
-    ctx.call_on_close(lambda: gc.set_threshold(*earlier))
-    atexit.register(gc.freeze)  # the last search, as Python ends, would take half a second
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from fieldscale.cli import options, soil_options
+from fieldscale.cli.garbage import lasting_objects
 from fieldscale.cli.zones import zoning
 
 
@@ -32,8 +33,9 @@ from fieldscale.cli.zones import zoning
 @options.reporting
 def command(samples: tuple[Path, ...], out: Path, **given: Any) -> list[Path]:
     """The whole job: soil samples in, maps with uncertainty out."""
-    from fieldscale.workflow.compiling import compiling_ahead
-    from fieldscale.workflow.mapping import map_field
+    with lasting_objects():
+        from fieldscale.workflow.compiling import compiling_ahead
+        from fieldscale.workflow.mapping import map_field
 
     with compiling_ahead(given["threads"]):
         map_field(list(samples), out=out, **given)

@@ -128,7 +128,7 @@ def build_mesh(
         levels = _levels(stretch.cells, min(grading, stretch.cells // 2), above, below)
         length = (stretch.bottom - top) / stretch.cells
         kinds.append(len(curves) + levels)
-        curves += [_curves(table, stretch.layer, length / 2**i) for i in range(levels.max() + 1)]
+        curves += list(_curves(table, stretch.layer, length / 2 ** np.arange(levels.max() + 1)))
         nodes.append(top + length * np.cumsum(0.5**levels))
         full.append(length * 0.5**levels * table.theta_s[stretch.layer])
         top = stretch.bottom
@@ -160,16 +160,17 @@ def _levels(cells: int, grading: int, above: int, below: int) -> Integers:
     return np.concatenate([end(above), middle, end(below)[::-1]])
 
 
-def _curves(table: SoilTable, layer: int, length: float) -> Floats:
-    conductivity = table.conductivity[layer]
+def _curves(table: SoilTable, layer: int, lengths: Floats) -> Floats:
+    """Those of a cell of each length, (lengths, knots, 3)."""
+    conductivity, length = table.conductivity[layer], lengths[:, None]
     rise = np.diff(table.head) * (conductivity[1:] + conductivity[:-1]) / (2 * length)
     peclet = np.minimum(np.diff(conductivity) / np.maximum(rise, 1e-250), 1e50)
-    curves = np.zeros((len(conductivity), 3))
-    curves[:, WATER] = table.deficit[layer] * length / 2
+    curves = np.zeros((len(lengths), len(conductivity), 3))
+    curves[..., WATER] = table.deficit[layer] * length / 2
     rise /= 1 + peclet * (0.5 + peclet / 6)
     # Where K falls more slowly than 1/h, an origin at the dry end would swamp Ψ's digits.
     origin = np.searchsorted(table.head, DRIEST_HEAD)
-    curves[origin + 1 :, UPWARD] = np.cumsum(rise[origin:])
-    curves[:origin, UPWARD] = -np.cumsum(rise[:origin][::-1])[::-1]
-    curves[:, DOWNWARD] = curves[:, UPWARD] + conductivity
+    curves[:, origin + 1 :, UPWARD] = np.cumsum(rise[:, origin:], axis=1)
+    curves[:, :origin, UPWARD] = -np.cumsum(rise[:, :origin][:, ::-1], axis=1)[:, ::-1]
+    curves[..., DOWNWARD] = curves[..., UPWARD] + conductivity
     return curves

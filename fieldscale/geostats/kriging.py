@@ -162,9 +162,7 @@ class Kriging:
         """
         found = self._estimate(self._engine, xy, drift, threads)
         centre, scale = self._problem.centre, self._problem.scale
-        variance = self._prior - scale**2 * found.explained
-        rounding = 1e-10 if self._patch_solver_for(xy) else 1e-14
-        variance[variance < rounding * self._prior] = 0.0  # nothing else is left, as at a site
+        variance = self._variance(found, 1e-10 if self._patch_solver_for(xy) else 1e-14)
         return Prediction(centre + scale * found.mean[:, 0], variance, scale**2 * found.lagrange)
 
     def leave_one_out(self) -> Prediction:
@@ -201,11 +199,7 @@ class Kriging:
             drift: The drifts at the targets.
             threads: How many threads to use.
         """
-        problem = self._problem
-        data = replace(problem.data, values=problem.standardise([values, *covariate_values]))
-        with serial_blas():
-            solver = self._method.solver(problem.model, data)
-        return problem.centre + problem.scale * self._estimate(solver, xy, drift, threads).mean.T
+        return self._interpolated(xy, [values, *covariate_values], drift, threads).mean
 
     def covariance(self, xy: ArrayLike, *, drift: ArrayLike | None = None) -> Floats:
         """Covariance (m, m) of the errors at the points `xy`, where the drift is `drift`.
@@ -219,6 +213,22 @@ class Kriging:
         with serial_blas():
             explained = self._solver.condition(points, trend, POINT)[1].explained()
         return self._problem.scale**2 * (self._problem.model.between(points, points) - explained)
+
+    def _interpolated(
+        self, xy: ArrayLike, values: Sequence[ArrayLike], drift: ArrayLike | None, threads: int = 1
+    ) -> Prediction:
+        """The means of `interpolate`, with the variance that all sets have."""
+        problem = self._problem
+        data = replace(problem.data, values=problem.standardise(values))
+        with serial_blas():
+            solver = self._method.solver(problem.model, data)
+        found = self._estimate(solver, xy, drift, threads)
+        return Prediction(problem.centre + problem.scale * found.mean.T, self._variance(found))
+
+    def _variance(self, found: Estimate, rounding: float = 1e-14) -> Floats:
+        variance = self._prior - self._problem.scale**2 * found.explained
+        variance[variance < rounding * self._prior] = 0.0  # nothing else is left, as at a site
+        return variance
 
     @cached_property
     def _left_out(self) -> tuple[Floats, Floats]:

@@ -136,13 +136,7 @@ class KrigingModel:
             )
         targets, drift = as_targets(self, xy, drift)
         found = self.kriging.predict(targets, drift=drift)
-        with serial_blas():
-            near = thinned(self, targets, points=_SIMULATED_NEIGHBOURS)
-            errors = near._errors(targets, drift, count, np.random.default_rng(seed))
-        if self.covariates:  # thinning them added a little to the errors
-            sd = near.kriging.predict(targets, drift=drift).sd
-            errors *= np.divide(found.sd, sd, out=np.zeros_like(sd), where=sd > 0)
-        fields = self._centre(found) + errors
+        fields = self._centre(found) + found.sd * error_scores(self, targets, drift, count, seed)
         return self._floored(np.exp(fields) - self.shift if self.log else fields)
 
     def _floored(self, values: Floats) -> Floats:
@@ -156,24 +150,6 @@ class KrigingModel:
         variogram = self.kriging.variogram
         within = variogram.sill - Support.block(self.block or 0.0, variogram).variance(variogram)
         return found.mean + found.lagrange + within / 2
-
-    def _errors(
-        self, targets: Floats, drift: ArrayLike | None, count: int, rng: np.random.Generator
-    ) -> Floats:
-        """What kriging misses of each of `count` random fields."""
-        places = [self.xy, *(each.xy for each in self.covariates)]
-        batches = random_fields(
-            self.kriging.variogram, places, targets, count=count, rng=rng, block=self.block
-        )
-        sampled, truths = zip(*batches, strict=True)
-        # A last field of zeros shows what a known mean adds to every prediction.
-        values, *others = (
-            np.vstack([*parts, np.zeros(parts[0].shape[1])]) for parts in zip(*sampled, strict=True)
-        )
-        if self.error_variance is not None:
-            values[:-1] += rng.normal(0, np.sqrt(self.error_variance), (count, len(self.xy)))
-        kriged = self.kriging.interpolate(targets, values, covariate_values=others, drift=drift)
-        return np.vstack(truths) - (kriged[:-1] - kriged[-1])
 
     @cached_property
     def cross_validation(self) -> CrossValidation:
@@ -319,6 +295,29 @@ def as_targets(
     drifts, limits = checked_drift(drift, len(targets)), model.drift_limits
     fits = limits is not None and limits.shape[1] == drifts.shape[1]
     return targets, drifts.clip(*limits) if fits and limits is not None else drifts
+
+
+def error_scores(
+    model: KrigingModel, targets: Floats, drift: Floats | None, count: int, seed: int
+) -> Floats:
+    """What kriging misses of each of `count` random fields, in its own SDs, (count, targets)."""
+    rng = np.random.default_rng(seed)
+    with serial_blas():
+        near = thinned(model, targets, points=_SIMULATED_NEIGHBOURS)
+        places = [near.xy, *(each.xy for each in near.covariates)]
+        batches = random_fields(
+            near.kriging.variogram, places, targets, count=count, rng=rng, block=near.block
+        )
+        sampled, truths = zip(*batches, strict=True)
+        # A last field of zeros shows what a known mean adds to every prediction.
+        values = [
+            np.vstack([*parts, np.zeros(parts[0].shape[1])]) for parts in zip(*sampled, strict=True)
+        ]
+        if near.error_variance is not None:
+            values[0][:-1] += rng.normal(0, np.sqrt(near.error_variance), (count, len(near.xy)))
+        kriged = near.kriging._interpolated(targets, values, drift)
+    errors = np.vstack(truths) - (kriged.mean[:-1] - kriged.mean[-1])
+    return np.divide(errors, kriged.sd, out=np.zeros_like(errors), where=kriged.sd > 0)
 
 
 def in_data_units(model: KrigingModel, found: Prediction) -> Prediction:

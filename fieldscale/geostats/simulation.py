@@ -5,17 +5,21 @@ sample of its spectrum (Shinozuka and Jan 1972). One sample serves a batch of fi
 the sum a matrix product. The next batch draws anew, so the covariance over many fields is exact.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import spherical_jn
 
 from fieldscale.arrays import Floats
+from fieldscale.compiled import fast_kernel
 from fieldscale.geostats.variogram import Structure, Variogram
 
 _WAVES = 384
 _BATCH = 50
-_PLACES_AT_ONCE = 128
+_PLACES_AT_ONCE = 256
+_SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(5, -1, -1))
 _GOLDEN_TURN = (np.sqrt(5) - 1) / 2
 _HIGHEST_FREQUENCY = 1e9  # radians per range; anything higher is as good as white noise
 
@@ -46,7 +50,7 @@ def random_fields(
         size = min(_BATCH, count - start)
         noise = rng.standard_normal((size, len(distinct), nugget.shape[1]))
         fields = [
-            noise[:, rows] @ nugget[variable] * (side is None)
+            np.einsum("fps,s->fp", noise.take(rows, axis=1), nugget[variable]) * (side is None)
             for rows, variable, side in zip(spots, variables, sides, strict=True)
         ]
         for structure, loadings in zip(variogram.structures, sills, strict=True):
@@ -103,13 +107,29 @@ def _spectrum(structure: Structure, rng: np.random.Generator) -> tuple[Floats, F
 
 def _add_waves(fields: Floats, xy: Floats, frequencies: Floats, amplitudes: Floats) -> None:
     """Add the waves, whose cosines and sines have `amplitudes` (2, waves, fields)."""
-    cosines, sines = amplitudes.astype(np.float32)
+    heights = np.ascontiguousarray(amplitudes.reshape(2 * _WAVES, -1).T, np.float32)
     per_metre = np.ascontiguousarray(frequencies.T / (2 * np.pi))
+    room = np.empty((_PLACES_AT_ONCE, 2 * _WAVES), np.float32)
     for start in range(0, len(xy), _PLACES_AT_ONCE):
-        part = slice(start, start + _PLACES_AT_ONCE)
-        turns = xy[part] @ per_metre
-        turns -= np.rint(turns)
-        # Within one turn, single precision is ample, and its sine is many times faster.
-        phases = turns.astype(np.float32)
-        phases *= np.float32(2 * np.pi)
-        fields[:, part] += (np.cos(phases) @ cosines + np.sin(phases) @ sines).T
+        places = np.ascontiguousarray(xy[start : start + _PLACES_AT_ONCE])
+        _fill_waves(places, per_metre, waves := room[: len(places)])
+        fields[:, start : start + len(places)] += heights @ waves.T
+
+
+@fast_kernel
+def _fill_waves(xy: Floats, per_metre: Floats, waves: NDArray[np.float32]) -> None:
+    """Each place's cosines, then its sines. Within one turn, single precision is ample."""
+    one = np.float32(1)
+    for i in range(len(xy)):
+        x, y, row = xy[i, 0], xy[i, 1], waves[i]
+        for k in range(_WAVES):
+            turns = x * per_metre[0, k] + y * per_metre[1, k]
+            row[k] = (turns - np.rint(turns)) * np.pi
+        for k in range(_WAVES):
+            half, other = row[k], np.float32(np.pi / 2) - abs(row[k])
+            sine = cosine = np.float32(0)
+            for coefficient in _SINE:
+                sine = sine * half * half + coefficient
+                cosine = cosine * other * other + coefficient
+            sine, cosine = sine * half, cosine * other
+            row[k], row[_WAVES + k] = one - (sine + sine) * sine, (sine + sine) * cosine

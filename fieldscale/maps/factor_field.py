@@ -12,6 +12,7 @@ from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate, KrigingModel, Prediction, fit_kriging
 from fieldscale.geostats.kriging import DenseTargets
+from fieldscale.geostats.model import as_targets, error_scores
 from fieldscale.maps.descaling.response import FactorEstimate
 from fieldscale.maps.soil_groups import SoilGroups
 from fieldscale.maps.wild_sites import wild_errors, wild_sites
@@ -114,13 +115,12 @@ class FactorField:
         seeds = np.random.SeedSequence(seed).generate_state(len(self.kriging)).tolist()
         drift = self.drift_at(xy)
         apart = [
-            model.simulate(xy, count=(count + 1) // 2, seed=own, drift=drift)
+            error_scores(model, *as_targets(model, xy, drift), (count + 1) // 2, own)
             for model, own in zip(self.kriging.values(), seeds, strict=True)
         ]
-        errors = np.stack(apart, axis=-1) - estimate.mean
+        scores = np.stack(apart, axis=-1)
         # An error's mirror image is as likely, costs nothing, and tells as much of an interval.
-        errors = np.concatenate([errors, -errors])[:count]
-        scores = np.divide(errors, estimate.sd, out=np.zeros_like(errors), where=estimate.sd > 0)
+        scores = np.concatenate([scores, -scores])[:count]
         return estimate.mean + scores @ np.linalg.cholesky(self.correlation).T * estimate.sd
 
     def _joined(self, found: Sequence[Prediction], shares: Floats) -> FactorEstimate:

@@ -17,6 +17,7 @@ from fieldscale.maps.factor_field import FactorField, estimate_together
 from fieldscale.maps.grid import Layout
 from fieldscale.maps.kinds import kind_named
 from fieldscale.maps.kinds.kind import Kind, Memo, Stretch, Topic, Unavailable
+from fieldscale.maps.kinds.seepage import SEEPAGE, drain_sites
 from fieldscale.maps.kinds.water import BY_VOLUME
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.request import MapRequest
@@ -26,6 +27,7 @@ from fieldscale.maps.routes.router import Record, Router
 from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.notes import worry
 from fieldscale.scaling import ScalingResult
+from fieldscale.scaling.own.uncertain import Mapper
 from fieldscale.scaling.site_values import SiteValues
 
 LATTICE_POINTS = 1000
@@ -51,6 +53,10 @@ class FieldModel:
     seed: int = 0
     records: dict[str, Record] = field(default_factory=dict)
     _memo: Memo = field(default_factory=dict, init=False)
+
+    def remember(self, done: Memo) -> None:
+        """Take over what `site_runs` gave."""
+        self._memo.update(done)
 
     @property
     def kriging(self) -> Mapping[str, KrigingModel]:
@@ -160,9 +166,9 @@ class FieldModel:
     def _router_with_residual(self) -> Router:
         return with_residual(self._router)
 
-    @property
+    @cached_property
     def _soil(self) -> Any:
-        return next(iter(self._router.groups.scalings.values())).reference
+        return _first_reference(self.scaling)
 
     @property
     def _depth(self) -> float:
@@ -170,7 +176,7 @@ class FieldModel:
 
     @property
     def _water_unit(self) -> str:
-        return "g/g" if self.scaling.fit.details.get("water_unit") == "g/g" else BY_VOLUME
+        return _water_unit(self.scaling)
 
     def _routed(self, topic: Topic, route: str) -> PropertyMap:
         kind, profiles = topic.kind, self.scaling.profiles
@@ -228,6 +234,22 @@ class FieldModel:
         reach = np.abs(means - centre).max(axis=0) + _REACH * np.abs(powers) @ found.sd.max(axis=0)
         (head, speed), (head_reach, speed_reach) = centre.tolist(), reach.tolist()
         return Span(head=head, speed=speed, head_reach=head_reach, speed_reach=speed_reach)
+
+
+def site_runs(scaling: ScalingResult, request: MapRequest, each: Mapper) -> Memo:
+    """The flow runs of the sites' own profiles. They need no kriging, and so can go beside it."""
+    soil, memo = _first_reference(scaling), Memo()
+    if scaling.profiles and _water_unit(scaling) == BY_VOLUME and not SEEPAGE.lacking(soil):
+        drain_sites(request.drainage.settled_for(soil), scaling.profiles, memo, each)
+    return memo
+
+
+def _first_reference(scaling: ScalingResult) -> Any:
+    return next(iter(soil_groups(scaling).scalings.values())).reference
+
+
+def _water_unit(scaling: ScalingResult) -> str:
+    return "g/g" if scaling.fit.details.get("water_unit") == "g/g" else BY_VOLUME
 
 
 def _stretched(found: PropertyMap, stretch: Stretch) -> PropertyMap:

@@ -1,8 +1,9 @@
 """Spreading independent pieces of work over this machine's cores, or over a Dask cluster."""
 
 import os
+import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -65,6 +66,33 @@ def meanwhile(
             yield (pool.map if thread_count(threads) > 1 else map)(function, items)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def ahead(
+    work: Callable[[Callable[..., Iterator[Any]]], Result], threads: int | None = None
+) -> Iterator[Iterator[Result]]:
+    """Like `meanwhile`, for one long piece of work, which gets a `map` to run its steps with.
+
+    If the block ends before the work does, the work stops at its next step.
+
+    >>> with ahead(lambda each: sum(each(abs, [-1, 2]))) as result:
+    ...     next(result)
+    3
+    """
+    abandoned = threading.Event()
+
+    def each(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        for item in items:
+            if abandoned.is_set():
+                raise CancelledError
+            yield function(item)
+
+    with meanwhile(work, [each], threads) as result:
+        try:
+            yield result
+        finally:
+            abandoned.set()
 
 
 def thread_count(threads: int | None) -> int:

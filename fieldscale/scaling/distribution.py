@@ -1,11 +1,13 @@
 """The distribution of a set of factors (Ahmed 2018, "Statistical analysis")."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr, ndtri
+from scipy.optimize import brentq, minimize
+from scipy.special import digamma, gammaln, log_ndtr, logsumexp, ndtri, softmax
 
 from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
@@ -79,23 +81,54 @@ def _anderson_darling(scores: Floats) -> float:
 
 
 def _deviances(values: Floats) -> dict[str, float]:
-    """−2 ln L at the maximum, for candidates of two parameters each."""
-    from scipy import stats  # slow to import, and only the diagnostics need it
+    """−2 ln L at the maximum, for candidates of two parameters each.
 
-    def deviance(family: Any, sample: Floats, **fixed: float) -> float:
-        return 2 * float(family.nnlf(family.fit(sample, **fixed), sample))
-
-    # Four are fitted to the logarithms, where scipy has a direct solution and needs no search.
+    scipy.stats would give the same, but takes longer to import than a survey takes to scale.
+    """
     logs = np.log(values)
     jacobian = 2 * float(logs.sum())
-    normal = deviance(stats.norm, values)
+    normal = _deviance(_normal, values)
     return {
-        "lognormal": deviance(stats.norm, logs) + jacobian,
+        "lognormal": _deviance(_normal, logs) + jacobian,
         "normal": normal,
         # So narrow a gamma is normal, and rounding hides its shape.
-        "gamma": deviance(stats.gamma, values, floc=0) if logs.std() > 1e-5 else normal,
-        "log-logistic": deviance(stats.logistic, logs) + jacobian,
-        "weibull": deviance(stats.gumbel_l, logs) + jacobian,
-        "frechet": deviance(stats.gumbel_r, logs) + jacobian,
-        "gumbel": deviance(stats.gumbel_r, values),
+        "gamma": _gamma(values) if logs.std() > 1e-5 else normal,
+        "log-logistic": _deviance(_logistic, logs) + jacobian,
+        "weibull": _deviance(_gumbel, -logs) + jacobian,
+        "frechet": _deviance(_gumbel, logs) + jacobian,
+        "gumbel": _deviance(_gumbel, values),
     }
+
+
+def _deviance(cost: Callable[[Floats], float], sample: Floats) -> float:
+    """`cost` is the least mean of −ln density that a family gives to standard scores."""
+    scores = (sample - sample.mean()) / sample.std()
+    return 2 * len(sample) * float(cost(scores) + np.log(sample.std()))
+
+
+def _normal(_: Floats) -> float:
+    return float(np.log(2 * np.pi) + 1) / 2
+
+
+def _gumbel(scores: Floats) -> float:
+    scale = brentq(lambda s: s + scores @ softmax(-scores / s), 1e-6, 1 - scores.min())
+    return float(np.log(scale / len(scores)) + logsumexp(-scores / scale) + 1)
+
+
+def _logistic(scores: Floats) -> float:
+    def cost_and_slopes(parameters: Floats) -> tuple[float, Floats]:
+        shift, rate = parameters
+        z = rate * scores - shift
+        pull = np.tanh(z / 2)
+        slopes = np.array([-pull.mean(), (pull * scores).mean() - 1 / rate])
+        return float(2 * np.logaddexp(z / 2, -z / 2).mean() - np.log(rate)), slopes
+
+    bounds = [(None, None), (0.1, None)]
+    return float(minimize(cost_and_slopes, [0.0, 1.8], jac=True, bounds=bounds, tol=1e-12).fun)
+
+
+def _gamma(values: Floats) -> float:
+    gap = -float(np.log(values / values.mean()).mean())
+    shape = brentq(lambda a: np.log(a) - digamma(a) - gap, 0.4 / gap, 1.1 / gap)
+    cost = gammaln(shape) + shape * (1 + gap - np.log(shape)) + np.log(values).mean()
+    return 2 * len(values) * float(cost)

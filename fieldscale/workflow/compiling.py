@@ -27,8 +27,7 @@ from fieldscale.soil.profile import SoilProfile
 def compiling_ahead(threads: int | None) -> Iterator[None]:
     """Fill the cache during the block, if it is empty. The job never waits or depends on that."""
     with ExitStack() as stack:
-        kernels = stepping.advance, quadrature.integrate_cells
-        if thread_count(threads) > 1 and any(map(_awaits_cache, kernels)):
+        if thread_count(threads) > 1 and is_first_run():
             # -P keeps the working folder, where a user's file may have any name, off the path.
             command, nothing = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
             with suppress(OSError):
@@ -36,6 +35,11 @@ def compiling_ahead(threads: int | None) -> Iterator[None]:
                 stack.enter_context(helper)
                 stack.callback(helper.terminate)
         yield
+
+
+def is_first_run() -> bool:
+    """Whether the kernels that take longest to compile are yet to be cached."""
+    return any(map(_awaits_cache, (stepping.advance, quadrature.integrate_cells)))
 
 
 def _awaits_cache(kernel: Any) -> bool:
@@ -51,9 +55,8 @@ def _compile_descaling() -> None:
     surface = over_head(np.sqrt)
     response = Response(powers=np.eye(3), surfaces=(surface,), offsets=np.zeros(1))
     ones = np.ones((2, 3))
-    response.distribution(
-        FactorEstimate(mean=ones, sd=ones, correlation=np.eye(3), shares=np.ones((2, 1)))
-    )
+    cells = FactorEstimate(mean=ones, sd=ones, correlation=np.eye(3), shares=np.ones((2, 1)))
+    response.distribution(cells, thresholds=[1.0])  # a chance always takes the quadrature
 
 
 def _compile_flow() -> None:
@@ -62,5 +65,5 @@ def _compile_flow() -> None:
 
 
 if __name__ == "__main__":
-    _compile_flow()
     _compile_descaling()
+    _compile_flow()

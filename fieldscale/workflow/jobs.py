@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ from fieldscale.io.results.site_tables import write_site_tables
 from fieldscale.io.samples.reader import read_samples
 from fieldscale.io.spatial.kriging_inputs import several
 from fieldscale.maps.catalogue import Catalogue, all_kinds, list_maps
-from fieldscale.maps.field_model import FieldModel
+from fieldscale.maps.field_model import FieldModel, site_runs
 from fieldscale.maps.kinds.seepage import SEEPAGE
 from fieldscale.maps.routes.property_map import SCALED
 from fieldscale.maps.totals import seepage_curves
@@ -31,11 +32,12 @@ from fieldscale.options import (
     Scaling,
     group_of,
 )
-from fieldscale.parallel import check_computing
+from fieldscale.parallel import ahead, check_computing
 from fieldscale.progress import Progress
 from fieldscale.report.run import Invocation, Mapped, Run
 from fieldscale.report.soils.page import write_report
 from fieldscale.scaling import ScalingResult
+from fieldscale.workflow.compiling import is_first_run
 from fieldscale.workflow.descaling import map_request, write_catalogue
 from fieldscale.workflow.field_fitting import Ground
 from fieldscale.workflow.invocation import invocation_of
@@ -133,8 +135,12 @@ def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
 
     scaling = _scaled(samples, job.scaling, log)
     log.stage("Fitting variograms")
-    model = ground.model_of(scaling, request)
-    log.stage("Testing each map at the sites")
+    # A first run leaves the flow solver to the process that compiles ahead.
+    threads = 1 if is_first_run() else job.computing.threads
+    with ahead(partial(site_runs, scaling, request), threads) as runs:
+        model = ground.model_of(scaling, request)
+        log.stage("Testing each map at the sites")
+        model.remember(next(runs))
     catalogue = list_maps(model, request, all_kinds(model))
     log.notes(_kriging_notes(model, catalogue))
     means = write_catalogue(model, catalogue, folder, job.computing, log)

@@ -15,6 +15,7 @@ from fieldscale.io.rasters import tiff_layout
 from fieldscale.io.rasters.map_writer import MapWriter, PackedTile, in_writing_order
 from fieldscale.maps.grid import Grid
 from fieldscale.maps.legend import Legend
+from tests.conftest import require
 from tests.io.disk import room_for
 
 VALIDATOR = ["/usr/bin/python3", "-m", "osgeo_utils.samples.validate_cloud_optimized_geotiff"]
@@ -85,8 +86,8 @@ def test_each_overview_is_the_mean_of_the_known_cells_below_it(tmp_path):
 
 def test_gdals_validator_accepts_the_layout(either_kind, tmp_path):
     probe = [VALIDATOR[0], "-c", "import osgeo_utils"]
-    if not shutil.which(probe[0]) or subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip("needs GDAL's Python utilities, which come with QGIS")
+    present = shutil.which(probe[0]) and not subprocess.run(probe, capture_output=True).returncode
+    require(present, "GDAL's Python utilities (Debian's python3-gdal)")
     path = written(tmp_path / "a.tif", patchy(3, 1301, 777))
     found = subprocess.run([*VALIDATOR, "--full-check=yes", path], capture_output=True, text=True)
     assert "is a valid cloud optimized GeoTIFF" in found.stdout

@@ -106,6 +106,8 @@ class Places:
 
     def average(self, columns: Floats) -> Floats:
         """(samples, m) to (places, m)."""
+        if len(self.count) == len(self.order):
+            return columns[self.order]
         starts = np.cumsum(self.count) - self.count
         return np.add.reduceat(columns[self.order] * self.weight[:, None], starts)
 

@@ -179,6 +179,9 @@ class _Output:
             # Claimed first, so that the files are known as ours wherever the swap stops.
             write_manifest(self.folder, manifest | {self.name: written | earlier})
             _swap(work, self.folder, changed, stale)
+            for page in (name for name in written if name.endswith(".html")):
+                with suppress(OSError):  # its time tells that it is this run's, even if unchanged
+                    os.utime(self.folder / page)
             kept = earlier | written if self.update else written
             with suppress(OSError):  # The results are in place, and the list above covers them.
                 write_manifest(self.folder, manifest | {self.name: kept})

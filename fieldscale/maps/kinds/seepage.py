@@ -14,6 +14,7 @@ from fieldscale.maps.descaling.drainage import LONGEST_DAYS, SHORTEST_DAYS, Drai
 from fieldscale.maps.descaling.surface import Surface
 from fieldscale.maps.kinds.conductivity import NEEDS_K
 from fieldscale.maps.kinds.kind import DAYS, Kind, Memo, Need, Topic, days_in_words
+from fieldscale.scaling.own.uncertain import Mapper
 from fieldscale.scaling.site_profiles import SiteProfiles
 from fieldscale.scaling.site_values import SiteValues
 from fieldscale.soil.base import Ability
@@ -48,10 +49,15 @@ def _drained(drainage: Drainage, profile: SoilProfile) -> Floats:
     return np.full(2 * len(_TIMES), np.nan) if found is None else np.ravel(found).clip(_NOTHING)
 
 
+def drain_sites(drainage: Drainage, profiles: SiteProfiles, memo: Memo, each: Mapper = map) -> None:
+    """Run every site's profile, once for all the maps of seepage and flux."""
+    if drainage not in memo:
+        memo[drainage] = profiles.values(partial(_drained, drainage), costly=True, map=each)
+
+
 def _at_sites(rate: bool, topic: Topic, profiles: SiteProfiles, memo: Memo) -> SiteValues:
     drainage, days = topic.drainage, topic.amount
-    if drainage not in memo:
-        memo[drainage] = profiles.values(partial(_drained, drainage), costly=True)
+    drain_sites(drainage, profiles, memo)
     series = memo[drainage][len(_TIMES) :] if rate else memo[drainage][: len(_TIMES)]
     modelled = _on_day(series, days)
     measure = profiles.measured_flux if rate else profiles.measured_seepage
