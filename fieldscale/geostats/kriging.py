@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -260,21 +260,19 @@ class Kriging:
             points = as_points(places.take(rows, axis=0))
             keep(rows, solver.estimate(points, trend.take(rows, axis=0), self._support))
 
-        def solve_patches(patches: list[Patch]) -> list[Integers]:
+        def solve_patches(by_patch: PatchSolver, patches: list[Patch]) -> list[Integers]:
             """Returns the targets that are left to the ordinary way."""
-            left = []
-            for patch, found in by_patch.estimates(patches, trend) if by_patch else ():
-                if found is None:
-                    left.append(patch.rows)
-                else:
-                    keep(patch.rows, found)
-            return left
+            solved, found = by_patch.estimate(patches, trend)
+            if solved:
+                keep(np.concatenate([patch.rows for patch in solved]), found)
+            return [patch.rows for patch in patches if patch not in solved]
 
         by_patch = self._patch_solver_for(xy) if solver is self._solver else None
         with serial_blas(), ThreadPoolExecutor(max(threads, 1)) as pool:
             each: Any = pool.map if threads > 1 else map
             if by_patch and isinstance(xy, DenseTargets):
-                left = chain(*each(solve_patches, _chunks(xy.patches, PATCHES_AT_ONCE)))
+                groups = _chunks(xy.patches, PATCHES_AT_ONCE)
+                left = chain(*each(partial(solve_patches, by_patch), groups))
                 order = np.concatenate([np.empty(0, np.int64), *left])
             else:
                 order = hilbert_order(places) if self._method.neighbourhood else np.arange(count)

@@ -27,8 +27,9 @@ def by_patch(monkeypatch):
     """For each patch, whether its series was used."""
     used, series = [], PatchSolver._series
 
-    def recorded(self, patch):
-        used.append(bool(found := series(self, patch)))
+    def recorded(self, patches):
+        found = series(self, patches)
+        used.extend(patch in found for patch in patches)
         return found
 
     monkeypatch.setattr(PatchSolver, "_series", recorded)

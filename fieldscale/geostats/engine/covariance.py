@@ -57,7 +57,7 @@ class Covariance(NamedTuple):
     ) -> Floats:
         """Covariance matrix of two tables of points, the first with the given support.
 
-        With `index`, entry (i, k) is for a[i] and b[index[i, k]].
+        With `index`, entry (i, k) is for a[i] and b[index[i, k]]. `out` may be larger.
         """
         index = np.arange(len(b))[None] if index is None else index
         out = np.empty((len(a), index.shape[1])) if out is None else out

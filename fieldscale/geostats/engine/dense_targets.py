@@ -9,6 +9,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from fieldscale.arrays import Floats, Integers
+from fieldscale.compiled import kernel
 from fieldscale.geostats.engine.neighbours import hilbert_keys
 from fieldscale.geostats.engine.observations import as_points, checked_places
 
@@ -23,12 +24,9 @@ _ALONG = chebyshev.chebpts2(NODES)
 _UNIT_NODES = np.stack(np.meshgrid(_ALONG, _ALONG, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
-def _polynomials(unit: Floats, count: int) -> Floats:
-    x, y = (chebyshev.chebvander(along, NODES - 1).T for along in unit.T)
-    return np.ascontiguousarray((x[DEGREES[:count, 0]] * y[DEGREES[:count, 1]]).T)
-
-
-TO_COEFFICIENTS = np.linalg.inv(_polynomials(_UNIT_NODES, NODES**2))
+TO_COEFFICIENTS = np.linalg.inv(
+    chebyshev.chebvander2d(*_UNIT_NODES.T, [NODES - 1] * 2)[:, DEGREES @ [NODES, 1]]
+)
 
 
 class Patch:
@@ -43,7 +41,8 @@ class Patch:
 
     def __init__(self, xy: Floats, rows: Integers) -> None:
         self.rows, self.points = rows, as_points(xy.take(rows, axis=0))
-        low, high = (np.array([end(self.points[:, i]) for i in (0, 1)]) for end in (np.min, np.max))
+        along = self.points.T[:2].copy()
+        low, high = along.min(axis=1), along.max(axis=1)
         self.centre, self.half = (low + high) / 2, np.maximum((high - low) / 2, 1e-3)
         self.searches: dict[Hashable, Any] = {}
 
@@ -55,7 +54,22 @@ class Patch:
     @cached_property
     def polynomials(self) -> Floats:
         """The terms of that series at the targets, (targets, terms)."""
-        return _polynomials((self.points[:, :2] - self.centre) / self.half, TERMS[-1])
+        terms = np.empty((len(self.points), TERMS[-1]))
+        _fill_polynomials(self.points, self.centre, self.half, np.ones((2, NODES)), terms)
+        return terms
+
+
+@kernel
+def _fill_polynomials(
+    points: Floats, centre: Floats, half: Floats, along: Floats, terms: Floats
+) -> None:
+    for i in range(len(points)):
+        for axis in range(2):
+            along[axis, 1] = unit = (points[i, axis] - centre[axis]) / half[axis]
+            for degree in range(2, HIGHEST_DEGREE + 1):
+                along[axis, degree] = 2 * unit * along[axis, degree - 1] - along[axis, degree - 2]
+        for k in range(TERMS[-1]):
+            terms[i, k] = along[0, np.uint64(DEGREES[k, 0])] * along[1, np.uint64(DEGREES[k, 1])]
 
 
 class DenseTargets:

@@ -45,6 +45,7 @@ class GlobalSolver:
 
     Attributes:
         whiten, q, r_inverse, z, qz: L⁻¹, Q', R⁻¹, (L⁻¹z)' and (Q'L⁻¹z)'.
+        whitening: L⁻¹ again, made ready for products.
     """
 
     def __init__(self, model: Covariance, data: Observations) -> None:
@@ -54,7 +55,7 @@ class GlobalSolver:
         matrix[np.diag_indices(len(data))] += data.noise
         factor = linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
         self.whiten = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        self._whitening = Triangular(self.whiten)
+        self.whitening = Triangular(self.whiten)
         q, r = np.linalg.qr(self.whiten @ data.trend)
         self.q, self.r_inverse = np.ascontiguousarray(q.T), np.linalg.inv(r)
         self.z = np.ascontiguousarray((self.whiten @ data.values).T)
@@ -71,7 +72,7 @@ class GlobalSolver:
         v = np.empty((count + -count % ALIGNMENT, len(self.data)))
         self.model.between(points, self.data.points, support, out=v)
         v[count:] = 0.0
-        self._whitening.multiply_rows(v)
+        self.whitening.multiply_rows(v)
         v, u = v[:count], rowwise_product(trend, self.r_inverse)
         mean, explained = np.empty((count, len(self.z))), np.empty(count)
         _project(self.q, self.z, self.qz, v, u, mean, explained)

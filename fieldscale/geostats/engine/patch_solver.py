@@ -7,15 +7,15 @@ B = AL'⁻¹, and every product with v becomes a shorter one with t.
 
 The series of each datum is checked, and one that has not converged counts as near. A patch that
 would gain nothing is solved in the ordinary way.
+
+Whatever can be is done for many patches at once, because threads wait for each other at every call.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fieldscale.arrays import Booleans, Floats, Integers
-from fieldscale.compiled import kernel
 from fieldscale.geostats.engine import local_kernel
 from fieldscale.geostats.engine.covariance import POINT
 from fieldscale.geostats.engine.dense_targets import (
@@ -27,8 +27,10 @@ from fieldscale.geostats.engine.dense_targets import (
     Patch,
 )
 from fieldscale.geostats.engine.global_solver import Estimate, GlobalSolver
-from fieldscale.geostats.engine.local_solver import LocalSolver, renumbered
+from fieldscale.geostats.engine.local_solver import LocalSolver
 from fieldscale.geostats.engine.observations import VARIABLE
+from fieldscale.geostats.engine.patch_neighbours import Neighbours, neighbours_of
+from fieldscale.geostats.engine.triangular import ALIGNMENT
 from fieldscale.geostats.variogram import Variogram
 
 _TOLERANCE = 1e-7  # what the neglected terms of one datum may add to v, in SDs of the variable
@@ -36,23 +38,30 @@ _LARGEST_GAIN = 1e3  # of an error in c on its way to v; BB' then rounds to 1e-1
 _CLEARANCE = 1.3  # of a distant datum from the patch's centre, in distances to its corners
 _MOST_NEIGHBOURS = 600  # of all targets in a patch
 _FEWEST_SHARED = 120  # data, below which the series cost more than they save
-PATCHES_AT_ONCE = 64
+PATCHES_AT_ONCE = 16
 _BEYOND = (DEGREES.sum(axis=1) > np.arange(HIGHEST_DEGREE + 1)[:, None]).astype(float)
 
 
 class _Series(NamedTuple):
-    """t, (targets, r), and B, (r, data)."""
+    """A patch's near data, and the rows of B for its polynomials."""
 
-    terms: Floats
+    near: Integers
     loadings: Floats
 
 
-class _Neighbours(NamedTuple):
-    """The rows of data that a patch uses, each target's among those, and their fading."""
+class _Conditioned(NamedTuple):
+    """The neighbours of some patches, given the shared data.
 
-    used: Integers
-    among_used: Integers
-    fading: Floats
+    A target with trend terms f has c + u·R'⁻¹f − weights·v in common with one of them.
+    """
+
+    rows: Integers
+    points: Floats
+    noise: Floats
+    border: Floats
+    v: Floats
+    u: Floats
+    weights: Floats
 
 
 class PatchSolver:
@@ -76,123 +85,100 @@ class PatchSolver:
         found = cls(solver, shared, variogram)
         return found if found._gains.max() < _LARGEST_GAIN else None
 
-    def estimates(
-        self, patches: list[Patch], trend: Floats
-    ) -> Iterator[tuple[Patch, Estimate | None]]:
-        """Each patch with its estimate, or with None if the ordinary way is as fast."""
-        yield from ((patch, None) for patch in patches if len(patch.rows) < FEWEST)
-        patches = [patch for patch in patches if len(patch.rows) >= FEWEST]
-        if isinstance(self._solver, LocalSolver):
-            yield from self._with_neighbours(self._solver, patches, trend)
-            return
-        for patch in patches:
-            series = self._series(patch)
-            yield patch, series and self._conditioned(series, trend.take(patch.rows, axis=0))[0]
+    def estimate(self, patches: list[Patch], trend: Floats) -> tuple[list[Patch], Estimate]:
+        """Those patches for which this is the faster way, and the estimate at their targets."""
+        shared, solver = self._shared, self._solver
+        patches, searches = [patch for patch in patches if len(patch.rows) >= FEWEST], {}
+        if isinstance(solver, LocalSolver):
+            searches = neighbours_of(solver, patches)
+            patches = [each for each in patches if len(searches[each].used) <= _MOST_NEIGHBOURS]
+        if not (series := self._series(patches) if patches else {}):
+            return [], Estimate(np.empty((0, len(shared.z))), np.empty(0), np.empty(0))
+        around = self._conditioned([searches[patch] for patch in series]) if searches else None
+        terms = trend.take(np.concatenate([patch.rows for patch in series]), 0) @ shared.r_inverse
+        sets, projections = len(shared.z), np.vstack([shared.z, shared.q])
+        projected, kriged = np.zeros((2, len(terms), len(projections)))
+        squares, by_neighbours = np.zeros((2, len(terms)))
 
-    def _series(self, patch: Patch) -> _Series | None:
-        model, points, whiten = self._shared.model, self._shared.data.points, self._shared.whiten
-        rough = self._rough(patch)
-        if rough.sum() > len(points) / 2:
-            return None
-        coefficients = TO_COEFFICIENTS @ model.between(points, patch.nodes).T
-        unsettled = (_BEYOND @ np.abs(coefficients) * self._gains > _TOLERANCE) | rough
+        end = 0
+        for patch, (near, loadings) in series.items():
+            own = slice(end, end := end + len(patch.rows))
+            t = np.empty((len(patch.rows), len(near) + len(loadings)))
+            shared.model.between(patch.points, shared.data.points[near], out=t)
+            t[:, len(near) :] = patch.polynomials[:, : len(loadings)]
+            stack = np.concatenate([shared.whiten.T[near], loadings, projections])
+            b = stack[: t.shape[1]]
+            products = t @ (b @ stack.T)
+            np.vecdot(products[:, : len(b)], t, out=squares[own])
+            projected[own] = products[:, len(b) :]
+            if around:
+                found = self._from_neighbours(patch, searches[patch], around, t, b, terms[own])
+                kriged[own], by_neighbours[own] = found.mean, found.explained
+
+        u = terms - projected[:, sets:]
+        return list(series), Estimate(
+            projected[:, :sets] + u @ shared.qz.T + kriged[:, :sets],
+            squares - np.einsum("ij,ij->i", u, u) + by_neighbours,
+            np.einsum("ij,ij->i", kriged[:, sets:] - u, terms),
+        )
+
+    def _series(self, patches: list[Patch]) -> dict[Patch, _Series]:
+        """Of each patch that gains by one."""
+        shared, size = self._shared, len(self._shared.data)
+        at_nodes = shared.model.between(np.vstack([p.nodes for p in patches]), shared.data.points)
+        coefficients = TO_COEFFICIENTS @ at_nodes.reshape(len(patches), -1, size)
+        rough = self._rough(patches)
+        neglected = _BEYOND @ np.abs(coefficients, out=at_nodes.reshape(coefficients.shape))
+        unsettled = (neglected * self._gains > _TOLERANCE) | rough[:, None]
         # A near datum costs its covariances as well as its term.
-        degree = np.argmin(TERMS + 2 * unsettled.sum(axis=1))
-        count, near = TERMS[degree], np.flatnonzero(unsettled[degree])
-        if count / 2 + len(near) > 0.7 * len(points):
-            return None
-        coefficients[:, near] = 0.0
-        terms = np.empty((len(patch.rows), count + len(near)))
-        terms[:, :count] = patch.polynomials[:, :count]
-        terms[:, count:] = model.between(points[near], patch.points).T
-        return _Series(terms, np.vstack([coefficients[:count] @ whiten.T, whiten.T[near]]))
+        degrees = np.argmin(TERMS + 2 * unsettled.sum(axis=2), axis=1)
+        counts, near = TERMS[degrees], unsettled[np.arange(len(patches)), degrees]
+        gains = (rough.sum(axis=1) <= size / 2) & (counts / 2 + near.sum(axis=1) <= 0.7 * size)
 
-    def _rough(self, patch: Patch) -> Booleans:
-        """The data whose cusp, or spherical kink, might lie between the patch's nodes."""
-        offsets, axes = self._shared.data.points[:, :2] - patch.centre, self._shared.model.axes
-        lags = np.hypot(*(axes @ offsets.T).swapaxes(0, 1))
-        corners = axes @ (patch.half[:, None] * [[1, 1], [1, -1]])
-        reach = np.hypot(corners[:, 0], corners[:, 1]).max(axis=1, keepdims=True)
-        rough = (lags < _CLEARANCE * reach) | (self._spherical[:, None] & (abs(lags - 1) < reach))
-        inside = (abs(offsets) <= 1.01 * patch.half).all(axis=1)  # a target may share its nugget
-        return np.asarray(inside | (rough & self._concerned).any(axis=0))
+        wanted = (np.arange(TERMS[-1]) < counts[:, None]) & gains[:, None]
+        (owner, term), ends = np.nonzero(wanted), np.cumsum(wanted.sum(axis=1))
+        loadings = np.zeros((ends[-1] + -ends[-1] % ALIGNMENT, size))
+        np.copyto(loadings[: ends[-1]], coefficients[owner, term], where=~near[owner])
+        shared.whitening.multiply_rows(loadings)
+        return {
+            patches[i]: _Series(np.flatnonzero(near[i]), loadings[ends[i] - counts[i] : ends[i]])
+            for i in np.flatnonzero(gains)
+        }
 
-    def _conditioned(self, series: _Series, trend: Floats) -> tuple[Estimate, Floats]:
-        """The estimate from the shared data, and the targets' loadings u."""
-        shared, (t, b) = self._shared, series
-        products = t @ (b @ np.vstack([b, shared.q, shared.z]).T)
-        squares, along_trend, mean = np.hsplit(products, [len(b), len(b) + len(shared.q)])
-        terms = trend @ shared.r_inverse
-        u = terms - along_trend
-        explained = np.einsum("ij,ij->i", squares, t) - np.einsum("ij,ij->i", u, u)
-        return Estimate(mean + u @ shared.qz.T, explained, -np.einsum("ij,ij->i", u, terms)), u
+    def _rough(self, patches: list[Patch]) -> Booleans:
+        """For each patch, the data whose cusp, or spherical kink, might lie between its nodes."""
+        centres, halves = np.array([(p.centre, p.half) for p in patches]).swapaxes(0, 1)[..., None]
+        offsets = self._shared.data.points[:, :2].T - centres  # (patches, 2, data)
+        axes = self._shared.model.axes[:, None]
+        lags = np.linalg.norm(axes @ offsets, axis=2)  # (structures, patches, data)
+        corners = np.linalg.norm(axes @ (halves * [[1, 1], [1, -1]]), axis=2)
+        reach, spherical = corners.max(axis=2, keepdims=True), self._spherical[:, None, None]
+        rough = (lags < _CLEARANCE * reach) | (spherical & (abs(lags - 1) < reach))
+        inside = (abs(offsets) <= 1.01 * halves).all(axis=1)  # a target may share its nugget
+        return np.asarray(inside | (rough & self._concerned[:, None]).any(axis=0))
 
-    def _with_neighbours(
-        self, solver: LocalSolver, patches: list[Patch], trend: Floats
-    ) -> Iterator[tuple[Patch, Estimate | None]]:
-        """The second step of `local_solver`, with the neighbours of all patches loaded at once."""
-        searches = [_neighbours(solver, patch) for patch in patches]
-        few = [each.used for each in searches if len(each.used) <= _MOST_NEIGHBOURS]
-        rows = np.unique(np.concatenate([np.empty(0, np.int64), *few]))
-        data, model = solver.data[rows], solver.model
-        there, of = self._shared.condition(data.points, data.trend, POINT)
-        border = np.hstack([data.values - there.mean, of.u])
+    def _conditioned(self, searches: list[Neighbours]) -> _Conditioned:
+        rows = np.unique(np.concatenate([each.used for each in searches]))
+        data = self._solver.data[rows]
+        there, (v, u) = self._shared.condition(data.points, data.trend, POINT)
+        # Kriging u beside the residuals tells how the neighbours change the Lagrange term.
+        border = np.hstack([data.values - there.mean, u])
+        return _Conditioned(rows, data.points, data.noise, border, v, u, v + u @ self._shared.q)
 
-        for patch, (used, index, fading) in zip(patches, searches, strict=True):
-            if len(used) > _MOST_NEIGHBOURS or not (series := self._series(patch)):
-                yield patch, None
-                continue
-            own = trend.take(patch.rows, axis=0)
-            first, u = self._conditioned(series, own)
-            used = np.searchsorted(rows, used)
-            points, noise, v, their_u = data.points[used], data.noise[used], of.v[used], of.u[used]
-            pairs = model.between(points, points) - v @ v.T + their_u @ their_u.T
-            pairs[np.diag_indices(len(used))] += noise
-            covariance = model.between(patch.points, points, index=index)
-            kriged, explained, _ = local_kernel.solve(
-                model,
-                local_kernel.Data(points, noise, border[used], v @ series.loadings.T, their_u),
-                local_kernel.Targets(
-                    index, fading, covariance, np.empty((len(index), 0)), series.terms, u
-                ),
-                means=0,
-                pairs=pairs,
-            )
-            mean, moved = np.hsplit(kriged, [first.mean.shape[1]])
-            lagrange = first.lagrange + np.einsum("ij,ij->i", moved, own @ self._shared.r_inverse)
-            yield patch, Estimate(first.mean + mean, first.explained + explained, lagrange)
-
-
-def _neighbours(solver: LocalSolver, patch: Patch) -> _Neighbours:
-    if solver.search_key not in patch.searches:
-        index, fading = solver.neighbours(patch.points)
-        used, index = renumbered(index, len(solver.data))
-        _keep_columns(index, fading, np.full(len(used), -1), np.empty((2, index.shape[1])))
-        patch.searches[solver.search_key] = _Neighbours(used, index, fading)
-    found: _Neighbours = patch.searches[solver.search_key]
-    return found
-
-
-@kernel
-def _keep_columns(index: Integers, fading: Floats, column_of: Integers, room: Floats) -> None:
-    """Reorder each target's neighbours, so that one that stays keeps the column that it had."""
-    size = index.shape[1]
-    for i in range(len(index)):
-        for k in range(size):
-            room[0, k], room[1, k] = index[i, k], fading[i, k] if len(fading) else 0.0
-            index[i, k] = -1
-        for k in range(size):
-            datum = int(room[0, k])
-            if column_of[datum] >= 0 and index[i - 1, column_of[datum]] == datum:
-                index[i, column_of[datum]] = datum
-            else:
-                column_of[datum] = -1
-        free = 0
-        for k in range(size):
-            datum = int(room[0, k])
-            if column_of[datum] < 0:
-                while index[i, free] >= 0:
-                    free += 1
-                index[i, free], column_of[datum] = datum, free
-            if len(fading):
-                fading[i, column_of[datum]] = room[1, k]
+    def _from_neighbours(
+        self, patch: Patch, search: Neighbours, of: _Conditioned, t: Floats, b: Floats, f: Floats
+    ) -> Estimate:
+        """The second step of `local_solver`, for targets whose R'⁻¹f is `f`."""
+        model, used = self._solver.model, np.searchsorted(of.rows, search.used)
+        points, noise, border, v, u, weights = (each.take(used, axis=0) for each in of[1:])
+        pairs = model.between(points, points) - v @ v.T + u @ u.T
+        pairs.reshape(-1)[:: len(used) + 1] += noise
+        covariance = model.between(patch.points, points, index=search.among_used)
+        none = np.empty((len(t), 0))
+        return local_kernel.solve(
+            model,
+            local_kernel.Data(points, noise, border, weights @ b.T, u),
+            local_kernel.Targets(search.among_used, search.fading, covariance, none, t, f),
+            means=0,
+            pairs=pairs,
+        )
