@@ -1,7 +1,7 @@
 """All that is known of a field, from which any map follows with no refit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -54,9 +54,9 @@ class FieldModel:
     records: dict[str, Record] = field(default_factory=dict)
     _memo: Memo = field(default_factory=dict, init=False)
 
-    def remember(self, done: Memo) -> None:
-        """Take over what `site_runs` gave."""
-        self._memo.update(done)
+    def expect(self, runs: Iterator[Memo]) -> None:
+        """Wait for the result of `site_runs`, rather than repeat it, when a map first needs it."""
+        self._memo["expected"] = runs
 
     @property
     def kriging(self) -> Mapping[str, KrigingModel]:
@@ -187,16 +187,12 @@ class FieldModel:
             route = SCALED
         elif profiles is None and route == SITES:
             raise Unavailable(topic.name, _NEEDS_REFIT)
-        elif profiles is not None:
-            if profiles.source:
-                legend = replace(legend, title=f"{legend.title}, {profiles.source}")
-            if topic.key not in self.records and (
-                values := kind.site_values(topic, profiles, self._memo)
-            ):
-                self.records[topic.key] = Record(values=values)
+        elif profiles is not None and profiles.source:
+            legend = replace(legend, title=f"{legend.title}, {profiles.source}")
         record = self.records.get(topic.key)
         settled = route == SITES or (route == AUTO and record and record.route == SITES)
         scaled = None if settled or not kind.scales(self._soil) else self.references.response(topic)
+        record = record or self._new_record(topic)
         router = self._router
         if scaled and record and kind.holds_residual and "se_theta_r" in router.groups.sites:
             router, scaled = self._router_with_residual, residual_response(scaled)
@@ -210,6 +206,15 @@ class FieldModel:
             upper=kind.upper if self._water_unit == BY_VOLUME else None,
         )
         return _stretched(found, stretch) if (stretch := self.stretch(topic)) else found
+
+    def _new_record(self, topic: Topic) -> Record | None:
+        if (profiles := self.scaling.profiles) is None:
+            return None
+        if topic.kind.drains:
+            self._memo.update(*self._memo.pop("expected", ()))
+        if values := topic.kind.site_values(topic, profiles, self._memo):
+            self.records[topic.key] = Record(values=values)
+        return self.records.get(topic.key)
 
     def _bounded(self, found: PropertyMap, topic: Topic, route: str) -> PropertyMap:
         """Maps with routes and errors of their own are made to agree with each other."""

@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_json
 from fieldscale.io.results.model_file import write_model
-from fieldscale.io.results.output import staged_folder
+from fieldscale.io.results.output import flush_to_disk, staged_folder
 from fieldscale.io.results.site_tables import write_site_tables
 from fieldscale.io.samples.reader import read_samples
 from fieldscale.io.spatial.kriging_inputs import several
@@ -32,7 +32,7 @@ from fieldscale.options import (
     Scaling,
     group_of,
 )
-from fieldscale.parallel import ahead, check_computing
+from fieldscale.parallel import ahead, check_computing, meanwhile
 from fieldscale.progress import Progress
 from fieldscale.report.run import Invocation, Mapped, Run
 from fieldscale.report.soils.page import write_report
@@ -139,9 +139,9 @@ def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
     threads = 1 if is_first_run() else job.computing.threads
     with ahead(partial(site_runs, scaling, request), threads) as runs:
         model = ground.model_of(scaling, request)
+        model.expect(runs)
         log.stage("Testing each map at the sites")
-        model.remember(next(runs))
-    catalogue = list_maps(model, request, all_kinds(model))
+        catalogue = list_maps(model, request, all_kinds(model))
     log.notes(_kriging_notes(model, catalogue))
     means = write_catalogue(model, catalogue, folder, job.computing, log)
     mapped = Mapped(model=model, catalogue=catalogue, means=means)
@@ -158,7 +158,8 @@ def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
         mapped=mapped,
         us_units=job.zoning.us_units,
     )
-    _publish(run, folder, log)
+    with meanwhile(flush_to_disk, list(folder.glob("*.tif")), job.computing.threads):
+        _publish(run, folder, log)
     return model
 
 

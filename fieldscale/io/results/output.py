@@ -73,6 +73,12 @@ def staged_file(out: FilePath, *, overwrite: bool, inputs: Iterable[object] = ()
             yield staging / path.name
 
 
+def flush_to_disk(path: Path) -> None:
+    """Every result is, before it replaces another. A large one may be flushed sooner."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
 def check_not_held(paths: Iterable[Path]) -> None:
     """Refuse to start if another program has one of these files open, so that it cannot move.
 
@@ -162,8 +168,7 @@ class _Output:
         new = work / "new"
         written = {name: fingerprint(new / name) for name in _files_in(new)}
         for name in written:
-            with (new / name).open("r+b") as file:
-                os.fsync(file.fileno())
+            flush_to_disk(new / name)
         if not self.folder.exists():
             write_manifest(new, {self.name: written})
             new.rename(self.folder)
