@@ -24,9 +24,8 @@ _ALONG = chebyshev.chebpts2(NODES)
 _UNIT_NODES = np.stack(np.meshgrid(_ALONG, _ALONG, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
-TO_COEFFICIENTS = np.linalg.inv(
-    chebyshev.chebvander2d(*_UNIT_NODES.T, [NODES - 1] * 2)[:, DEGREES @ [NODES, 1]]
-)
+_AT_NODES = chebyshev.chebvander(_ALONG, NODES - 1)
+TO_COEFFICIENTS = np.linalg.inv(np.kron(_AT_NODES, _AT_NODES))[DEGREES @ [NODES, 1]]
 
 
 class Patch:
