@@ -27,7 +27,8 @@ from fieldscale.soil.profile import SoilProfile
 def compiling_ahead(threads: int | None) -> Iterator[None]:
     """Fill the cache during the block, if it is empty. The job never waits or depends on that."""
     with ExitStack() as stack:
-        if thread_count(threads) > 1 and is_first_run():
+        kernels = stepping.advance, quadrature.integrate_cells
+        if thread_count(threads) > 1 and any(map(_awaits_cache, kernels)):
             # -P keeps the working folder, where a user's file may have any name, off the path.
             command, nothing = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
             with suppress(OSError):
@@ -37,9 +38,9 @@ def compiling_ahead(threads: int | None) -> Iterator[None]:
         yield
 
 
-def is_first_run() -> bool:
-    """Whether the kernels that take longest to compile are yet to be cached."""
-    return any(map(_awaits_cache, (stepping.advance, quadrature.integrate_cells)))
+def flow_is_compiled() -> bool:
+    """If not, a job should leave the flow solver alone for as long as it can."""
+    return not _awaits_cache(stepping.advance)
 
 
 def _awaits_cache(kernel: Any) -> bool:

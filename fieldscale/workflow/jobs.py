@@ -37,7 +37,7 @@ from fieldscale.progress import Progress
 from fieldscale.report.run import Invocation, Mapped, Run
 from fieldscale.report.soils.page import write_report
 from fieldscale.scaling import ScalingResult
-from fieldscale.workflow.compiling import is_first_run
+from fieldscale.workflow.compiling import flow_is_compiled
 from fieldscale.workflow.descaling import map_request, write_catalogue
 from fieldscale.workflow.field_fitting import Ground
 from fieldscale.workflow.invocation import invocation_of
@@ -135,8 +135,7 @@ def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
 
     scaling = _scaled(samples, job.scaling, log)
     log.stage("Fitting variograms")
-    # A first run leaves the flow solver to the process that compiles ahead.
-    threads = 1 if is_first_run() else job.computing.threads
+    threads = job.computing.threads if flow_is_compiled() else 1
     with ahead(partial(site_runs, scaling, request), threads) as runs:
         model = ground.model_of(scaling, request)
         model.expect(runs)

@@ -84,6 +84,18 @@ def test_variables_with_one_survey_share_its_search(monkeypatch, by_patch):
     np.testing.assert_equal(vars(krigings[1].predict(cells, drift=drift)), vars(expected[1]))
 
 
+@pytest.mark.parametrize("count", [8191, 5003])
+def test_two_surveys_of_which_one_was_driven_in_passes(count, by_patch):
+    passes = CORNER + np.reshape(np.mgrid[0:800:20, 0:800:1.5], (2, -1)).T
+    wavy = np.sin(passes[:, 1] / 50) + np.random.default_rng(0).normal(0, 0.2, len(passes))
+    surveys = [Covariate("eca", passes, wavy), Covariate("ndvi", *sample(3000, 1))]
+    sill = 0.6 + 0.4 * np.eye(3)
+    own = Structure("spherical", np.diag([0.5, 0, 0]), 90)
+    joint = Variogram(0.1 * sill, [own, Structure("exponential", sill, 250)], ["z", "eca", "ndvi"])
+    check(Kriging(*sample(60, 2), joint, covariates=surveys), CELLS[:count])
+    assert any(by_patch)
+
+
 @pytest.mark.parametrize("cells", [CELLS[:0], CELLS[:1], CELLS[[7] * 3000], sample(3000, 3)[0]])
 def test_targets_that_are_not_a_grid(cells):
     check(Kriging(*sample(1500, 0), Variogram(0.1, [Structure("spherical", 1, 200)])), cells)

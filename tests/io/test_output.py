@@ -203,6 +203,13 @@ def test_a_vector_file_cut_short_by_a_full_disk_is_not_published(suffix, tmp_pat
     assert not list(tmp_path.iterdir())
 
 
+def test_a_report_that_comes_out_the_same_still_has_this_runs_time(tmp_path):
+    run(tmp_path / "out", {"report.html": "same"})
+    os.utime(tmp_path / "out" / "report.html", (0, 0))
+    run(tmp_path / "out", {"report.html": "same"})
+    assert (tmp_path / "out" / "report.html").stat().st_mtime > 0
+
+
 def test_out_must_be_of_the_right_kind(out):
     with pytest.raises(InputError, match="must name a folder"):
         run(out / "a.tif", NEW)

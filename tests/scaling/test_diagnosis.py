@@ -48,6 +48,24 @@ def test_the_candidates_likelihoods_are_those_of_direct_fits():
     assert factor_distribution(values).aic == pytest.approx(aic, abs=0.05)
 
 
+@pytest.mark.parametrize("count", [3, 8, 60, 2000])
+@pytest.mark.parametrize("spread", [1e-4, 0.3, 4.0])
+def test_the_likelihoods_match_scipys_on_narrow_wide_and_wild_factors(count, spread):
+    logs = spread * np.random.default_rng(count).standard_t(3, count).clip(-8, 8)
+    aic, scores = factor_distribution(np.exp(logs)).aic, logs / spread
+    families = {
+        "log-logistic": stats.logistic,
+        "weibull": stats.gumbel_l,
+        "frechet": stats.gumbel_r,
+    }
+    for name, family in families.items():
+        cost = family.nnlf(family.fit(scores), scores) + count * np.log(spread) + logs.sum()
+        assert aic[name] == pytest.approx(2 * cost + 4, abs=1e-4), name
+    gamma = stats.gamma.nnlf(stats.gamma.fit(np.exp(logs), floc=0), np.exp(logs))
+    assert aic["gamma"] == pytest.approx(2 * gamma + 4, abs=0.01)
+    assert np.isfinite(aic["gumbel"])
+
+
 def test_lognormality_is_rejected_as_often_as_claimed():
     rng = np.random.default_rng(0)
     p_values = [factor_distribution(rng.lognormal(0, 0.5, 40)).p_value for _ in range(300)]

@@ -30,12 +30,10 @@ def _held(stem: str, title: str, wet: float, dry: float = math.inf, **rest: Any)
         least = soil.theta_r if math.isinf(dry) else soil.theta(-dry / head_factor)
         return soil.theta(-wet / head_factor) - least
 
-    def offset(soil: Any) -> float:
-        return soil.theta_r if math.isinf(dry) else 0.0
-
     def own(topic: Topic, profile: SoilProfile) -> float:
         depth = topic.depth or 1.0
-        water = sum(cm * (offset(soil) + above_dry(soil)) for cm, soil in profile.down_to(depth))
+        layers = profile.down_to(depth)
+        water = sum(cm * (topic.kind.offset(soil) + above_dry(soil)) for cm, soil in layers)
         return float(water / depth * scale(topic))
 
     def stretch(_: Topic, profiles: SiteProfiles) -> Stretch | None:
