@@ -22,9 +22,9 @@ def test_work_ahead_stops_when_the_job_fails():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_work_ahead_takes_another_thread_only_if_it_may_and_passes_on_its_error(threads):
     with ahead(lambda _: threading.get_ident(), threads) as result:
-        assert (next(result) == threading.get_ident()) == (threads == 1)
+        assert (result() == threading.get_ident()) == (threads == 1)
     with (
         ahead(lambda each: list(each(int, ["one"])), threads) as result,
         pytest.raises(ValueError, match="one"),
     ):
-        next(result)
+        result()

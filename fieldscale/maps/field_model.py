@@ -1,7 +1,8 @@
 """All that is known of a field, from which any map follows with no refit."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -54,9 +55,14 @@ class FieldModel:
     records: dict[str, Record] = field(default_factory=dict)
     _memo: Memo = field(default_factory=dict, init=False)
 
-    def expect(self, runs: Iterator[Memo]) -> None:
-        """Wait for the result of `site_runs`, rather than repeat it, when a map first needs it."""
+    @contextmanager
+    def expecting(self, runs: Callable[[], Memo]) -> Iterator[None]:
+        """Within the block, wait for these `site_runs` when a map first needs them."""
         self._memo["expected"] = runs
+        try:
+            yield
+        finally:
+            self._memo.pop("expected", None)
 
     @property
     def kriging(self) -> Mapping[str, KrigingModel]:
@@ -210,8 +216,8 @@ class FieldModel:
     def _new_record(self, topic: Topic) -> Record | None:
         if (profiles := self.scaling.profiles) is None:
             return None
-        if topic.kind.drains:
-            self._memo.update(*self._memo.pop("expected", ()))
+        if topic.kind.drains and (wait_for_runs := self._memo.pop("expected", None)):
+            self._memo.update(wait_for_runs())
         if values := topic.kind.site_values(topic, profiles, self._memo):
             self.records[topic.key] = Record(values=values)
         return self.records.get(topic.key)

@@ -3,8 +3,9 @@
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from fieldscale.errors import InputError
@@ -71,13 +72,14 @@ def meanwhile(
 @contextmanager
 def ahead(
     work: Callable[[Callable[..., Iterator[Any]]], Result], threads: int | None = None
-) -> Iterator[Iterator[Result]]:
+) -> Iterator[Callable[[], Result]]:
     """Like `meanwhile`, for one long piece of work, which gets a `map` to run its steps with.
 
-    If the block ends before the work does, the work stops at its next step.
+    The block receives a function that waits for the result. If the block ends before the work
+    does, the work stops at its next step.
 
     >>> with ahead(lambda each: sum(each(abs, [-1, 2]))) as result:
-    ...     next(result)
+    ...     result()
     3
     """
     abandoned = threading.Event()
@@ -88,9 +90,15 @@ def ahead(
                 raise CancelledError
             yield function(item)
 
-    with meanwhile(work, [each], threads) as result:
+    def awaited(future: Future[Result]) -> Result:
+        while not future.done():
+            wait([future], timeout=0.2)  # on Windows, Ctrl-C cannot end a wait that has no limit
+        return future.result()
+
+    with serial_blas(), ThreadPoolExecutor(1) as pool:
         try:
-            yield result
+            beside = thread_count(threads) > 1
+            yield partial(awaited, pool.submit(work, each)) if beside else partial(work, each)
         finally:
             abandoned.set()
 

@@ -102,8 +102,9 @@ def _deviances(values: Floats) -> dict[str, float]:
 
 def _deviance(cost: Callable[[Floats], float], sample: Floats) -> float:
     """`cost` is the least mean of −ln density that a family gives to standard scores."""
-    scores = (sample - sample.mean()) / sample.std()
-    return 2 * len(sample) * float(cost(scores) + np.log(sample.std()))
+    above = sample - sample.min()  # the mean of nearly equal numbers may round to one of them
+    scores = (above - above.mean()) / above.std()
+    return 2 * len(sample) * float(cost(scores) + np.log(above.std()))
 
 
 def _normal(_: Floats) -> float:

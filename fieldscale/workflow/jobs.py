@@ -138,9 +138,9 @@ def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
     threads = job.computing.threads if flow_is_compiled() else 1
     with ahead(partial(site_runs, scaling, request), threads) as runs:
         model = ground.model_of(scaling, request)
-        model.expect(runs)
         log.stage("Testing each map at the sites")
-        catalogue = list_maps(model, request, all_kinds(model))
+        with model.expecting(runs):
+            catalogue = list_maps(model, request, all_kinds(model))
     log.notes(_kriging_notes(model, catalogue))
     means = write_catalogue(model, catalogue, folder, job.computing, log)
     mapped = Mapped(model=model, catalogue=catalogue, means=means)
@@ -157,8 +157,9 @@ def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
         mapped=mapped,
         us_units=job.zoning.us_units,
     )
-    with meanwhile(flush_to_disk, list(folder.glob("*.tif")), job.computing.threads):
+    with meanwhile(flush_to_disk, list(folder.glob("*.tif")), job.computing.threads) as flushed:
         _publish(run, folder, log)
+        list(flushed)  # a disk tells of a fault only once
     return model
 
 

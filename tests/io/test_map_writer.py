@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from contextlib import closing
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -82,6 +83,13 @@ def test_each_overview_is_the_mean_of_the_known_cells_below_it(tmp_path):
         cells = np.nanmean(cells.reshape(2, cells.shape[1] // 2, 2, -1, 2), axis=(2, 4))
         with rasterio.open(path, overview_level=level) as overview:
             np.testing.assert_allclose(overview.read(), cells, atol=1e-6)
+
+
+def test_a_thin_map_takes_its_colours_from_its_whole_width(tmp_path):
+    cells = 100 + patchy(1, 15, 10_000)
+    cells[:, 0] = np.nan
+    style = ElementTree.parse(written(tmp_path / "a.tif", cells).with_suffix(".qml"))
+    assert all(97 < float(item.get("value")) < 103 for item in style.iter("item"))
 
 
 def test_gdals_validator_accepts_the_layout(either_kind, tmp_path):

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.stats import norm, qmc
@@ -7,7 +9,8 @@ from fieldscale.maps.descaling.cumulants import nearly_normal
 from fieldscale.maps.descaling.drainage import Drainage, Span
 from fieldscale.maps.descaling.normal import COLUMNS, ROWS
 from fieldscale.maps.descaling.references import References
-from fieldscale.maps.descaling.response import FactorEstimate
+from fieldscale.maps.descaling.response import BAND_LEVELS, FactorEstimate
+from fieldscale.maps.descaling.surface import Surface
 from fieldscale.maps.kinds import kind_named
 from fieldscale.maps.kinds.kind import Topic
 from fieldscale.soil import (
@@ -136,6 +139,23 @@ def test_the_series_is_used_only_where_it_matches_monte_carlo(soil):
             values = response.at(draws, np.ones((len(draws), 1)))
             assert rows[:, 0] == pytest.approx(bands(values), rel=0.004), (name, seed)
     assert 8 <= sum(used) < len(used)
+
+
+@pytest.mark.parametrize("degrees", [0, 9, 18, 45, 90])
+def test_no_kink_slips_through_the_series_wherever_it_lies(degrees):
+    along = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+    nodes = np.tensordot(along, np.mgrid[-600:601, -600:601] * 0.005, 1)
+    sds, used = np.array([0.3, 0.3, 0.4]), []
+    covariance = np.diag(sds**2)[ROWS, COLUMNS, None]
+    for bend, offset in product((-0.6, -0.1, 0.25), np.arange(0, 1.21, 0.05)):
+        surface = Surface(bend * np.maximum(nodes - offset, 0), -3, -3, 0.005)
+        rows, holds = nearly_normal(surface, np.zeros((3, 1)), covariance, norm.ppf(BAND_LEVELS))
+        used.append(holds[0])
+        if holds[0]:
+            draws = NORMALS * sds
+            values = np.exp(draws[:, 2] + bend * np.maximum(draws[:, :2] @ along - offset, 0))
+            assert rows[:, 0] == pytest.approx(bands(values), rel=0.004), (bend, offset)
+    assert 0 < sum(used) < len(used)
 
 
 def test_a_cell_does_not_depend_on_the_cells_beside_it():

@@ -90,3 +90,7 @@ def test_scaled_curves_coalesce_and_are_drawn(case):
 def test_factors_that_differ_only_by_rounding_have_a_distribution():
     aic = factor_distribution([1, 1 + 2e-9, 1 - 1e-9, 1 + 1e-9]).aic
     assert aic["gamma"] == pytest.approx(aic["normal"])
+
+
+def test_factors_one_bit_apart_have_a_distribution():
+    assert np.isfinite(list(factor_distribution([1, 1, 1 + 2**-52]).aic.values())).all()

@@ -88,13 +88,13 @@ def solve(
     )
     # Lanes move abreast to share the memory. With all pairs known, each takes a stretch of its
     # own, where one target differs least from the next.
-    strides = LANES, 1
+    onward, across = LANES, 1  # in targets, to the next step and to the next lane
     if pairs is not None:
-        strides = 1, -(-count // LANES)
+        onward, across = 1, -(-count // LANES)
         memory = memory._replace(pairs=pairs, slot_of=np.arange(len(pairs)))
     work, chosen = aligned_zeros(4, rows + 2), np.empty((2, size), dtype=np.uint64)
     out = Estimate(np.empty((count, rows - size - terms)), np.empty(count), np.empty(count))
-    _solve(model, data, targets, means, strides, memory, chosen, system, factor, work, out)
+    _solve(model, data, targets, means, onward, across, memory, chosen, system, factor, work, out)
     return out
 
 
@@ -104,7 +104,8 @@ def _solve(
     data: Data,
     targets: Targets,
     means: int,
-    strides: tuple[int, int],
+    onward: int,
+    across: int,
     memory: _Memory,
     chosen: Integers,
     system: Floats,
@@ -119,7 +120,6 @@ def _solve(
     (count, size), terms = index.shape, trend.shape[1]
     rows, held = size + border.shape[1], np.int64(0)
     slots, new = chosen[0], chosen[1]
-    onward, across = strides
 
     for step in range(-(-count // LANES)):
         changed = False

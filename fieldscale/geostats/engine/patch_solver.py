@@ -102,7 +102,8 @@ class PatchSolver:
 
         end = 0
         for patch, (near, loadings) in series.items():
-            own = slice(end, end := end + len(patch.rows))
+            own = slice(end, end + len(patch.rows))
+            end = own.stop
             t = np.empty((len(patch.rows), len(near) + len(loadings)))
             shared.model.between(patch.points, shared.data.points[near], out=t)
             t[:, len(near) :] = patch.polynomials[:, : len(loadings)]
@@ -170,7 +171,8 @@ class PatchSolver:
     ) -> Estimate:
         """The second step of `local_solver`, for targets whose R'⁻¹f is `f`."""
         model, used = self._solver.model, np.searchsorted(of.rows, search.used)
-        points, noise, border, v, u, weights = (each.take(used, axis=0) for each in of[1:])
+        points, noise, border = of.points[used], of.noise[used], of.border[used]
+        v, u, weights = (each.take(used, axis=0) for each in (of.v, of.u, of.weights))
         pairs = model.between(points, points) - v @ v.T + u @ u.T
         pairs.reshape(-1)[:: len(used) + 1] += noise
         covariance = model.between(patch.points, points, index=search.among_used)

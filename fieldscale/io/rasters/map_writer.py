@@ -33,13 +33,12 @@ class PackedTile(NamedTuple):
     @classmethod
     def of(cls, block: Cells, tile: Tile, grid: Grid) -> "PackedTile":
         """From (bands, rows, columns). It is the bulk of the writing, and any worker can do it."""
-        side = max(grid.height, grid.width)
-        step = -(-side // _SAMPLED_SIDE)
-        sample = block[0, -tile.row % step :: step, -tile.column % step :: step]
+        down, across = (-(-side // _SAMPLED_SIDE) for side in (grid.height, grid.width))
+        sample = block[0, -tile.row % down :: down, -tile.column % across :: across]
         if block.shape[1:] != (TILE, TILE):
             missing = (0, 0), (0, TILE - tile.height), (0, TILE - tile.width)
             block = np.pad(block, missing, constant_values=np.nan)
-        halved = _halved(block) if side > _SMALLEST_SIDE else None
+        halved = _halved(block) if max(grid.height, grid.width) > _SMALLEST_SIDE else None
         return cls(packed(block), halved, sample[np.isfinite(sample)])
 
 

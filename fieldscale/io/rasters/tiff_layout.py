@@ -84,8 +84,8 @@ def _head(levels: Sequence[Level], starts: list[int], bands: int, geo: Tags, big
     ]
     sizes = [struct.calcsize(counter) + len(tags) * (4 + 2 * width) + width for tags in directories]
     first = 2 * width + len(_NOTE)
-    text = struct.pack("<2sHHHQ", b"II", 43, 8, 0, first) if big else b""
-    text = (text or struct.pack("<2sHI", b"II", 42, first)) + _NOTE
+    version = struct.pack("<HHH", 43, 8, 0) if big else struct.pack("<H", 42)
+    text = b"II" + version + struct.pack(f"<{word}", first) + _NOTE
     contents, end = b"", first + sum(sizes)
     for tags in directories:
         text += struct.pack(f"<{counter}", len(tags))

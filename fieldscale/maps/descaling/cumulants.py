@@ -20,8 +20,9 @@ _MOST_ROUGHNESS = 8e-4  # of g, in y's units
 _LARGEST_LAST_TERMS = 8e-3  # of the series, in y's units; its error is a tenth of them or less
 _LARGEST_SHARE = 0.2  # of y's SD, for the same terms
 _WIDEST = 0.6  # SD over the nodes; beyond it the variance of exp(y) comes from outside them
-# Rows of the sums. The first five are y's powers.
-_FIRST, _SECOND, _ODD, _EVEN = range(5, 9)
+# Rows of the sums. They start with y's powers 1 to 5, and end with the three null sums.
+_FIRST, _SECOND, _NULL = 5, 6, 7
+_SUMS = _NULL + 3
 
 
 def nearly_normal(
@@ -37,7 +38,7 @@ def nearly_normal(
     if (abs(scores) < 1.001 * Z95).all():
         heads, speeds = surface.table.shape
         rule = ALONG_A if speeds == 1 else ALONG_D if heads == 1 else OVER_BOTH
-        room = np.zeros((len(rule), _BLOCK)), np.empty((9, _BLOCK)), np.empty((6, _BLOCK))
+        room = np.zeros((len(rule), _BLOCK)), np.empty((_SUMS, _BLOCK)), np.empty((8, _BLOCK))
         table = surface.table, surface.axes
         expand_cells(*table, rule, centres, covariances, scores, *room, rows, holds)
     return rows, holds
@@ -57,7 +58,8 @@ def expand_cells(
     rows: Floats,
     holds: Booleans,
 ) -> None:
-    middle, rest, mean, sd, powers, level = work[0], work[1], work[2], work[3], work[4], work[5]
+    middle, rest, powers, level = work[0], work[1], work[2], work[3]
+    sd, skew, kurtosis, fifth = work[4], work[5], work[6], work[7]
     for start in range(0, len(holds), _BLOCK):
         count = min(_BLOCK, len(holds) - start)
         for i in range(count):
@@ -77,31 +79,32 @@ def expand_cells(
             variance = (second - first**2) * (1 + spread) + (1 + first) ** 2 * spread
             rows[0, start + i] = scale * (1 + first)
             rows[1, start + i] = scale * math.sqrt(max(variance, 0.0))
-            mean[i], level[i] = sums[0, i], scale
-            sd[i], holds[start + i] = _standardise(sums, i, rest[i])
+            level[i], shape = scale, _shape(sums, i, rest[i])
+            sd[i], skew[i], kurtosis[i], fifth[i], holds[start + i] = shape
         for k in range(len(scores)):
             z, quantiles = scores[k], rows[2 + k, start:]
             for i in range(count):
-                score = _corrected(z, sums[2, i], sums[3, i], sums[4, i])
-                quantiles[i] = level[i] * (1 + expm1(mean[i] + sd[i] * score - rest[i] / 2))
+                score = _corrected(z, skew[i], kurtosis[i], fifth[i])
+                quantiles[i] = level[i] * (1 + expm1(sums[0, i] + sd[i] * score - rest[i] / 2))
 
 
 @fast_part
 def _sum_up(rule: Floats, samples: Floats, powers: Floats, sums: Floats) -> None:
-    """The rule's means of y's powers, of exp(y) − 1 and its square, and its two null sums."""
+    """The rule's means of y's powers, of exp(y) − 1 and its square, and its null sums."""
     for row in range(len(sums)):
         for i in range(_BLOCK):
             sums[row, i] = 0.0
     for node in range(len(rule)):
-        y, weight, odd, even = samples[node], rule[node, 2], rule[node, 3], rule[node, 4]
+        y, weight = samples[node], rule[node, 2]
         for i in range(_BLOCK):
             excess = expm1(y[i])
             sums[_FIRST, i] += weight * excess
             sums[_SECOND, i] += weight * excess * excess
-        for i in range(_BLOCK):
             powers[i] = weight
-            sums[_ODD, i] += odd * y[i]
-            sums[_EVEN, i] += even * y[i]
+        for k in range(3):
+            null = rule[node, 3 + k]
+            for i in range(_BLOCK):
+                sums[_NULL + k, i] += null * y[i]
         for row in range(5):
             for i in range(_BLOCK):
                 powers[i] *= y[i]
@@ -109,8 +112,8 @@ def _sum_up(rule: Floats, samples: Floats, powers: Floats, sums: Floats) -> None
 
 
 @fast_part
-def _standardise(sums: Floats, i: int, rest: float) -> tuple[float, bool]:
-    """y's SD, and whether the series holds. Powers 3 to 5 become standardised cumulants."""
+def _shape(sums: Floats, i: int, rest: float) -> tuple[float, float, float, float, bool]:
+    """y's SD, its standardised cumulants 3 to 5, and whether the series holds."""
     m = sums[0, i]
     k2 = max(sums[1, i] - m**2, 0.0)
     k3 = sums[2, i] - m * (3 * k2 + m**2)
@@ -119,11 +122,10 @@ def _standardise(sums: Floats, i: int, rest: float) -> tuple[float, bool]:
     sd = math.sqrt(k2 + rest)
     over = 1 / (sd + 1e-30)
     skew, kurtosis, fifth = k3 * over**3, k4 * over**4, k5 * over**5
-    sums[2, i], sums[3, i], sums[4, i] = skew, kurtosis, fifth
     last = abs(skew) ** 3 / 8 + abs(skew * kurtosis) / 6 + (abs(kurtosis) + abs(fifth)) / 20
-    smooth = abs(sums[_ODD, i]) + abs(sums[_EVEN, i]) < _MOST_ROUGHNESS
+    roughness = abs(sums[_NULL, i]) + abs(sums[_NULL + 1, i]) + abs(sums[_NULL + 2, i])
     settled = last < _LARGEST_SHARE and last * sd < _LARGEST_LAST_TERMS
-    return sd, smooth and settled and k2 < _WIDEST**2
+    return sd, skew, kurtosis, fifth, settled and roughness < _MOST_ROUGHNESS and k2 < _WIDEST**2
 
 
 @fast_part

@@ -43,13 +43,14 @@ def _line_weights() -> Floats:
 def _along(axis: int) -> Floats:
     """Gauss–Hermite's seven nodes, less the centre.
 
-    Rows hold two normal scores, a weight, and the weights of two null sums. Those give the highest
-    terms that the nodes can tell, which are tiny where the function is smooth.
+    Rows hold two normal scores, a weight, and the weights of three null sums. Those give the
+    highest terms that the nodes can tell, which are tiny where the function is smooth.
     """
     scores, weights = hermegauss(7)
     weights /= weights.sum()
     highest = hermevander(scores, 6)[:, 5:] / np.sqrt([120, 720]) * weights[:, None]
-    return np.delete(np.column_stack([np.outer(scores, np.eye(2)[axis]), weights, highest]), 3, 0)
+    rows = np.column_stack([np.outer(scores, np.eye(2)[axis]), weights, highest, np.zeros(7)])
+    return np.delete(rows, 3, axis=0)
 
 
 def _rings() -> Floats:
@@ -59,8 +60,8 @@ def _rings() -> Floats:
     ring, place = np.divmod(np.arange(20), 10)
     t, weights, angles = halved_squares[ring], shares[ring] / 10, (place + ring / 2) * np.pi / 5
     scores = np.sqrt(2 * t) * np.array([np.cos(angles), np.sin(angles)])
-    around, outward = ring * (-1) ** place, 1 - 2 * t + t**2 / 2
-    return np.column_stack([*scores, weights, weights * around, weights * outward / 4])
+    around, outward = (-1) ** place * weights, (1 - 2 * t + t**2 / 2) * weights / 4
+    return np.column_stack([*scores, weights, around * ring, around * (1 - ring), outward])
 
 
 ALONG_A, ALONG_D, OVER_BOTH = _along(0), _along(1), _rings()
