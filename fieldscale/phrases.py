@@ -1,7 +1,7 @@
 """Counts and lists of names, for messages."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import SupportsInt
 
 
@@ -23,6 +23,22 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     items = list(names)
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
+
+
+def numbered_apart(names: Iterable[str], key: Callable[[str], str] = str) -> list[str]:
+    """The names, with a number after any whose `key` an earlier one has.
+
+    >>> numbered_apart(["a", "A", "a", "a_2"]), numbered_apart(["a", "A"], str.lower)
+    (['a', 'A', 'a_2', 'a_2_2'], ['a', 'A_2'])
+    """
+    taken: dict[str, str] = {}
+    for stem in names:
+        name, number = stem, 1
+        while key(name) in taken:
+            number += 1
+            name = f"{stem}_{number}"
+        taken[key(name)] = name
+    return list(taken.values())
 
 
 def percent(share: float) -> str:

@@ -11,12 +11,12 @@ import pandas as pd
 from geopandas import GeoDataFrame, GeoSeries
 
 from fieldscale import notebook
-from fieldscale.arrays import Floats
+from fieldscale.arrays import Cells, Floats
 from fieldscale.errors import InputError
 from fieldscale.io.results.map_files import compute_maps
 from fieldscale.io.weather.season_inputs import SeasonOptions, read_season
 from fieldscale.maps.factor_field import FactorField
-from fieldscale.maps.field_model import FieldModel
+from fieldscale.maps.field_model import FieldModel, is_by_mass
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.routes.property_map import Descaler, Estimates, Exceedance, PropertyMap
 from fieldscale.notes import as_note, assumed, worry
@@ -27,7 +27,7 @@ from fieldscale.season.from_limits import has_limits, with_curves
 from fieldscale.season.plan import SeasonPlan
 from fieldscale.season.sites import FLOWS, MEAN_YEAR, WHOLE, SiteSeasons, run_sites, totals
 from fieldscale.soil.base import Ability
-from fieldscale.soil_map import Cells, SoilMap
+from fieldscale.soil_map import SoilMap
 
 _LEGENDS = {
     "drainage": Legend(title="Drainage", unit="mm", ramp="Blues"),
@@ -282,7 +282,7 @@ def season_profiles(model: FieldModel, estimate_curves: bool = False) -> SitePro
             "A season needs each site's own profile, which this run does not hold. Run "
             "`fieldscale map` on its samples again."
         )
-    if model.scaling.fit.details.get("water_unit") == "g/g":
+    if is_by_mass(model.scaling):
         raise InputError("A season needs water by volume. Map again with a column of bulk density.")
     if any(map(has_limits, profiles.best)):
         if estimate_curves:

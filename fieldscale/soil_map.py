@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 from affine import Affine
 from geopandas import GeoDataFrame
-from numpy.typing import NDArray
 from pyproj import CRS
 
+from fieldscale.arrays import Cells
 from fieldscale.errors import InputError
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.geotiff import check_raster_name
@@ -28,8 +28,6 @@ from fieldscale.maps.totals import FieldMean, field_mean
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
-
-Cells = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -128,7 +128,7 @@ class FieldModel:
             raise Unavailable(topic.name, lacking)
         if kind.needs_profiles and self.scaling.profiles is None:
             raise Unavailable(topic.name, _NEEDS_REFIT)
-        if self._water_unit != BY_VOLUME and (kind.drains or kind.by_depth == "root"):
+        if is_by_mass(self.scaling) and (kind.drains or kind.by_depth == "root"):
             raise Unavailable(topic.name, "water by volume, and so a column of bulk density")
         if kind.drains:
             return replace(topic, drainage=request.drainage.settled_for(self._soil))
@@ -180,15 +180,11 @@ class FieldModel:
     def _depth(self) -> float:
         return self.request.drainage.depth or DEFAULT_DEPTH
 
-    @property
-    def _water_unit(self) -> str:
-        return _water_unit(self.scaling)
-
     def _routed(self, topic: Topic, route: str) -> PropertyMap:
         kind, profiles = topic.kind, self.scaling.profiles
         legend = topic.legend(self._soil)
-        if legend.unit == BY_VOLUME:
-            legend = replace(legend, unit=self._water_unit)
+        if legend.unit == BY_VOLUME and is_by_mass(self.scaling):
+            legend = replace(legend, unit="g/g")
         if not (kind.own or kind.at_sites):
             route = SCALED
         elif profiles is None and route == SITES:
@@ -209,7 +205,7 @@ class FieldModel:
         found = replace(
             found,
             legend=replace(legend, route=found.route),
-            upper=kind.upper if self._water_unit == BY_VOLUME else None,
+            upper=None if is_by_mass(self.scaling) else kind.upper,
         )
         return _stretched(found, stretch) if (stretch := self.stretch(topic)) else found
 
@@ -250,7 +246,7 @@ class FieldModel:
 def site_runs(scaling: ScalingResult, request: MapRequest, each: Mapper) -> Memo:
     """The flow runs of the sites' own profiles. They need no kriging, and so can go beside it."""
     soil, memo = _first_reference(scaling), Memo()
-    if scaling.profiles and _water_unit(scaling) == BY_VOLUME and not SEEPAGE.lacking(soil):
+    if scaling.profiles and not is_by_mass(scaling) and not SEEPAGE.lacking(soil):
         drain_sites(request.drainage.settled_for(soil), scaling.profiles, memo, each)
     return memo
 
@@ -259,8 +255,9 @@ def _first_reference(scaling: ScalingResult) -> Any:
     return next(iter(soil_groups(scaling).scalings.values())).reference
 
 
-def _water_unit(scaling: ScalingResult) -> str:
-    return "g/g" if scaling.fit.details.get("water_unit") == "g/g" else BY_VOLUME
+def is_by_mass(scaling: ScalingResult) -> bool:
+    """Whether its water is in g/g, as no bulk density was given."""
+    return bool(scaling.fit.details.get("water_unit") == "g/g")
 
 
 def _stretched(found: PropertyMap, stretch: Stretch) -> PropertyMap:

@@ -21,7 +21,7 @@ from fieldscale.io.spatial.points import read_points
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
 from fieldscale.maps.descaling.drainage import DEFAULT_DEPTH
-from fieldscale.maps.field_model import FieldModel
+from fieldscale.maps.field_model import FieldModel, is_by_mass
 from fieldscale.maps.request import DEFAULT_DAYS, MapRequest
 from fieldscale.notes import assumed, remark, worry
 from fieldscale.phrases import counted, listed, percent
@@ -166,7 +166,7 @@ def export_hydrus(
         places, soils = at_points(model, points, progress)
     else:
         places, soils = at_sites(scaling, progress)
-    if scaling.fit.details.get("water_unit") == "g/g":
+    if is_by_mass(scaling):
         raise InputError("HYDRUS needs water by volume. Scale again with a column of bulk density.")
 
     projects = pd.DataFrame(places.filter(["site", "group"]))

@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from fieldscale.arrays import Booleans, Floats, Integers
+from fieldscale.arrays import Booleans, Cells, Floats, Integers
 from fieldscale.zones.classes import Classifier, Labels
-from fieldscale.zones.layers import Cells, RasterLayer
+from fieldscale.zones.layers import RasterLayer
 
 _DRAWS = 128  # evenly spread, so that one layer's chances are right to 1/128
 _BLOCK = 512  # cells at a time: their draws fit the processor's cache

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 from affine import Affine
-from numpy.typing import NDArray
 from pyproj import CRS
 
-HECTARE = 10_000.0  # square metres
+from fieldscale.arrays import Cells
 
-Cells = NDArray[np.float32]
+HECTARE = 10_000.0  # square metres
 
 
 @dataclass(frozen=True, eq=False)

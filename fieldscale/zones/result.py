@@ -8,9 +8,9 @@ import geopandas as gpd
 import pandas as pd
 from affine import Affine
 
+from fieldscale.arrays import Cells
 from fieldscale.measures import Measures, rounded
 from fieldscale.zones.classes import Labels
-from fieldscale.zones.layers import Cells
 from fieldscale.zones.pivot import Pivot
 from fieldscale.zones.prescription import Prescription
 from fieldscale.zones.rates import RateUnit, rate_unit_of

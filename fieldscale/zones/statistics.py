@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans
+from fieldscale.arrays import Booleans, Cells
 from fieldscale.zones.classes import Labels
-from fieldscale.zones.layers import Cells, RasterLayer
+from fieldscale.zones.layers import RasterLayer
 
 
 def zone_table(layers: Sequence[RasterLayer], labels: Labels, known: Booleans) -> pd.DataFrame:

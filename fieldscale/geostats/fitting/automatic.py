@@ -22,7 +22,7 @@ from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.notes import assumed, worry
 from fieldscale.parallel.blas import serial_blas
-from fieldscale.phrases import counted
+from fieldscale.phrases import counted, numbered_apart
 
 _DATA = ("xy", "values", "error_variance", "drift", "crs", "shift")
 _NO_WEIGHT = 1e6  # an error variance, in sills
@@ -263,15 +263,8 @@ def _cokriged(
 
 
 def _named_apart(name: str, covariates: list[Covariate]) -> list[Covariate]:
-    taken, named = {name}, []
-    for each in covariates:
-        label, number = each.name, 1
-        while label in taken:
-            number += 1
-            label = f"{each.name}_{number}"
-        taken.add(label)
-        named.append(replace(each, name=label))
-    return named
+    _, *labels = numbered_apart([name, *(each.name for each in covariates)])
+    return [replace(each, name=label) for each, label in zip(covariates, labels, strict=True)]
 
 
 def _distinct(xy: Floats) -> Any:

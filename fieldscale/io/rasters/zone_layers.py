@@ -17,6 +17,7 @@ from rasterio.windows import Window
 from shapely.affinity import affine_transform
 from shapely.geometry.base import BaseGeometry
 
+from fieldscale.arrays import Cells
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.classes import holds_classes
 from fieldscale.io.rasters.sources import (
@@ -36,7 +37,8 @@ from fieldscale.io.spatial.crs import (
 )
 from fieldscale.maps.legend import BANDS
 from fieldscale.notes import Note, assumed, remark
-from fieldscale.zones.layers import Cells, LayerStack, RasterLayer
+from fieldscale.phrases import numbered_apart
+from fieldscale.zones.layers import LayerStack, RasterLayer
 
 MOST_CELLS = 16_000_000  # a square kilometre at 25 cm, which is finer than any machine steers
 _SLACK = 1e-6  # of a cell, so that rounding error adds no row
@@ -189,15 +191,8 @@ def _target_grid(
 
 def _names(rasters: Sequence[RasterSource]) -> list[str]:
     """File names as column names, which a GeoPackage must tell apart whatever their case."""
-    names: dict[str, str] = {}
-    for source in rasters:
-        name = stem = re.sub(r"\W+", "_", raster_stem(source)).strip("_") or "layer"
-        copy = 1
-        while name.lower() in names:
-            copy += 1
-            name = f"{stem}_{copy}"
-        names[name.lower()] = name
-    return list(names.values())
+    stems = (re.sub(r"\W+", "_", raster_stem(source)).strip("_") or "layer" for source in rasters)
+    return numbered_apart(stems, str.lower)
 
 
 def _read_layer(

@@ -74,7 +74,7 @@ def staged_file(out: FilePath, *, overwrite: bool, inputs: Iterable[object] = ()
 
 
 def flush_to_disk(path: Path) -> None:
-    """Every result is, before it replaces another. A large one may be flushed sooner."""
+    """Wait until the disk holds the file. Publishing does this, unless it was done sooner."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
 

@@ -9,12 +9,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from rasterio.enums import Resampling
 from rasterio.transform import array_bounds
 from rasterio.vrt import WarpedVRT
 
-from fieldscale.arrays import Floats
+from fieldscale.arrays import Cells, Floats
 from fieldscale.io.rasters.sources import open_raster
 from fieldscale.io.results.colour_scale import SPREAD_RAMP, ColourScale, hex_colours
 from fieldscale.io.results.zone_files import CERTAINTY, zone_colours
@@ -23,8 +22,6 @@ from fieldscale.measures import Measures
 from fieldscale.report.content import Check, MapFile
 from fieldscale.report.viewer.ground import Bounds
 from fieldscale.zones.result import Zoning
-
-Cells = NDArray[np.float32]
 
 THREADS = 2  # reading and deflating leave Python free
 

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from affine import Affine
-from numpy.typing import NDArray
 from pyproj import CRS
 
-from fieldscale.arrays import Floats
+from fieldscale.arrays import Cells, Floats
 from fieldscale.geostats import CrossValidation, KrigingModel
 from fieldscale.geostats.kriging import DenseTargets
 from fieldscale.io.formats.file_names import FilePath
@@ -30,7 +29,6 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-Cells = NDArray[np.float32]
 _LATTICE_POINTS = 1000
 
 

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
+from fieldscale.phrases import numbered_apart
+
 _WINDOWS_DEVICE = r"(?i)con|prn|aux|nul|(com|lpt)\d"
 _SETTINGS = """\
 ;
@@ -73,16 +75,9 @@ def folder_names(names: Iterable[str]) -> list[str]:
     >>> folder_names(["Süd 1", "../a", "A", "NUL"])
     ['Sud_1', 'a', 'A_2', 'NUL_']
     """
-    folders: dict[str, str] = {}
-    for name in names:
-        stem = re.sub(r"[^A-Za-z0-9-]+", "_", plain_text(name))[:40].strip("_-") or "site"
-        folder = stem = f"{stem}_" if re.fullmatch(_WINDOWS_DEVICE, stem) else stem
-        count = 1
-        while folder.lower() in folders:
-            count += 1
-            folder = f"{stem}_{count}"
-        folders[folder.lower()] = folder
-    return list(folders.values())
+    stems = (re.sub(r"[^A-Za-z0-9-]+", "_", plain_text(name))[:40].strip("_-") for name in names)
+    safe = (f"{stem}_" if re.fullmatch(_WINDOWS_DEVICE, stem) else stem or "site" for stem in stems)
+    return numbered_apart(safe, str.lower)
 
 
 def plain_text(text: str) -> str:
