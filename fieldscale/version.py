@@ -1,3 +1,3 @@
 """The release's number, where every layer can import it."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
