@@ -14,12 +14,12 @@ from fieldscale.maps.descaling.drainage import Span
 from fieldscale.maps.descaling.references import References
 from fieldscale.maps.factor_field import fit_factor_field
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.grid import Layout, make_grid
 from fieldscale.maps.kinds import kind_named
 from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.maps.synthetic import LOAM, measured_cores
 from fieldscale.maps.totals import field_mean
 from fieldscale.scaling.result import FACTORS
+from fieldscale.spatial.grid import Layout, make_grid
 
 SITES, SIDE = 44, 500.0
 MAPS = ("conductivity", "conductivity_100cm", "seepage_5d", "flux_5d", "available_water")

@@ -6,11 +6,11 @@ from measure import best_time, best_times, in_fresh_process, print_table, quick
 from scipy.optimize import least_squares
 from scipy.sparse import csr_matrix
 
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.families import family_of
 from fieldscale.scaling.fits.hydraulic import hydraulic_readings
 from fieldscale.scaling.fits.soil_fit import solve_soil
 from fieldscale.scaling.scaler import scale
+from fieldscale.sites.survey import Survey
 
 SUCTIONS = np.array([1.0, 10, 30, 60, 100, 200, 330, 1000, 3000, 15000])
 # Typical θr, θs, α (1/cm) and n.

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 import fieldscale as fs
 from fieldscale.maps.factor_field import fit_factor_field
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.grid import Layout, make_grid
 from fieldscale.maps.soil_groups import soil_groups
+from fieldscale.spatial.grid import Layout, make_grid
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))

@@ -16,13 +16,13 @@ from fieldscale.progress import Progress
 from fieldscale.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from fieldscale.field import Field
+    from fieldscale.faces.field import Field
+    from fieldscale.faces.season import Season
+    from fieldscale.faces.soil_map import SoilMap
     from fieldscale.io.formats.flow_case import read_flow_case
     from fieldscale.io.samples.reader import read_samples
     from fieldscale.maps.totals import FieldMean
     from fieldscale.scaling import ScalingResult
-    from fieldscale.season_maps import Season
-    from fieldscale.soil_map import SoilMap
     from fieldscale.workflow.descaling import descale
     from fieldscale.workflow.field_fitting import krige_factors, read_field
     from fieldscale.workflow.hydrus import export_hydrus
@@ -78,7 +78,7 @@ _HOMES = {
     "scaling": ("ScalingResult",),
     "workflow.points.cleaning": ("CleanedSurvey", "clean_survey"),
     "workflow.descaling": ("descale",),
-    "field": ("Field",),
+    "faces.field": ("Field",),
     "workflow.field_fitting": ("krige_factors", "read_field"),
     "workflow.hydrus": ("export_hydrus",),
     "workflow.mapping": ("map_field",),
@@ -88,9 +88,9 @@ _HOMES = {
     "workflow.points.site_plan": ("SitePlan",),
     "workflow.points.variography": ("VariogramFit", "variogram"),
     "workflow.scaling": ("scale",),
-    "season_maps": ("Season",),
+    "faces.season": ("Season",),
     "workflow.season": ("map_season",),
-    "soil_map": ("SoilMap",),
+    "faces.soil_map": ("SoilMap",),
     "workflow.zoning": ("zone_rasters",),
 }
 _SUBPACKAGES = ("experiments", "flow", "geostats", "scaling", "soil")

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.cleaning.ground import Ground
 from fieldscale.cleaning.places import squares, tree_of
 from fieldscale.cleaning.runs import evenly, robust_sd, run_numbers
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _SHORTEST_STUCK = 4  # readings
 _PATCH_REACH = 2.5  # track spacings

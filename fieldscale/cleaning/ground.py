@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.cleaning.places import track_spacing, tree_of
 from fieldscale.cleaning.runs import SD_PER_MAD, evenly, lengths, robust_sd, row_medians
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 NEIGHBOURS = 12
 _BLOCK = 500_000  # pairs of readings

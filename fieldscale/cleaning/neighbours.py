@@ -11,11 +11,11 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.cleaning.ground import NEIGHBOURS, Ground
 from fieldscale.cleaning.places import squares, tree_of
 from fieldscale.cleaning.runs import SD_PER_MAD, covered, lengths, robust_sd, row_medians
 from fieldscale.geostats.guards.wild_values import wild_points
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _LONGEST_BURST = 12  # readings
 _NEXT_TRACK = 1.7  # track spacings, which reach a line that crosses the tracks at 36° or more

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.cleaning.runs import covered, robust_sd
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _DEEPEST = 40.0  # metres
 _REFERENCE = 4  # readings, at the least

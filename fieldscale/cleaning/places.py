@@ -6,9 +6,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.cleaning.runs import evenly, lengths
 from fieldscale.geostats.spacing import nearest_other
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _COMPANY = 8  # neighbours, whose distance tells how thinly the ground is covered
 _THINNER = 3.0  # times that distance in nine tenths of the survey

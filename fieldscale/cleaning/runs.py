@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 SD_PER_MAD = 1.4826
 

@@ -9,7 +9,6 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.cleaning.dropouts import dropouts
 from fieldscale.cleaning.faults import Fault
 from fieldscale.cleaning.ground import NEIGHBOURS, Ground
@@ -19,7 +18,8 @@ from fieldscale.cleaning.places import repeated, strays
 from fieldscale.cleaning.track import Track, driving_order
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.wild_values import fill_values
-from fieldscale.notes import Note, assumed, remark
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.notes import Note, assumed, remark
 
 REASONS = ("", *Fault)
 THRESHOLD = 3.5

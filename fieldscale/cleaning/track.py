@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import median_filter
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.cleaning.places import tree_of
 from fieldscale.cleaning.runs import (
     covered,
@@ -19,6 +18,7 @@ from fieldscale.cleaning.runs import (
     true_runs,
 )
 from fieldscale.geostats.spacing import nearest_other
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _STOPPED = 0.25  # of the working speed
 _GAP = 3.5  # usual steps or intervals, beyond which the log was interrupted

@@ -14,7 +14,7 @@ import click
 from fieldscale.cli.encoding import spell_out_what_cannot_be_printed
 from fieldscale.cli.garbage import collect_garbage_seldom
 from fieldscale.errors import FieldscaleError, InputError
-from fieldscale.flags import with_flags
+from fieldscale.support.flags import with_flags
 from fieldscale.version import __version__
 
 COMMANDS = (

@@ -16,10 +16,10 @@ from rich.console import Console
 from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 
-from fieldscale.flags import with_flags
-from fieldscale.notes import FOUND, Weight, as_note, foremost, weighing
-from fieldscale.phrases import counted, listed
 from fieldscale.progress import Progress
+from fieldscale.support.flags import with_flags
+from fieldscale.support.notes import FOUND, Weight, as_note, foremost, weighing
+from fieldscale.support.phrases import counted, listed
 
 _MOST_WORRIES = 4
 _MOST_FILES = 4

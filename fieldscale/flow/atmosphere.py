@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Floats
 
 Daily = Sequence[float] | Floats
 

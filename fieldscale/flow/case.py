@@ -11,11 +11,11 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.flow.atmosphere import Atmosphere, Roots
 from fieldscale.soil import Soil
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.arrays import Floats
 
 DRIEST_HEAD = -1e5
 """Head (cm) at which an end of the column stops giving up the flux that is asked of it."""

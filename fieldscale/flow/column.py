@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError
 from fieldscale.flow.atmosphere import Atmosphere
 from fieldscale.flow.case import Boundary, FlowCase, Flux, FreeDrainage, Head, SeepageFace, as_steps
 from fieldscale.flow.daily import DailyForcing
 from fieldscale.flow.mesh import Mesh
 from fieldscale.flow.stepping import DOWNWARD, UPWARD, WATER, advance
+from fieldscale.support.arrays import Floats
 
 _TOP, _BOTTOM = 0, 1
 _WATER_TOLERANCE, _WEATHER_WATER_TOLERANCE = 1e-7, 5e-9  # of the initial storage

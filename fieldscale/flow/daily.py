@@ -9,12 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
-from fieldscale.compiled import kernel
 from fieldscale.flow.atmosphere import Roots
 from fieldscale.flow.case import FlowCase
 from fieldscale.flow.mesh import Mesh
 from fieldscale.flow.stepping import DRY, ROOTS, WET, advance, root_share
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.compiled import kernel
 
 # The columns of the table of days.
 _NET, _DEMAND, _H3, _ROOT_DEPTH, _REFILL_AT, _STILL_TO_USE = range(6)

@@ -10,13 +10,13 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.flow.case import FlowCase, layers_of, lower_end
 from fieldscale.flow.column import run_column
 from fieldscale.flow.mesh import build_mesh, graded_spans, layered
 from fieldscale.flow.soil_table import SoilTable, tabulate
 from fieldscale.soil import Reference, Soil
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.arrays import Floats
 
 _CELLS, _GRADING = 200, 6
 _SITE_CELLS, _SITE_GRADING = 72, 3

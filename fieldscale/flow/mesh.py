@@ -16,10 +16,10 @@ from math import ceil
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.flow.case import DRIEST_HEAD, FlowCase
 from fieldscale.flow.soil_table import SoilTable
 from fieldscale.flow.stepping import DOWNWARD, UPWARD, WATER
+from fieldscale.support.arrays import Floats, Integers
 
 # How often cells are halved towards the surface, an interface and the bottom.
 _HALVINGS = (6, 1, 6)

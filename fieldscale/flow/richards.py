@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError, InputError
 from fieldscale.flow.case import FlowCase
 from fieldscale.flow.column import run_column
 from fieldscale.flow.mesh import build_mesh, layered, weather_mesh
 from fieldscale.flow.soil_table import SoilTable, tabulate
+from fieldscale.support.arrays import Floats
 
 _FIRST_CELLS, _MOST_CELLS = 64, 4096
 _TOTALS_AGREE, _THETA_AGREES = 1e-3, 2e-3

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.flow.seepage_statistics import by_site, require_positive
 from fieldscale.flow.unit_gradient import exponential_flux, exponential_seepage
+from fieldscale.support.arrays import Floats
 
 
 def taylor_moments(

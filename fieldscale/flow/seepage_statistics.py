@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.flow.unit_gradient import exponential_flux, exponential_seepage
+from fieldscale.support.arrays import Floats
 
 # The trapezoidal rule in the normal score converges geometrically, and reaches far into the tails.
 _SCORES = np.linspace(-12, 12, 241)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.flow.case import Layer
 from fieldscale.soil import Soil
+from fieldscale.support.arrays import Floats
 
 # The greatest change from one knot to the next. Linear interpolation errs by its square over 8.
 _STEP_LN_K = 0.025

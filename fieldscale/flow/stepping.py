@@ -12,8 +12,8 @@ what they take is counted with the water that the node holds, so Newton's method
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import inline_kernel, kernel, part
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.compiled import inline_kernel, kernel, part
 
 # The columns of a mesh's curves. A cell's flux is DOWNWARD at its top less UPWARD at its bottom.
 WATER, DOWNWARD, UPWARD = 0, 1, 2

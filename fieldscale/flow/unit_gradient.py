@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline
 from scipy.special import expit
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.soil import ExponentialConductivity
+from fieldscale.support.arrays import Floats
 
 # ln(water lost / water left): nodes crowd at both ends of the range, where K changes fastest.
 _LOG_ODDS = np.linspace(-27.0, 27.0, 2701)

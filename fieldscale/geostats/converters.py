@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.variogram import Structure, Variogram
+from fieldscale.support.arrays import Floats
 
 # Their range over ours, for the same curve.
 _PYKRIGE = {"spherical": 1.0, "exponential": 1.0, "gaussian": 1.75 / math.sqrt(3)}

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import fdtrc, ndtri
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats.fitting.likelihood import without_trend
 from fieldscale.geostats.model import KrigingModel, is_dense
 from fieldscale.geostats.validation import CrossValidation
-from fieldscale.notes import assumed, remark, worry
-from fieldscale.phrases import compass
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark, worry
+from fieldscale.support.phrases import compass
 
 MOSTLY_NUGGET = 0.5
 _TOO_FEW_SITES = 10

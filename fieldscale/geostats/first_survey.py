@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
-from fieldscale.arrays import Booleans, Floats, Integers
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 PAIRED_SHARE = 0.1
 _RESTARTS, _STEPS, _ROUNDS = 5, 40, 3

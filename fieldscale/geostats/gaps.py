@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.geostats.spacing import distinct, nearest_other
+from fieldscale.support.arrays import Floats, Integers
 
 _FEWEST_PLACES = 10
 _MOST_TESTED = 400

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.geostats.engine.covariance import POINT, Support
 from fieldscale.geostats.engine.dense_targets import DenseTargets, Patch
@@ -28,8 +27,9 @@ from fieldscale.geostats.engine.solver_choice import (
     stable_solver,
 )
 from fieldscale.geostats.variogram import Variogram
-from fieldscale.notes import assumed
 from fieldscale.parallel.blas import serial_blas
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import assumed
 
 if TYPE_CHECKING:
     from fieldscale.geostats.engine.pykrige_solver import PykrigeSolver

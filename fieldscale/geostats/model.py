@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.geostats.engine.covariance import Support
 from fieldscale.geostats.engine.observations import Trend, checked_drift, checked_places
@@ -23,8 +22,9 @@ from fieldscale.geostats.simulation import random_fields
 from fieldscale.geostats.spacing import ground_between
 from fieldscale.geostats.validation import CovariateGain, CrossValidation
 from fieldscale.geostats.variogram import Variogram
-from fieldscale.notebook import sentences, table
 from fieldscale.parallel.blas import serial_blas
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notebook import sentences, table
 
 _SIMULATED_NEIGHBOURS = 6  # points of each covariate, for each site and target
 _FEW_COVARIATE_POINTS = 1000

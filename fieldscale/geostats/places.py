@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Floats
 
 _MOST_DISTORTION = 0.01
 

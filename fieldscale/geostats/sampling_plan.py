@@ -13,12 +13,12 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.kriging import Covariate, Kriging
 from fieldscale.geostats.model import KrigingModel, is_dense, select_sites, thinned, usual_error
 from fieldscale.geostats.variogram import Structure, Variogram
 from fieldscale.parallel.blas import serial_blas
+from fieldscale.support.arrays import Floats
 
 MOST_NEW_SITES = 300
 _SWEEPS = 3

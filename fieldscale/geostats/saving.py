@@ -17,7 +17,7 @@ from fieldscale.geostats.engine.observations import (
 )
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
-from fieldscale.stored import NoteKinds, note_kinds, restored_notes, validated
+from fieldscale.support.stored import NoteKinds, note_kinds, restored_notes, validated
 
 FORMAT_VERSION = 1
 

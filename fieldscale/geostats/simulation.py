@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import spherical_jn
 
-from fieldscale.arrays import Floats
-from fieldscale.compiled import fast_kernel
 from fieldscale.geostats.variogram import Structure, Variogram
+from fieldscale.support.arrays import Floats
+from fieldscale.support.compiled import fast_kernel
 
 _WAVES = 384
 _BATCH = 50

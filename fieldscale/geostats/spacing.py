@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 _PROBES = 1000
 _PLASTIC = 1.324717957244746  # its inverse powers step evenly through a square

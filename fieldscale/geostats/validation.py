@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import ndtri
 
-from fieldscale.arrays import Booleans, Floats, Integers
-from fieldscale.notebook import table
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.notebook import table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
-from fieldscale.measures import METRIC, Measures
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import METRIC, Measures
+from fieldscale.support.phrases import counted
 
 MODELS = ("spherical", "exponential", "gaussian", "matern")
 

@@ -9,8 +9,8 @@ from fieldscale.maps.kinds import FACTORS, PROPERTIES, kind_named
 from fieldscale.maps.kinds.kind import DAYS, Kind, Topic, Unavailable
 from fieldscale.maps.request import DEFAULT_HEADS, MapRequest
 from fieldscale.maps.routes.property_map import SITES, Exceedance, PropertyMap
-from fieldscale.notes import Note, assumed
 from fieldscale.soil.base import Ability
+from fieldscale.support.notes import Note, assumed
 
 _WIDE_ERROR = 0.5  # SD of a logarithm
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate, KrigingModel, Prediction, fit_kriging
 from fieldscale.geostats.kriging import DenseTargets
@@ -16,7 +15,8 @@ from fieldscale.geostats.model import as_targets, error_scores
 from fieldscale.maps.descaling.response import FactorEstimate
 from fieldscale.maps.soil_groups import SoilGroups
 from fieldscale.maps.wild_sites import wild_errors, wild_sites
-from fieldscale.notes import assumed, worry
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.notes import assumed, worry
 
 _STRONGEST_CORRELATION = 0.98
 _LEAST_SHARE = 0.02  # a rarer group costs a whole quadrature, and is mostly kriging's overshoot

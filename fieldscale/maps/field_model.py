@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats import KrigingModel
 from fieldscale.maps.descaling.drainage import DEFAULT_DEPTH, Span
 from fieldscale.maps.descaling.references import References, head_and_speed_powers
 from fieldscale.maps.descaling.response import FactorEstimate
 from fieldscale.maps.factor_field import FactorField, estimate_together
-from fieldscale.maps.grid import Layout
 from fieldscale.maps.kinds import kind_named
 from fieldscale.maps.kinds.kind import Kind, Memo, Stretch, Topic, Unavailable
 from fieldscale.maps.kinds.seepage import SEEPAGE, drain_sites
@@ -26,10 +24,12 @@ from fieldscale.maps.routes.own_residual import residual_response, with_residual
 from fieldscale.maps.routes.property_map import AUTO, SCALED, SITES, PropertyMap
 from fieldscale.maps.routes.router import Record, Router
 from fieldscale.maps.soil_groups import soil_groups
-from fieldscale.notes import worry
 from fieldscale.scaling import ScalingResult
-from fieldscale.scaling.own.uncertain import Mapper
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.sites.uncertain import Mapper
+from fieldscale.spatial.grid import Layout
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import worry
 
 LATTICE_POINTS = 1000
 SIMULATIONS = 256

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.scaling import ScalingResult
 from fieldscale.soil.base import Ability
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 UNGROUPED = "(no group)"
 

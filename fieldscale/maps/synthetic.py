@@ -9,8 +9,8 @@ import shapely
 from geopandas import GeoDataFrame
 from scipy.stats import qmc
 
-from fieldscale.arrays import Floats
 from fieldscale.soil import VanGenuchten
+from fieldscale.support.arrays import Floats
 
 CRS = "EPSG:32614"
 ORIGIN = np.array([612_000.0, 4_520_000.0])

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldscale.arrays import Floats
-from fieldscale.maps.grid import TILE, Layout, Tile
+from fieldscale.spatial.grid import TILE, Layout, Tile
+from fieldscale.support.arrays import Floats
 
 Evaluate = Callable[[Floats], Mapping[str, Floats]]
 """From n points in metres to each map's values, (bands, n). A cluster needs it picklable."""

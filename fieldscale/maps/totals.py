@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.kinds.seepage import SEEPAGE
 from fieldscale.maps.routes.property_map import PropertyMap
+from fieldscale.support.arrays import Floats
 
 _VOLUME_KEYS = {"cm": "volume_m3", "cm/day": "volume_m3_day"}
 _CURVE_SIMULATIONS = 40

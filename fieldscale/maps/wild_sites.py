@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.geostats.guards.wild_values import wild_points
+from fieldscale.support.arrays import Booleans, Floats
 
 _FAR = 4.5  # normal scores; the factors' logarithms are near enough to normal for a close fence
 _MOST = 0.05  # more than this share of the sites are another soil, not accidents

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.cleaning.survey import REASONS, Survey
-from fieldscale.measures import Measures
 from fieldscale.report.map_figures import decorate_map, draw_outline, panel_size
 from fieldscale.report.style import COLOURS, GREY, INK, new_figure
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import Measures
 
 _SHADES = 24
 _MOST_FAULTS = 4000

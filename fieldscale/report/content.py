@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.maps.legend import Legend
+from fieldscale.support.arrays import Booleans, Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

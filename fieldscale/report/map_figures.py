@@ -12,14 +12,14 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.io.results.colour_scale import SPREAD_RAMP, ColourScale
-from fieldscale.maps.grid import Layout, reproject
 from fieldscale.maps.legend import Legend
-from fieldscale.measures import METRIC, Measures
 from fieldscale.report.style import INK, new_figure
 from fieldscale.report.viewer.ground import round_length
 from fieldscale.report.wording import unit_symbol
+from fieldscale.spatial.grid import Layout, reproject
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import METRIC, Measures
 
 _SPREAD = "Its uncertainty (SD)"
 

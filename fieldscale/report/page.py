@@ -13,9 +13,6 @@ import pandas as pd
 from geopandas import GeoDataFrame, GeoSeries
 from markupsafe import Markup
 
-from fieldscale.flags import with_flags
-from fieldscale.measures import METRIC, Measures
-from fieldscale.notes import FOUND, Weight, as_note, foremost, has_code, remark, weighing
 from fieldscale.progress import SILENT, Progress
 from fieldscale.report.charts.chart import Band, Chart, Dots
 from fieldscale.report.charts.svg import Frame
@@ -25,6 +22,9 @@ from fieldscale.report.viewer.sites import Sites, sites_of_frame
 from fieldscale.report.viewer.view import View
 from fieldscale.report.wording import number, spoken, typeset
 from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.support.flags import with_flags
+from fieldscale.support.measures import METRIC, Measures
+from fieldscale.support.notes import FOUND, Weight, as_note, foremost, has_code, remark, weighing
 from fieldscale.version import __version__
 from fieldscale.zones.result import Zoning
 

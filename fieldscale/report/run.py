@@ -6,12 +6,12 @@ from typing import Any
 
 from pyproj import CRS
 
-from fieldscale.flags import with_flags
 from fieldscale.maps.catalogue import Catalogue
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.routes.property_map import PropertyMap
 from fieldscale.maps.totals import FieldMean, SeepageCurves, total_summary
 from fieldscale.scaling import ScalingResult
+from fieldscale.support.flags import with_flags
 from fieldscale.version import __version__
 from fieldscale.zones.result import Zoning
 

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.special import bdtr, ndtri
 
-from fieldscale.notes import NO_BETTER, Note, worry
-from fieldscale.phrases import listed
 from fieldscale.report.charts.chart import BLUE, GREY, RED, Axis, Band, Chart, Dots, Line
 from fieldscale.report.content import Check, ReportTable
 from fieldscale.report.wording import (
@@ -19,6 +17,8 @@ from fieldscale.report.wording import (
     unit_symbol,
 )
 from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.support.notes import NO_BETTER, Note, worry
+from fieldscale.support.phrases import listed
 
 LEAST_GAIN = 0.03  # a smaller saving of error is of no use, and is mostly chance
 ROUTES = {"scaled": "from the kriged scale factors", "sites": "by kriging the sites' own values"}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from fieldscale.ticks import written
+from fieldscale.support.ticks import written
 
 _SYMBOLS = {"cm3/cm3": "cm³/cm³", "cm/day^0.5": "cm/√day", "1": ""}
 _NAMES = {

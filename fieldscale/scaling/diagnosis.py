@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import FieldscaleError
-from fieldscale.notes import assumed
 from fieldscale.scaling.core.method import Estimate, Finding
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.distribution import factor_distribution
 from fieldscale.scaling.quality import (
     agreement,
@@ -18,6 +16,8 @@ from fieldscale.scaling.quality import (
 )
 from fieldscale.scaling.registry import CURVE_METHODS
 from fieldscale.scaling.result import ScalingResult
+from fieldscale.sites.survey import Survey
+from fieldscale.support.notes import assumed
 
 _COMPARED_SITES = 60
 _COMPARED_ROWS = 4000

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize
 from scipy.special import digamma, gammaln, log_ndtr, logsumexp, ndtri, softmax
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

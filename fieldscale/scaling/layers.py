@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
-from fieldscale.notes import Note, remark
-from fieldscale.phrases import counted, listed
 from fieldscale.scaling.core.factors import Factors
-from fieldscale.scaling.core.survey import Survey
+from fieldscale.sites.survey import Survey
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import Note, remark
+from fieldscale.support.phrases import counted, listed
 
 
 def nearest_depth(depths: Floats, wanted: float) -> float:

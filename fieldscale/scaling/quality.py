@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.scaling.core.problem import Problem
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.result import Curves
+from fieldscale.support.arrays import Floats, Integers
 
 
 def evenly_spaced(count: int, most: int) -> Integers:

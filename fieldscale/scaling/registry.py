@@ -7,8 +7,8 @@ from itertools import combinations
 from typing import Any
 
 from fieldscale.errors import InputError
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.surveys import kinds
+from fieldscale.sites.survey import Survey
 
 Roles = tuple[str, ...]
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from geopandas import GeoDataFrame
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.notes import Weight, weighing
 from fieldscale.soil.base import Reference, html_table
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import Weight, weighing
 
 if TYPE_CHECKING:
-    from fieldscale.scaling.site_profiles import SiteProfiles
+    from fieldscale.sites.profiles import SiteProfiles
 
 FACTORS = ("head_factor", "conductivity_factor", "water_factor")
 UNSEEN = "unseen_ln_conductivity_factor"

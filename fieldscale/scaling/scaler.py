@@ -9,12 +9,9 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from fieldscale.errors import FieldscaleError, InputError
-from fieldscale.notes import assumed, has_code, remark, worry
-from fieldscale.phrases import counted, listed
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Estimate, Finding
 from fieldscale.scaling.core.solver import Solution
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.diagnosis import diagnose
 from fieldscale.scaling.layers import from_depth, nearest_depth, needs_soil_above, profile_factors
 from fieldscale.scaling.own.assembly import profiles_of
@@ -23,7 +20,10 @@ from fieldscale.scaling.registry import CURVE_METHODS, choose_method
 from fieldscale.scaling.result import ScalingFit, ScalingResult
 from fieldscale.scaling.subsets import renormalise, with_conductivity_of
 from fieldscale.scaling.tables import factor_table, site_places
+from fieldscale.sites.survey import Survey
 from fieldscale.soil.base import Ability, ks_of
+from fieldscale.support.notes import assumed, has_code, remark, worry
+from fieldscale.support.phrases import counted, listed
 
 _LEAST_GROUP = 3
 

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Floats
 
 __all__ = [
     "FactorSet",

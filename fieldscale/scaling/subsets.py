@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fieldscale.errors import InputError
-from fieldscale.phrases import listed
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.result import UNSEEN, ScalingResult
 from fieldscale.scaling.tables import factor_columns
 from fieldscale.soil.base import ks_of
+from fieldscale.support.phrases import listed
 
 
 def renormalise(result: ScalingResult, sites: Iterable[str]) -> ScalingResult:

@@ -5,12 +5,12 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.scaling.core.factors import Factors, powers_of
 from fieldscale.scaling.core.method import Estimate, Finding
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.quality import misfits
 from fieldscale.scaling.result import FACTORS
+from fieldscale.sites.survey import Survey
+from fieldscale.support.arrays import Floats, Integers
 
 # The standard error of a factor's logarithm beyond which it is flagged.
 _LOOSE = {"scale_factor": 0.7, "head_factor": 0.7, "conductivity_factor": 1, "water_factor": 0.7}

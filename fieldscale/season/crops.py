@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.flow import Feddes
+from fieldscale.support.arrays import Floats
 
 BARE = "bare"
 _SEEDLING_ROOTS = 20.0  # cm

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
-from fieldscale.scaling.own.uncertain import UncertainProfile
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.uncertain import UncertainProfile
 from fieldscale.soil import VanGenuchten
 from fieldscale.soil.anchored import Anchored
 from fieldscale.soil.coordinates import coordinate_names, coordinates, moved
 from fieldscale.soil.measured import LIMIT_SUCTIONS, WaterLimits
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.soil.texture import PUBLISHED_ERRORS, rosetta_estimates
+from fieldscale.support.arrays import Floats
 
 _ALIKE = 0.03  # SD of a limit among soils of one texture, in cm³/cm³
 # SDs of the guessed coordinates. As for soils from texture, the field shares half of each variance.

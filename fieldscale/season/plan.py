@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.errors import InputError
 from fieldscale.flow import Atmosphere, Feddes, FlowCase, Roots
 from fieldscale.flow.case import layers_of, lower_end
-from fieldscale.notes import Note, assumed, remark, worry
 from fieldscale.season.crops import Crop
 from fieldscale.season.weather import Weather
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import Note, assumed, remark, worry
 
 DEFAULT_DEPTH = 200.0
 """In cm: where drainage is counted, unless a season says otherwise."""

@@ -8,7 +8,7 @@ A frame of days has a date index and any of these columns: `tmin`, `tmax`, `tmea
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 _POLAR_CIRCLE = 66.0  # degrees; beyond it the sunset angle is undefined on some days
 

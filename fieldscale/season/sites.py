@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError, FieldscaleError, InputError
-from fieldscale.notes import assumed, worry
-from fieldscale.phrases import counted, listed
-from fieldscale.scaling.site_profiles import SiteProfiles
-from fieldscale.scaling.site_values import SiteValues
 from fieldscale.season.balance import whole_balance
 from fieldscale.season.plan import SeasonPlan
+from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.soil.base import Ability
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, worry
+from fieldscale.support.phrases import counted, listed
 
 Mapper = Callable[[Any, Any], Iterable[Any]]
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fieldscale.errors import InputError
-from fieldscale.notes import Note, assumed, remark, worry
-from fieldscale.phrases import counted, listed
 from fieldscale.season.reference_et import hargreaves, penman_monteith
+from fieldscale.support.notes import Note, assumed, remark, worry
+from fieldscale.support.phrases import counted, listed
 
 _LONGEST_BRIDGED = 5  # days without ET0
 _MUCH_IN_FROST = 0.1  # of the precipitation

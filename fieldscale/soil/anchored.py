@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.soil.base import WHOLE_SOIL, Ability, Reference, SaturationModel, or_suction
+from fieldscale.support.arrays import Floats
 
 _LEAST_SLOPE = 0.02  # of the base's; a flat stretch would have no head for its water content
 

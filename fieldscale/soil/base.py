@@ -12,8 +12,8 @@ from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Floats
 
 
 class Ability(Flag):

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.soil.base import Reference
+from fieldscale.support.arrays import Floats
 
 Kind = TypeVar("Kind", bound=Reference)
 

@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.soil.base import Ability, Reference, Soil, or_suction
+from fieldscale.support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

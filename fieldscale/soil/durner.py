@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.soil.base import SaturationModel, Shape
 from fieldscale.soil.models import CONNECTIVITY, VanGenuchten, falling_connectivity
+from fieldscale.support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.soil.base import Ability, Reference
+from fieldscale.support.arrays import Floats
 
 LIMIT_SUCTIONS = (330.0, 15000.0)
 """Of field capacity and the wilting point, in cm."""

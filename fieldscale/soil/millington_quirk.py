@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.soil.base import WHOLE_SOIL, Ability, Reference, Soil, or_suction
 from fieldscale.soil.polynomial import PolynomialConductivity
+from fieldscale.support.arrays import Floats
 
 # γ²/(2ρgη) in cm³/day, from appendix E. The text's 270 cm³/s would change only the matching factor.
 _CAPILLARY_CONSTANT = 1.88e4 * 60 * 24

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fieldscale.arrays import Floats
 from fieldscale.soil.base import SaturationModel, Shape
+from fieldscale.support.arrays import Floats
 
 CONNECTIVITY = Shape("connectivity", 0.5, -10, 10, floor=None, of_k=True)
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.soil.base import Ability, Reference, SaturationModel
+from fieldscale.support.arrays import Floats
 
 _NODES = np.linspace(0, 1, 129) ** 2
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
+from fieldscale.support.arrays import Floats, Integers
 
 
 def storage_above(depth: Floats, theta: Floats, profile: Integers | None = None) -> Floats:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 # Van Genuchten's α (1/cm) and n of each USDA class (Carsel and Parrish 1988).
 CLASSES = {

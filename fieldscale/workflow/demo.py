@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
+from fieldscale.faces.season import plan_for
 from fieldscale.io.formats.writers import write_csv, write_vector
 from fieldscale.io.results.map_files import write_maps
 from fieldscale.io.results.output import staged_folder
 from fieldscale.io.weather.season_inputs import SeasonOptions
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.grid import Layout
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.synthetic import LOAM, SyntheticField
-from fieldscale.options import Computing, group_of
 from fieldscale.progress import Progress
 from fieldscale.season.synthetic import synthetic_weather
-from fieldscale.season_maps import plan_for
+from fieldscale.spatial.grid import Layout
+from fieldscale.support.arrays import Floats
+from fieldscale.support.options import Computing, group_of
 from fieldscale.workflow.invocation import invocation_of
 from fieldscale.workflow.jobs import MapJob, run_map
 from fieldscale.workflow.season import write_season

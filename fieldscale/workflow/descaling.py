@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import InputError
-from fieldscale.field import Field
+from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.geotiff import holds
 from fieldscale.io.results.map_files import write_maps
@@ -22,10 +22,10 @@ from fieldscale.maps.kinds.kind import DAYS, SUCTION, Kind
 from fieldscale.maps.request import MapRequest
 from fieldscale.maps.routes.property_map import Descaler
 from fieldscale.maps.totals import FieldMean, field_mean
-from fieldscale.notes import FOUND, assumed, remark
-from fieldscale.options import Computing, Descaling, Running, group_of, takes
 from fieldscale.parallel import check_computing, meanwhile
 from fieldscale.progress import Progress
+from fieldscale.support.notes import FOUND, assumed, remark
+from fieldscale.support.options import Computing, Descaling, Running, group_of, takes
 from fieldscale.workflow.field_fitting import model_of
 
 

@@ -6,17 +6,17 @@ from typing import Any
 from geopandas import GeoDataFrame
 
 from fieldscale.errors import InputError
-from fieldscale.field import Field
+from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.results.model_file import read_model
 from fieldscale.io.spatial.kriging_inputs import KrigingInputs, read_kriging_inputs
 from fieldscale.maps.factor_field import fit_factor_field
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.grid import Layout
 from fieldscale.maps.request import MapRequest
 from fieldscale.maps.soil_groups import soil_groups
-from fieldscale.options import Computing, Gridding, Kriging, group_of, takes
 from fieldscale.scaling import ScalingResult
+from fieldscale.spatial.grid import Layout
+from fieldscale.support.options import Computing, Gridding, Kriging, group_of, takes
 from fieldscale.workflow.layout import lay_out
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from fieldscale.errors import FieldscaleError, InputError
-from fieldscale.field import Field
+from fieldscale.faces.field import Field
+from fieldscale.faces.season import plan_for, season_profiles
 from fieldscale.flow.case import FlowCase, lower_end
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv
@@ -23,15 +24,14 @@ from fieldscale.io.weather.season_inputs import SeasonOptions
 from fieldscale.maps.descaling.drainage import DEFAULT_DEPTH
 from fieldscale.maps.field_model import FieldModel, is_by_mass
 from fieldscale.maps.request import DEFAULT_DAYS, MapRequest
-from fieldscale.notes import assumed, remark, worry
-from fieldscale.phrases import counted, listed, percent
 from fieldscale.progress import SILENT, Progress
 from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.result import FACTORS
 from fieldscale.season.balance import settled_case
 from fieldscale.season.plan import SeasonPlan
-from fieldscale.season_maps import plan_for, season_profiles
 from fieldscale.soil.base import Ability
+from fieldscale.support.notes import assumed, remark, worry
+from fieldscale.support.phrases import counted, listed, percent
 from fieldscale.workflow.field_fitting import model_of
 from fieldscale.workflow.hydrus_places import Column, at_points, at_sites
 

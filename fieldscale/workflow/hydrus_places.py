@@ -13,14 +13,14 @@ from fieldscale.flow import Layer
 from fieldscale.flow.case import layers_of
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.soil_groups import soil_groups
-from fieldscale.notes import assumed, remark, worry
-from fieldscale.phrases import counted
 from fieldscale.progress import Progress
 from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.core.factors import powers_of
 from fieldscale.scaling.result import FACTORS
 from fieldscale.soil.base import Ability
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.notes import assumed, remark, worry
+from fieldscale.support.phrases import counted
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from fieldscale.flags import flag_of, shell_word
 from fieldscale.report.run import Invocation
+from fieldscale.support.flags import flag_of, shell_word
 
 # How and where a run is done changes no result.
 _UNRECORDED = {"samples", "overwrite", "threads", "scheduler", "progress"}

@@ -20,9 +20,14 @@ from fieldscale.maps.field_model import FieldModel, site_runs
 from fieldscale.maps.kinds.seepage import SEEPAGE
 from fieldscale.maps.routes.property_map import SCALED
 from fieldscale.maps.totals import seepage_curves
-from fieldscale.measures import Measures
-from fieldscale.notes import as_note, assumed, remark
-from fieldscale.options import (
+from fieldscale.parallel import ahead, check_computing, meanwhile
+from fieldscale.progress import Progress
+from fieldscale.report.run import Invocation, Mapped, Run
+from fieldscale.report.soils.page import write_report
+from fieldscale.scaling import ScalingResult
+from fieldscale.support.measures import Measures
+from fieldscale.support.notes import as_note, assumed, remark
+from fieldscale.support.options import (
     Computing,
     Descaling,
     Gridding,
@@ -32,11 +37,6 @@ from fieldscale.options import (
     Scaling,
     group_of,
 )
-from fieldscale.parallel import ahead, check_computing, meanwhile
-from fieldscale.progress import Progress
-from fieldscale.report.run import Invocation, Mapped, Run
-from fieldscale.report.soils.page import write_report
-from fieldscale.scaling import ScalingResult
 from fieldscale.workflow.compiling import flow_is_compiled
 from fieldscale.workflow.descaling import map_request, write_catalogue
 from fieldscale.workflow.field_fitting import Ground

@@ -14,8 +14,8 @@ from fieldscale.io.rasters.geotiff import read_grid
 from fieldscale.io.rasters.sources import RasterSource, raster_label
 from fieldscale.io.spatial.boundary import check_stray_sites, read_boundary
 from fieldscale.io.spatial.crs import crs_name
-from fieldscale.maps.grid import Grid, Layout, buffered_hull, make_grid, reproject
-from fieldscale.notes import Note, assumed
+from fieldscale.spatial.grid import Grid, Layout, buffered_hull, make_grid, reproject
+from fieldscale.support.notes import Note, assumed
 
 
 def lay_out(

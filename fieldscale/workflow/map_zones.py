@@ -9,9 +9,9 @@ from geopandas import GeoSeries
 from fieldscale.errors import InputError
 from fieldscale.io.rasters.geotiff import read_preview
 from fieldscale.io.results.zone_files import write_zones
-from fieldscale.notes import worry
 from fieldscale.progress import Progress
 from fieldscale.report.run import Mapped
+from fieldscale.support.notes import worry
 from fieldscale.workflow.zoning import compute_zones
 from fieldscale.zones.rates import depth_unit
 from fieldscale.zones.request import ZoneRequest

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fieldscale.field import Field
+from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.results.output import staged_folder
-from fieldscale.options import takes
+from fieldscale.support.options import takes
 from fieldscale.workflow.invocation import invocation_of
 from fieldscale.workflow.jobs import MapJob, run_map
 

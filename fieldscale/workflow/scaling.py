@@ -7,14 +7,14 @@ import pandas as pd
 
 from fieldscale.errors import InputError
 from fieldscale.io.samples.reader import read_samples
-from fieldscale.notes import remark
-from fieldscale.options import Scaling, takes
-from fieldscale.phrases import listed
 from fieldscale.scaling import ScalingResult, scaler
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.registry import METHODS, Method, choose_method
 from fieldscale.scaling.surveys.kinds import FRACTIONS
+from fieldscale.sites.survey import Survey
 from fieldscale.soil import Ability, VanGenuchten, with_millington_quirk
+from fieldscale.support.notes import remark
+from fieldscale.support.options import Scaling, takes
+from fieldscale.support.phrases import listed
 
 INVERSE_METHODS = tuple(name for name, each in METHODS.items() if "water_table" in each.options)
 MILLINGTON_QUIRK = "millington-quirk"

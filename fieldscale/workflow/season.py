@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import InputError
-from fieldscale.field import Field
+from fieldscale.faces.field import Field
+from fieldscale.faces.season import Season, lacking, plan_for, run_season
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv, write_json
 from fieldscale.io.results.output import staged_file, staged_folder
@@ -20,13 +21,12 @@ from fieldscale.maps.catalogue import Catalogue
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.routes.property_map import Exceedance, PropertyMap
 from fieldscale.maps.totals import FieldMean
-from fieldscale.options import Computing, Running, group_of, takes
 from fieldscale.parallel import check_computing
 from fieldscale.progress import Progress
 from fieldscale.report.run import Invocation
 from fieldscale.season.plan import DEFAULT_DEPTH, SeasonPlan
 from fieldscale.season.sites import MEAN_YEAR, WHOLE
-from fieldscale.season_maps import Season, lacking, plan_for, run_season
+from fieldscale.support.options import Computing, Running, group_of, takes
 from fieldscale.version import __version__
 from fieldscale.workflow.descaling import write_catalogue
 from fieldscale.workflow.field_fitting import model_of

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoSeries
 
+from fieldscale.faces.season import Season
 from fieldscale.maps.catalogue import Catalogue
 from fieldscale.maps.totals import FieldMean
-from fieldscale.measures import Measures, rounded
 from fieldscale.progress import Progress
 from fieldscale.report.charts.chart import (
     BLUE,
@@ -28,7 +28,7 @@ from fieldscale.report.charts.chart import (
 from fieldscale.report.content import Check, MapFile, ReportTable, Section
 from fieldscale.report.page import write_page
 from fieldscale.report.run import Invocation
-from fieldscale.season_maps import Season
+from fieldscale.support.measures import Measures, rounded
 
 _COLOURS = {
     "rain": SKY,

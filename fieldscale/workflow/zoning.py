@@ -12,8 +12,8 @@ from fieldscale.io.rasters.sources import RasterSource, raster_label
 from fieldscale.io.rasters.zone_layers import read_layers
 from fieldscale.io.results.output import staged_file
 from fieldscale.io.results.zone_files import write_zones
-from fieldscale.options import takes
 from fieldscale.progress import SILENT, Progress
+from fieldscale.support.options import takes
 from fieldscale.zones.delineate import delineate
 from fieldscale.zones.request import ZoneRequest
 from fieldscale.zones.result import Zoning

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from fieldscale.arrays import Booleans, Cells, Floats, Integers
+from fieldscale.support.arrays import Booleans, Cells, Floats, Integers
 from fieldscale.zones.classes import Classifier, Labels
 from fieldscale.zones.layers import RasterLayer
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import entr
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Floats
 
 Labels = NDArray[np.uint8]
 Values = NDArray[np.floating]

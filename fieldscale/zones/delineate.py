@@ -9,11 +9,11 @@ import shapely
 from rasterio.features import rasterize
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Booleans
 from fieldscale.errors import InputError
-from fieldscale.notes import Note, assumed, remark, worry
-from fieldscale.phrases import counted
 from fieldscale.progress import SILENT, Progress
+from fieldscale.support.arrays import Booleans
+from fieldscale.support.notes import Note, assumed, remark, worry
+from fieldscale.support.phrases import counted
 from fieldscale.zones import patches, polygons
 from fieldscale.zones.certainty import alike_zones, class_certainty
 from fieldscale.zones.classes import (

@@ -8,10 +8,10 @@ from rasterio.features import geometry_mask
 from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Booleans
 from fieldscale.errors import InputError
-from fieldscale.measures import METRIC, Measures
-from fieldscale.notes import assumed, worry
+from fieldscale.support.arrays import Booleans
+from fieldscale.support.measures import METRIC, Measures
+from fieldscale.support.notes import assumed, worry
 from fieldscale.zones.layers import HECTARE, LayerStack
 from fieldscale.zones.patches import bridge_corners
 from fieldscale.zones.polygons import outline

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from affine import Affine
 from pyproj import CRS
 
-from fieldscale.arrays import Cells
+from fieldscale.support.arrays import Cells
 
 HECTARE = 10_000.0  # square metres
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from rasterio.features import sieve
 from scipy import ndimage
 
-from fieldscale.arrays import Booleans
+from fieldscale.support.arrays import Booleans
 from fieldscale.zones.classes import Labels, Values
 
 

@@ -19,10 +19,10 @@ from rasterio.features import geometry_mask
 from scipy.special import ndtri
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
-from fieldscale.measures import ACRE, INCH, Measures
-from fieldscale.notes import Note, assumed, worry
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.measures import ACRE, INCH, Measures
+from fieldscale.support.notes import Note, assumed, worry
 from fieldscale.zones.certainty import possible_classes
 from fieldscale.zones.classes import Classifier, Labels
 from fieldscale.zones.extent import Extent

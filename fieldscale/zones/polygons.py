@@ -17,7 +17,7 @@ from shapely.affinity import affine_transform
 from shapely.geometry import shape
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Booleans, Floats
+from fieldscale.support.arrays import Booleans, Floats
 from fieldscale.zones.classes import Labels
 
 Geometries = NDArray[np.object_]

@@ -11,9 +11,9 @@ from affine import Affine
 from pyproj import Geod
 from rasterio.features import rasterize
 
-from fieldscale.arrays import Floats
-from fieldscale.measures import Measures
-from fieldscale.notes import Note, assumed, remark, worry
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import Measures
+from fieldscale.support.notes import Note, assumed, remark, worry
 from fieldscale.zones import polygons
 from fieldscale.zones.rates import Matter, RateUnit
 

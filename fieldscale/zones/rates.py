@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from fieldscale.errors import InputError
-from fieldscale.measures import ACRE, FOOT, GALLON, INCH, POUND, Measures, rounded
+from fieldscale.support.measures import ACRE, FOOT, GALLON, INCH, POUND, Measures, rounded
 
 
 class Matter(Enum):

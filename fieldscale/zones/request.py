@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from fieldscale.errors import InputError
-from fieldscale.measures import Measures
+from fieldscale.support.measures import Measures
 from fieldscale.zones.classes import MOST_ZONES
 from fieldscale.zones.rates import RateUnit, rate_unit_of
 

@@ -8,8 +8,8 @@ import geopandas as gpd
 import pandas as pd
 from affine import Affine
 
-from fieldscale.arrays import Cells
-from fieldscale.measures import Measures, rounded
+from fieldscale.support.arrays import Cells
+from fieldscale.support.measures import Measures, rounded
 from fieldscale.zones.classes import Labels
 from fieldscale.zones.pivot import Pivot
 from fieldscale.zones.prescription import Prescription

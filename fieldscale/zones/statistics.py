@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Cells
+from fieldscale.support.arrays import Booleans, Cells
 from fieldscale.zones.classes import Labels
 from fieldscale.zones.layers import RasterLayer
 

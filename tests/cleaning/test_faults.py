@@ -4,7 +4,7 @@ import pytest
 
 from fieldscale import InputError, clean_survey
 from fieldscale.cleaning.places import track_spacing, tree_of
-from fieldscale.notes import has_code
+from fieldscale.support.notes import has_code
 from tests.cleaning.surveys import CRS, DRIVES, SOUTH, WEST, Drive, faulty_survey, sound_survey
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from fieldscale.cli.display import display
 from fieldscale.errors import InputError
-from fieldscale.notes import FOUND, assumed, remark, worry
+from fieldscale.support.notes import FOUND, assumed, remark, worry
 
 
 def job(progress):

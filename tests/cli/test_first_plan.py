@@ -10,7 +10,7 @@ import shapely
 from scipy.spatial import KDTree
 
 import fieldscale as fs
-from fieldscale.notes import has_code
+from fieldscale.support.notes import has_code
 from tests.conftest import ROOT
 
 FILES = ROOT / "tests" / "io" / "files"

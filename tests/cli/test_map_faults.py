@@ -9,7 +9,7 @@ import pytest
 import rasterio
 
 import fieldscale as fs
-from fieldscale.notes import has_code
+from fieldscale.support.notes import has_code
 from tests.conftest import ROOT
 
 FILES = ROOT / "tests" / "io" / "files"

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from fieldscale.flags import shell_word
+from fieldscale.support.flags import shell_word
 from fieldscale.workflow.invocation import invocation_of
 
 

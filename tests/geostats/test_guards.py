@@ -11,7 +11,7 @@ from fieldscale.geostats import Covariate, Kriging, KrigingModel, Structure, Var
 from fieldscale.geostats.guards.map_check import check_map, check_sign
 from fieldscale.geostats.guards.wild_values import fill_values, wild_cells, wild_points
 from fieldscale.geostats.spacing import ground_between
-from fieldscale.notes import has_code
+from fieldscale.support.notes import has_code
 from tests.geostats.fields import EXPONENTIAL, draw, rmse
 
 TARGETS = np.random.default_rng(9).uniform(0, (500, 400), (200, 2))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from fieldscale.errors import InputError
-from fieldscale.flags import with_flags
+from fieldscale.support.flags import with_flags
 
 CRS = "EPSG:32610"
 KPA = 10.197162129779283  # cm of water under standard gravity

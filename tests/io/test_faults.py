@@ -9,11 +9,11 @@ import pytest
 from pyproj import Geod
 
 from fieldscale.errors import InputError
-from fieldscale.flags import with_flags
 from fieldscale.io.samples.reader import read_samples
 from fieldscale.io.spatial.boundary import read_boundary
 from fieldscale.io.spatial.points import read_points
-from fieldscale.notes import has_code
+from fieldscale.support.flags import with_flags
+from fieldscale.support.notes import has_code
 from tests.conftest import ROOT
 from tests.io.survey import advice, noted, refused
 

@@ -6,7 +6,7 @@ import pytest
 
 from fieldscale.io.samples.reader import read_samples
 from fieldscale.io.spatial.points import read_points
-from fieldscale.notes import has_code
+from fieldscale.support.notes import has_code
 from tests.io.survey import KPA, advice, noted, refused
 
 

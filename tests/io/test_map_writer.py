@@ -14,8 +14,8 @@ from pyproj import CRS
 from fieldscale.errors import FieldscaleError
 from fieldscale.io.rasters import tiff_layout
 from fieldscale.io.rasters.map_writer import MapWriter, PackedTile, in_writing_order
-from fieldscale.maps.grid import Grid
 from fieldscale.maps.legend import Legend
+from fieldscale.spatial.grid import Grid
 from tests.conftest import require
 from tests.io.disk import room_for
 

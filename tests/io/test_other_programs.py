@@ -13,7 +13,7 @@ from fieldscale.io.formats import limits
 from fieldscale.io.samples.reader import read_samples
 from fieldscale.io.spatial.boundary import read_boundary
 from fieldscale.io.spatial.points import read_points, read_targets
-from fieldscale.notes import has_code
+from fieldscale.support.notes import has_code
 from tests.io.survey import CRS, as_layer, assert_same, noted, refused, survey
 from tests.io.typed import FIELD, GPX, KML, OUTLINES, POINTS, RING
 

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from fieldscale import InputError
-from fieldscale.maps.grid import Layout, buffered_hull, make_grid
+from fieldscale.spatial.grid import Layout, buffered_hull, make_grid
 
 
 def layout_of(area, cell):

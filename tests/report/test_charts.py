@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from fieldscale.geostats import fit_kriging
 from fieldscale.maps.totals import SeepageCurves
-from fieldscale.measures import Measures
 from fieldscale.report.charts.chart import Axis, Chart, Dots, Line
 from fieldscale.report.charts.geostats import kriging_charts
 from fieldscale.report.charts.scaling import drainage_chart
@@ -16,6 +15,7 @@ from fieldscale.report.charts.svg import Frame
 from fieldscale.report.geostats_figures import cross_validation_figure
 from fieldscale.report.style import chart_figure, to_png
 from fieldscale.report.wording import number, percent
+from fieldscale.support.measures import Measures
 from tests.geostats.fields import EXPONENTIAL, draw
 from tests.report.reader import numbers
 

@@ -10,10 +10,10 @@ from affine import Affine
 from scipy import stats
 
 from fieldscale.maps.legend import Legend
-from fieldscale.notes import assumed, worry
 from fieldscale.report.charts.chart import Axis, Chart, Line
 from fieldscale.report.content import MapFile, Section
 from fieldscale.report.page import write_page
+from fieldscale.support.notes import assumed, worry
 from tests.report import reader
 
 UTM = Affine(10, 0, 500_000, 0, -10, 4_000_000)

@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 
 from fieldscale.errors import InputError
 from fieldscale.io.samples.reader import read_samples
-from fieldscale.notes import Weight, has_code, weighing
 from fieldscale.scaling.scaler import scale
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.soil import Anchored, Durner, VanGenuchten
+from fieldscale.support.notes import Weight, has_code, weighing
 from tests import hard_fields
 from tests.scaling import surveys
 from tests.scaling.site_truth import SCENARIOS, figures, site_errors, survey_and_truth, top_metre

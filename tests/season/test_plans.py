@@ -9,12 +9,12 @@ from fieldscale.errors import InputError
 from fieldscale.flow import solve_richards
 from fieldscale.io.weather.crop_file import read_crop
 from fieldscale.io.weather.season_inputs import SeasonOptions, read_season
-from fieldscale.notes import Weight, weighing
 from fieldscale.season.balance import settled_case, water_balance
 from fieldscale.season.crops import CROP_NAMES, crop_named
 from fieldscale.season.sites import totals
 from fieldscale.season.synthetic import synthetic_weather
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.notes import Weight, weighing
 from tests.conftest import ROOT
 from tests.flow.soils import CLAY, LOAM, SAND
 

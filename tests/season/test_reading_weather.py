@@ -5,9 +5,9 @@ import pytest
 from fieldscale.errors import InputError
 from fieldscale.io.weather.irrigation_file import read_irrigation
 from fieldscale.io.weather.weather_file import read_weather
-from fieldscale.notes import has_code
 from fieldscale.season.reference_et import hargreaves, penman_monteith, wind_at_two_metres
 from fieldscale.season.synthetic import synthetic_weather
+from fieldscale.support.notes import has_code
 
 YEAR = synthetic_weather(2021, 1)
 JUNE = pd.date_range("2021-06-01", "2021-06-30")

@@ -9,11 +9,11 @@ import fieldscale as fs
 from fieldscale.errors import ConvergenceError, InputError
 from fieldscale.io.weather.season_inputs import SeasonOptions, read_season
 from fieldscale.maps.synthetic import LOAM, SyntheticField
-from fieldscale.notes import has_code
 from fieldscale.season import sites as site_runs
 from fieldscale.season.balance import water_balance
 from fieldscale.season.synthetic import synthetic_weather
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.notes import has_code
 from tests import hard_fields
 
 SUMMER = {"crop": "potato", "start": "2023-05-01", "end": "2023-08-31"}

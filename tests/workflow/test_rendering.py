@@ -9,8 +9,8 @@ from pyproj import CRS, Transformer
 
 from fieldscale import InputError
 from fieldscale.io.results.map_files import compute_maps, write_maps
-from fieldscale.maps.grid import Layout, make_grid
 from fieldscale.maps.legend import Legend
+from fieldscale.spatial.grid import Layout, make_grid
 from fieldscale.workflow.layout import lay_out
 
 UTM = CRS(32611).to_wkt()

@@ -10,7 +10,7 @@ from pyproj import Geod, Transformer
 from scipy.stats import norm
 
 from fieldscale import InputError, zone_rasters
-from fieldscale.notes import has_code
+from fieldscale.support.notes import has_code
 from tests.zones.synthetic import CELL, NORTH, UTM, WEST, write_raster
 
 X, Y, RADIUS = WEST + 150, NORTH - 150, 140

@@ -15,7 +15,7 @@ from pyproj import Transformer
 from scipy import ndimage
 
 from fieldscale import InputError, zone_rasters
-from fieldscale.notes import has_code
+from fieldscale.support.notes import has_code
 from tests.zones.synthetic import CELL, NORTH, UTM, WEST, true_zones, write_raster
 
 TRUTH = true_zones(side=60)  # 9 ha

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError, InputError
 from fieldscale.experiments.evaporation.storage_model import LARGEST_B, StorageModel
 from fieldscale.experiments.evaporation.storage_record import TIMINGS, StorageRecord, storage_record
-from fieldscale.notes import assumed, worry
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, worry
 
 _BOOK_DEPTH = 22.5  # cm
 _DRAWS = 1000

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldscale.arrays import Floats
-from fieldscale.compiled import kernel
+from fieldscale.support.arrays import Floats
+from fieldscale.support.compiled import kernel
 
 _LARGEST_CHANGE = 0.1  # of ln D within one step
 _MOST_STEPS = 200  # between two times, so that absurd trial parameters stay cheap

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from fieldscale.arrays import Floats
 from fieldscale.experiments.evaporation.storage_filter import Schedule, run_filter, smooth
 from fieldscale.experiments.evaporation.storage_record import StorageRecord
+from fieldscale.support.arrays import Floats
 
 LARGEST_B = 150.0
 _B_SCALE = 20.0

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.experiments.evaporation.storage_filter import Schedule
 from fieldscale.experiments.profiles.readings import ProfileReadings, storage_weights
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted
 
 TIMINGS = {
     "before-reading": "at its time, just before any reading then",

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 
 def disc_factor(alpha: ArrayLike, n: ArrayLike, radius: float, suction: ArrayLike) -> Floats:

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.experiments.infiltrometers.formulas import disc_factor, ring_factor, sorptive_number
 from fieldscale.experiments.infiltrometers.steady_rates import steady_rates
-from fieldscale.notes import assumed, remark, worry
 from fieldscale.scaling.core.method import Finding
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.surveys.conductivity import conductivity_finding
 from fieldscale.scaling.surveys.field_sheets import Sheet, read_sheet
 from fieldscale.scaling.surveys.k_readings import KReadings
 from fieldscale.scaling.surveys.kinds import FRACTIONS, is_ponded
 from fieldscale.scaling.surveys.low_readings import logs_of_rates
 from fieldscale.scaling.surveys.philip import note_unseen, philip_terms, usable_tests
+from fieldscale.sites.survey import Survey
 from fieldscale.soil.texture import CLASSES, class_of, texture_class, whole_fractions
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark, worry
 
 _USUAL_DEPTH = 5.0  # cm, of a ring's insertion and of its water
 _DEPTH_ERROR = 1.6  # the factor by which an assumed depth is off, as one SD

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats
-from fieldscale.notes import worry
-from fieldscale.phrases import counted
 from fieldscale.scaling.core.noise import moderated_variance
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.surveys.philip import note_unseen
+from fieldscale.sites.survey import Readings, Survey
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import worry
+from fieldscale.support.phrases import counted
 
 _UNSTEADY = 0.1  # the share by which the rate may still fall from one third of a test to the next
 

@@ -16,12 +16,12 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import nnls
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.experiments.inverse.fit import CELLS, Residuals, scaled_totals, spanning_times
 from fieldscale.flow import FlowCase, FlowResult, Flux, FreeDrainage, Head, solve_richards
 from fieldscale.scaling.result import Curves
 from fieldscale.soil import VanGenuchten
+from fieldscale.support.arrays import Floats, Integers
 
 _HEAD_SCALE = 100.0  # cm; beyond it a head's error counts relative to the head
 

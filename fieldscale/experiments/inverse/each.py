@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError
 from fieldscale.experiments.inverse.fit import Experiment, SoilFit, fit_soil, standard_errors
-from fieldscale.notes import assumed, remark, worry
-from fieldscale.phrases import counted, listed
 from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.core.factors import powers_of
 from fieldscale.scaling.result import FACTORS
 from fieldscale.scaling.scaler import scale
 from fieldscale.soil import Soil, VanGenuchten
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark, worry
+from fieldscale.support.phrases import counted, listed
 
 _POINTS = 12
 # What one scale factor may miss beyond what three do, in θ and in ln K.

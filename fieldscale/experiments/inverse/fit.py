@@ -12,12 +12,12 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import OptimizeResult, least_squares
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import ConvergenceError
-from fieldscale.notes import worry
 from fieldscale.scaling.core.factors import normal_scores
 from fieldscale.scaling.result import Curves
 from fieldscale.soil import VanGenuchten
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import worry
 
 CELLS = 64
 """Cells of each trial run. Finer meshes move the fitted parameters by about 0.1 %."""

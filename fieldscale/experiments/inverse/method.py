@@ -13,14 +13,14 @@ from fieldscale.experiments.inverse.each import scale_each
 from fieldscale.experiments.inverse.fit import fit_soil
 from fieldscale.experiments.inverse.outflow import OutflowExperiment, alike
 from fieldscale.experiments.inverse.reference import FREE, scale_reference
-from fieldscale.notes import as_note, assumed, remark
-from fieldscale.phrases import counted, listed
 from fieldscale.scaling import ScalingResult
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.layers import nearest_depth
 from fieldscale.scaling.scaler import scale
 from fieldscale.scaling.tables import site_places
+from fieldscale.sites.survey import Survey
 from fieldscale.soil import DrainageCurve
+from fieldscale.support.notes import as_note, assumed, remark
+from fieldscale.support.phrases import counted, listed
 
 _CORE_LENGTH = 6.0  # cm, as in Eching et al. (1994)
 _THETA_S = 0.45

@@ -11,12 +11,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.experiments.inverse.fit import CELLS, Residuals, scaled_totals, spanning_times
 from fieldscale.flow import FlowCase, Head, solve_richards
 from fieldscale.scaling.result import Curves
 from fieldscale.soil import VanGenuchten
+from fieldscale.support.arrays import Floats, Integers
 
 _SAME_STEP = 0.03  # a regulator's drift, as a share of the pressure
 

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from fieldscale.arrays import Floats
 from fieldscale.experiments.inverse.fit import (
     Experiment,
     SoilFit,
@@ -21,15 +20,16 @@ from fieldscale.experiments.inverse.fit import (
     standard_errors,
     standardised,
 )
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted, listed
 from fieldscale.scaling import ScalingFit, ScalingResult, renormalise
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.own.scaled import ScaledSoils
 from fieldscale.scaling.quality import root_mean_squares
-from fieldscale.scaling.site_profiles import SiteProfiles
 from fieldscale.scaling.tables import factor_columns
+from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.soil import VanGenuchten
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted, listed
 
 FREE = ("conductivity_factor", "water_factor")
 

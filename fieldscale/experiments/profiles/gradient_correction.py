@@ -12,7 +12,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError, InputError
 from fieldscale.experiments.profiles import rates
 from fieldscale.experiments.profiles.flux_curves import FluxCurves, flux_table
@@ -24,6 +23,7 @@ from fieldscale.experiments.profiles.readings import (
     storage_weights,
 )
 from fieldscale.soil import Soil
+from fieldscale.support.arrays import Floats
 
 
 def conductivity_by_gradient(

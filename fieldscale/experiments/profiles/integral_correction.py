@@ -13,7 +13,6 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 from scipy.optimize import least_squares
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError, InputError
 from fieldscale.experiments.profiles.flux_curves import (
     FluxCurves,
@@ -23,8 +22,9 @@ from fieldscale.experiments.profiles.flux_curves import (
     term_names,
 )
 from fieldscale.experiments.profiles.readings import split_profiles, storage_weights
-from fieldscale.notes import assumed, worry
 from fieldscale.soil import Soil
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, worry
 
 _RATIOS = ("pooled", "each-site", "each-depth")
 

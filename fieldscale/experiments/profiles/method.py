@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.experiments.profiles import rates
 from fieldscale.experiments.profiles.readings import (
@@ -18,8 +17,9 @@ from fieldscale.experiments.profiles.readings import (
     split_profiles,
     storage_weights,
 )
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted, listed
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted, listed
 
 GRADIENTS = ("measured", "two-depths", "unit")
 _LARGEST_RELATIVE_ERROR = 0.5  # K must stand two standard errors clear of zero

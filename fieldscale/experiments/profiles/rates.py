@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 _HIGHEST_DEGREE = 5
 _ENOUGH_TO_SMOOTH = 7

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.experiments.profiles.rates import middles
+from fieldscale.support.arrays import Floats
 
 _SAME_ROUND = 0.1  # readings this close on the logarithmic clock count as simultaneous
 _TENSIOMETER_REACH = 10.0  # cm beyond the outermost tensiometers to which their gradient applies

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre, polynomial
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import kernel, part
 from fieldscale.geostats.engine import simd
 from fieldscale.geostats.engine.observations import NUGGET_SHARE, VARIABLE, X, Y
 from fieldscale.geostats.engine.simd.layout import LANES, PIECES, aligned_zeros
 from fieldscale.geostats.variogram import Variogram, correlation
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.compiled import kernel, part
 
 # The table covers r² from 2^-80 to 2^16. A piece ends at r = 1, where the spherical model has its
 # kink.

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import kernel
 from fieldscale.geostats.engine.neighbours import hilbert_keys
 from fieldscale.geostats.engine.observations import as_points, checked_places
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.compiled import kernel
 
 NODES = 10  # along each side of a patch
 HIGHEST_DEGREE = NODES - 2  # the terms beyond it tell the error

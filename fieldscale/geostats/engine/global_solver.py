@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from fieldscale.arrays import Floats
-from fieldscale.compiled import fast_kernel, fast_part
 from fieldscale.geostats.engine.covariance import Covariance, Support
 from fieldscale.geostats.engine.observations import Observations, rowwise_product
 from fieldscale.geostats.engine.triangular import ALIGNMENT, Triangular
+from fieldscale.support.arrays import Floats
+from fieldscale.support.compiled import fast_kernel, fast_part
 
 
 class Estimate(NamedTuple):

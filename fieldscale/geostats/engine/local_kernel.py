@@ -15,8 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import inline_kernel, kernel, part
 from fieldscale.geostats.engine import simd
 from fieldscale.geostats.engine.covariance import (
     COVARIANCE,
@@ -28,6 +26,8 @@ from fieldscale.geostats.engine.covariance import (
 from fieldscale.geostats.engine.global_solver import Estimate, dot
 from fieldscale.geostats.engine.observations import VARIABLE
 from fieldscale.geostats.engine.simd.layout import LANES, aligned_zeros
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.compiled import inline_kernel, kernel, part
 
 _BLOCK = 4  # rows eliminated together, so that their sums hide each other's latency
 _REDUNDANT = 1e-14  # a datum with less variance left than this repeats the earlier ones

@@ -13,13 +13,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import kernel
 from fieldscale.geostats.engine import local_kernel
 from fieldscale.geostats.engine.covariance import POINT, Covariance, Support
 from fieldscale.geostats.engine.global_solver import Estimate, GlobalSolver, Loadings, left_out
 from fieldscale.geostats.engine.neighbours import Search, hilbert_order
 from fieldscale.geostats.engine.observations import VARIABLE, Observations, rowwise_product
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.compiled import kernel
 
 _LOADINGS_HELD = 2_000_000  # numbers for the neighbours of one chunk: 16 MB
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import kernel, part
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.compiled import kernel, part
 
 _RUNS = (64, 16, 4)  # targets that share one query of the tree, at each attempt
 _BITS = 16  # of each coordinate along the Hilbert curve

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.geostats.places import coordinates
 from fieldscale.geostats.variogram import Variogram
+from fieldscale.support.arrays import Floats, Integers
 
 # Columns of a table of points. A point that averages m replicates carries 1/m of the nugget.
 X, Y, VARIABLE, NUGGET_SHARE = range(4)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import kernel
 from fieldscale.geostats.engine.dense_targets import Patch
 from fieldscale.geostats.engine.local_solver import LocalSolver, renumbered
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.compiled import kernel
 
 
 class Neighbours(NamedTuple):

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.geostats.engine import local_kernel
 from fieldscale.geostats.engine.covariance import POINT
 from fieldscale.geostats.engine.dense_targets import (
@@ -32,6 +31,7 @@ from fieldscale.geostats.engine.observations import VARIABLE
 from fieldscale.geostats.engine.patch_neighbours import Neighbours, neighbours_of
 from fieldscale.geostats.engine.triangular import ALIGNMENT
 from fieldscale.geostats.variogram import Variogram
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _TOLERANCE = 1e-7  # what the neglected terms of one datum may add to v, in SDs of the variable
 _LARGEST_GAIN = 1e3  # of an error in c on its way to v; BB' then rounds to 1e-10 of the sill

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.engine.covariance import Covariance
 from fieldscale.geostats.engine.observations import (
@@ -22,8 +21,9 @@ from fieldscale.geostats.engine.observations import (
     match_variables,
 )
 from fieldscale.geostats.variogram import Variogram
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted
 
 
 class Problem:

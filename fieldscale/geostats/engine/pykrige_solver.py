@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from pykrige import OrdinaryKriging, UniversalKriging
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.converters import to_pykrige
 from fieldscale.geostats.engine.covariance import Support
@@ -15,6 +14,7 @@ from fieldscale.geostats.engine.local_solver import LocalSolver
 from fieldscale.geostats.engine.problem import Problem
 from fieldscale.geostats.engine.solver_choice import Solver
 from fieldscale.geostats.variogram import Variogram
+from fieldscale.support.arrays import Floats
 
 # PyKrige holds the matrix of all sites even for a local search, and its universal kriging starts
 # by solving one system for each site.

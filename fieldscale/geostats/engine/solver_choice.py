@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import ConvergenceError, InputError
 from fieldscale.geostats.engine.covariance import Covariance
 from fieldscale.geostats.engine.global_solver import GlobalSolver
@@ -15,6 +14,7 @@ from fieldscale.geostats.engine.local_solver import LocalSolver, NearestRows, Ne
 from fieldscale.geostats.engine.neighbours import Search, hilbert_order
 from fieldscale.geostats.engine.observations import Observations
 from fieldscale.geostats.engine.problem import Problem
+from fieldscale.support.arrays import Floats, Integers
 
 Neighbours = int | Literal["all"] | None
 Solver = GlobalSolver | LocalSolver

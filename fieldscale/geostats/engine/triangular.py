@@ -8,10 +8,10 @@ import ctypes
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from fieldscale.arrays import Floats
-from fieldscale.compiled import kernel
 from fieldscale.geostats.engine import simd
 from fieldscale.geostats.engine.simd.layout import LANES, aligned_zeros
+from fieldscale.support.arrays import Floats
+from fieldscale.support.compiled import kernel
 
 # BLAS rounds the ragged edge of a matrix differently. A multiple of every usual kernel's width
 # has no such edge.

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats import diagnostics
 from fieldscale.geostats.engine.observations import Covariate, match_variables
@@ -20,9 +19,10 @@ from fieldscale.geostats.guards.screening import tame_covariates
 from fieldscale.geostats.model import KrigingModel, trend_columns
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
-from fieldscale.notes import assumed, worry
 from fieldscale.parallel.blas import serial_blas
-from fieldscale.phrases import counted, numbered_apart
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, worry
+from fieldscale.support.phrases import counted, numbered_apart
 
 _DATA = ("xy", "values", "error_variance", "drift", "crs", "shift")
 _NO_WEIGHT = 1e6  # an error variance, in sills

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats.fitting.likelihood import Survey, restricted_likelihood
 from fieldscale.geostats.fitting.whitening import MODELS
 from fieldscale.geostats.variogram import Structure, Variogram, correlation
+from fieldscale.support.arrays import Floats
 
 SMOOTHNESS = {"matern": 1.5}
 

@@ -13,12 +13,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.geostats.engine.observations import Covariate
 from fieldscale.geostats.fitting.candidates import Form
 from fieldscale.geostats.fitting.likelihood import Survey, standardise
 from fieldscale.geostats.fitting.variogram_fit import Fit, coefficients, fit_survey, mode_of
 from fieldscale.geostats.variogram import Variogram
+from fieldscale.support.arrays import Booleans, Floats
 
 _NEIGHBOURS = 24
 _COVARIATE_PATCHES = 32

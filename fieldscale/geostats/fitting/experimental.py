@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import pdist
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Floats, Integers
 
 if TYPE_CHECKING:
     import pandas as pd

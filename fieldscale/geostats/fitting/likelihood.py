@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.geostats.fitting.whitening import whiten
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 EXACT_SITES = 300
 _PATCH_SITES = 32

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, ndtri
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 LogLikelihood = Callable[[Floats], Floats]
 """Maps parameters (count, dimension) to log likelihoods (count,)."""

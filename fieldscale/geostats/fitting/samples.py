@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
 from fieldscale.geostats.engine.observations import (
     checked_drift,
@@ -15,8 +14,9 @@ from fieldscale.geostats.engine.observations import (
 )
 from fieldscale.geostats.guards.screening import tame_sites
 from fieldscale.geostats.places import coordinates, has_geometry, metric_crs
-from fieldscale.notes import Note, assumed, remark
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.notes import Note, assumed, remark
+from fieldscale.support.phrases import counted
 
 _MEAN_TOLERANCE = 0.02
 

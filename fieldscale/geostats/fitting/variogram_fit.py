@@ -12,12 +12,12 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import logsumexp, softmax
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats.fitting.candidates import Anisotropy, Form, unit_covariance
 from fieldscale.geostats.fitting.likelihood import Survey
 from fieldscale.geostats.fitting.posterior import Draws, Mode, draw, find_mode
 from fieldscale.geostats.fitting.whitening import MODELS
 from fieldscale.geostats.variogram import Variogram
+from fieldscale.support.arrays import Floats
 
 # Bayes factors that the data must reach. Each lets through a few in a hundred false cases.
 _STRUCTURE_EVIDENCE = np.log(1.2)

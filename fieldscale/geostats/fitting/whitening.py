@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from fieldscale.arrays import Booleans, Floats, Integers
-from fieldscale.compiled import fast_kernel
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.compiled import fast_kernel
 
 MODELS = ("spherical", "exponential", "matern", "gaussian")
 """The kernel knows each by its place here. The Matérn model has the smoothness 1.5."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 _FEW_LEVELS = 6  # their indicators can follow a straight line too, so little is lost if it is one
 _MOST_LEVELS = 60

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldscale.notes import Note, worry
-from fieldscale.phrases import percent
+from fieldscale.support.notes import Note, worry
+from fieldscale.support.phrases import percent
 
 _MEAN_MARGIN = 0.25  # of the samples' range, for ten samples or more
 _CELL_MARGIN = 1.5

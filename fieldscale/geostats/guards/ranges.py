@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.geostats.engine.observations import Covariate
-from fieldscale.notes import Note, assumed, worry
-from fieldscale.phrases import compass, percent
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import Note, assumed, worry
+from fieldscale.support.phrases import compass, percent
 
 _MARGIN = 0.5  # of the range at the sites; 15 sites of a normal variable then reach 3.5 SD
 _WORRYING = 0.1  # of the map

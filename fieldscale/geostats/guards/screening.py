@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.geostats.engine.observations import Covariate
 from fieldscale.geostats.guards.wild_values import Wild, fill_values, wild_points
-from fieldscale.notes import Note, assumed, worry
-from fieldscale.phrases import counted, listed
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import Note, assumed, worry
+from fieldscale.support.phrases import counted, listed
 
 SENSOR_POINTS = 500
 """A survey of at least so many points is taken for a sensor's."""

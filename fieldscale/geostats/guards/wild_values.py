@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.geostats.spacing import distinct, ground_between, nearest_other
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _FEWEST = 12  # values, from which to tell how they spread
 _MOST_SAMPLED = 200_000

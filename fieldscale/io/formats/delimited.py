@@ -22,7 +22,7 @@ from fieldscale.io.formats.writers import FORMULA
 from fieldscale.io.tables.cell_values import looks_numeric
 from fieldscale.io.tables.header_row import SEARCHED_ROWS, find_header, heading_score, table_below
 from fieldscale.io.tables.table import TEXT, Table, quoted
-from fieldscale.notes import assumed
+from fieldscale.support.notes import assumed
 
 _SEPARATORS = "\t;,|"
 _SAMPLE_BYTES = 1 << 20

@@ -8,7 +8,7 @@ import numpy as np
 from fieldscale.io.tables.cell_values import labels, looks_numeric, numbers
 from fieldscale.io.tables.header_row import heading_score
 from fieldscale.io.tables.table import Table
-from fieldscale.notes import Note, assumed, worry
+from fieldscale.support.notes import Note, assumed, worry
 
 # Ag Leader's advanced format. Some programs that write it leave out the last few columns.
 _ADVANCED = (

@@ -19,7 +19,7 @@ from fieldscale.io.formats.workbooks import read_workbook
 from fieldscale.io.tables.shapes import WKT, add_spelt_geometry, keep_named, keep_points
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
-from fieldscale.notes import worry
+from fieldscale.support.notes import worry
 
 _VECTOR_SUFFIXES = (".shp", ".dbf", ".gpkg", ".zip", ".fgb")
 _TIFF = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")

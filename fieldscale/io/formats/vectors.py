@@ -20,8 +20,8 @@ from fieldscale.io.formats.encodings import to_utf8
 from fieldscale.io.formats.in_memory import as_frame, frame_as_table
 from fieldscale.io.formats.workbooks import choose_layer
 from fieldscale.io.tables.table import Table, quoted, quoted_list
-from fieldscale.notes import worry
-from fieldscale.phrases import counted
+from fieldscale.support.notes import worry
+from fieldscale.support.phrases import counted
 
 ZIPPED = (".shp", ".gpkg", ".geojson")
 _SNIFFED_BYTES = 65_536

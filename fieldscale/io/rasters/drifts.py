@@ -13,16 +13,16 @@ from pydantic import BaseModel, Field
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.classes import Classes, holds_classes
 from fieldscale.geostats.guards.ranges import range_notes
 from fieldscale.io.rasters.sources import RasterSource
 from fieldscale.io.rasters.windows import RasterWindow, apply_affine, read_window
 from fieldscale.io.spatial.crs import parse_crs, transform
-from fieldscale.notes import Note, assumed, remark, worry
-from fieldscale.phrases import counted, listed, percent
-from fieldscale.stored import validated
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import Note, assumed, remark, worry
+from fieldscale.support.phrases import counted, listed, percent
+from fieldscale.support.stored import validated
 
 _MOST_DRIFT_CELLS = 9_000_000
 _PROBES = 200  # along each side of the field

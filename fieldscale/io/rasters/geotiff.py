@@ -11,8 +11,8 @@ from rasterio.errors import RasterioError
 from fieldscale.errors import InputError
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.sources import RasterSource, open_raster, raster_label
-from fieldscale.maps.grid import Grid
 from fieldscale.maps.legend import Legend
+from fieldscale.spatial.grid import Grid
 
 # Maps of sites that have no CRS still tell a GIS that their unit is the metre.
 LOCAL_METRES = 'LOCAL_CS["Local metres",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'

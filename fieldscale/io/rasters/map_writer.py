@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import rasterio
 
-from fieldscale.arrays import Cells
 from fieldscale.errors import FieldscaleError
 from fieldscale.io.rasters.geotiff import LOCAL_METRES
 from fieldscale.io.rasters.tiff_layout import Level, Tags, geo_tags, head, packed
 from fieldscale.io.results.styles import write_style
-from fieldscale.maps.grid import TILE, Grid, Tile
 from fieldscale.maps.legend import Legend
+from fieldscale.spatial.grid import TILE, Grid, Tile
+from fieldscale.support.arrays import Cells
 
 _SMALLEST_SIDE = 512  # a map or an overview that fits in it needs no further one
 _SAMPLED_SIDE = 512  # cells across the map from which its colours are chosen

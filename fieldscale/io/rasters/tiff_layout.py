@@ -12,7 +12,7 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import ArrayLike, NDArray
 
-from fieldscale.maps.grid import TILE
+from fieldscale.spatial.grid import TILE
 
 Tags = dict[int, tuple[int, bytes]]
 """The type and the content of each tag, by its number."""

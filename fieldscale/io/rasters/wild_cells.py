@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldscale.geostats.guards.wild_values import wild_cells
-from fieldscale.notes import Note, assumed
-from fieldscale.phrases import counted
+from fieldscale.support.notes import Note, assumed
+from fieldscale.support.phrases import counted
 
 
 def mend_cells(cells: NDArray[np.floating], scale: float = 1.0, offset: float = 0.0) -> list[Note]:

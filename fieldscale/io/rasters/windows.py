@@ -9,7 +9,6 @@ import shapely
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.io.formats import limits
 from fieldscale.io.rasters.sources import (
     RasterSource,
@@ -22,7 +21,8 @@ from fieldscale.io.spatial.boundary import why_apart
 from fieldscale.io.spatial.coordinates import check_alignable, settle_crs
 from fieldscale.io.spatial.crs import parse_crs, transform
 from fieldscale.io.tables.table import Table, quoted, quoted_list
-from fieldscale.notes import assumed, remark
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark
 
 # Data beyond the field still inform its edge; the margin is this share of the field's width.
 _MARGIN = 0.25

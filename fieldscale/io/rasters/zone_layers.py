@@ -17,7 +17,6 @@ from rasterio.windows import Window
 from shapely.affinity import affine_transform
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Cells
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.classes import holds_classes
 from fieldscale.io.rasters.sources import (
@@ -36,8 +35,9 @@ from fieldscale.io.spatial.crs import (
     working_crs,
 )
 from fieldscale.maps.legend import BANDS
-from fieldscale.notes import Note, assumed, remark
-from fieldscale.phrases import numbered_apart
+from fieldscale.support.arrays import Cells
+from fieldscale.support.notes import Note, assumed, remark
+from fieldscale.support.phrases import numbered_apart
 from fieldscale.zones.layers import LayerStack, RasterLayer
 
 MOST_CELLS = 16_000_000  # a square kilometre at 25 cm, which is finer than any machine steers

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fieldscale.arrays import Floats
 from fieldscale.maps.legend import Legend
-from fieldscale.ticks import linear_ticks, log_ticks, tick_labels, written
+from fieldscale.support.arrays import Floats
+from fieldscale.support.ticks import linear_ticks, log_ticks, tick_labels, written
 
 SPREAD_RAMP = "magma_r"
 _SAMPLE = 40_000  # cells from which the range is judged

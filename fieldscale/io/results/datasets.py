@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldscale.errors import InputError
-from fieldscale.maps.grid import Grid
 from fieldscale.maps.legend import Legend
+from fieldscale.spatial.grid import Grid
 
 if TYPE_CHECKING:
     import xarray

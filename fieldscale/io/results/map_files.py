@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fieldscale.io.rasters.map_writer import MapWriter, PackedTile, in_writing_order
-from fieldscale.maps.grid import Layout, Tile
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.tiles import Blocks, Evaluate, TileJob
 from fieldscale.parallel import spread
 from fieldscale.progress import SILENT, Progress
+from fieldscale.spatial.grid import Layout, Tile
 
 Result = TypeVar("Result")
 

@@ -25,13 +25,13 @@ from fieldscale.io.results.model_records import CovariatePool, records_content, 
 from fieldscale.maps.descaling.drainage import Drainage
 from fieldscale.maps.factor_field import FactorField
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.grid import Grid, Layout
 from fieldscale.maps.request import MapRequest
 from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.scaling import ScalingFit, ScalingResult
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.soil import reference_from_parameters
-from fieldscale.stored import note_kinds, restored_notes, validated
+from fieldscale.spatial.grid import Grid, Layout
+from fieldscale.support.stored import note_kinds, restored_notes, validated
 from fieldscale.version import __version__
 
 FORMAT_VERSION = 2

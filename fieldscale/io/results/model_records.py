@@ -12,7 +12,7 @@ from fieldscale.io.results import model_schema as schema
 from fieldscale.maps.routes.router import Record
 from fieldscale.maps.routes.sites import OwnKriging
 from fieldscale.maps.routes.transform import BoxCox
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.spatial.site_values import SiteValues
 
 _BY_SITE = ("value", "noise", "unseen")
 

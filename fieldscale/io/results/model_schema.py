@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from pydantic import Field as Rule
 
-from fieldscale.stored import NoteKinds
+from fieldscale.support.stored import NoteKinds
 
 Factor = Literal["scale_factor", "head_factor", "conductivity_factor", "water_factor"]
 Columns = dict[str, list[str | int | float | None]]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fieldscale.io.results.colour_scale import ColourScale, hex_colours, ramp_colours
 from fieldscale.maps.legend import Legend
-from fieldscale.ticks import written
+from fieldscale.support.ticks import written
 
 STOPS = 9
 

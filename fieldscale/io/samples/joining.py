@@ -8,8 +8,8 @@ from fieldscale.io.samples.mass import MARKS
 from fieldscale.io.tables.columns import naming
 from fieldscale.io.tables.roles import DEPTHS, ROLES
 from fieldscale.io.tables.table import Table, quoted, quoted_list
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted
 
 _ONLY_SITE = "1"
 _FACTS = ("group", *DEPTHS, *FACTS)

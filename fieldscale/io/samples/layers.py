@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.io.samples.quantities import Quantity
 from fieldscale.io.tables.cell_values import numbers
 from fieldscale.io.tables.roles import recognise
 from fieldscale.io.tables.table import Table, quoted_list
-from fieldscale.notes import remark
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import remark
+from fieldscale.support.phrases import counted
 
 
 def with_own_limits(table: Table, found: Mapping[str, Quantity]) -> dict[str, Quantity]:

@@ -9,7 +9,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.errors import InputError
 from fieldscale.io.samples.layers import place_in_layers, with_own_limits
 from fieldscale.io.samples.mass import MARKS, mass_mark
@@ -47,8 +46,9 @@ from fieldscale.io.tables.roles import (
 from fieldscale.io.tables.table import Table, quoted, quoted_list, rows_named
 from fieldscale.io.tables.units import PACKAGE_UNITS, PERCENT, PERCENT_BY_MASS, fold
 from fieldscale.io.tables.wide import WideColumn
-from fieldscale.notes import as_note, assumed, remark
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import as_note, assumed, remark
+from fieldscale.support.phrases import counted
 
 # A reading is one of these pairs.
 PAIRS = (

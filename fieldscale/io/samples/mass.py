@@ -7,8 +7,8 @@ from fieldscale.io.samples.quantities import UNSTATED_BY_MASS, Quantity
 from fieldscale.io.tables.columns import naming, stating
 from fieldscale.io.tables.roles import WATER_CONTENTS
 from fieldscale.io.tables.table import Table, are_few, quoted_list
-from fieldscale.notes import assumed, remark, worry
-from fieldscale.phrases import counted
+from fieldscale.support.notes import assumed, remark, worry
+from fieldscale.support.phrases import counted
 
 # The bulk density may come from another file, so these columns mark the values until all is joined.
 MARKS = {role: f"{role} by mass" for role in WATER_CONTENTS}

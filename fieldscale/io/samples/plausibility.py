@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.io.samples.quantities import Quantity
 from fieldscale.io.tables.columns import stating
 from fieldscale.io.tables.roles import DEPTHS, DIMENSIONS, TEXTURE, WATER_CONTENTS
 from fieldscale.io.tables.table import Table, are_few, quoted, quoted_list, rows_named
 from fieldscale.io.tables.units import PACKAGE_UNITS
-from fieldscale.notes import assumed, worry
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import assumed, worry
+from fieldscale.support.phrases import counted
 
 # Lowest and highest value in the package's units, and the rule in words.
 _POSSIBLE = {

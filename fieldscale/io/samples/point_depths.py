@@ -5,14 +5,14 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.io.samples.pooling import check_named_layers
 from fieldscale.io.samples.quantities import read_depths, read_quantity
 from fieldscale.io.tables.columns import assign_columns, naming
 from fieldscale.io.tables.roles import DEPTHS
 from fieldscale.io.tables.table import Table
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted, listed
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted, listed
 
 
 def at_one_depth(

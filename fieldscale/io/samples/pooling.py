@@ -10,8 +10,8 @@ from fieldscale.io.tables.cell_values import labels
 from fieldscale.io.tables.columns import naming
 from fieldscale.io.tables.table import Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
-from fieldscale.notes import assumed, worry
-from fieldscale.phrases import counted
+from fieldscale.support.notes import assumed, worry
+from fieldscale.support.phrases import counted
 
 _LAYER_HEADING = re.compile(
     r"(soil[ _]?)?(layer|horizon|hz|stratum|depth)[ _]?(id|no|nr|name|number|class|code)?"

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.errors import InputError
 from fieldscale.io.tables.cell_values import numbers, without_unit
 from fieldscale.io.tables.columns import Column, stating
@@ -28,8 +27,9 @@ from fieldscale.io.tables.units import (
     parse_unit,
     split_logarithm,
 )
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted
 
 # Whether such a column is in g/g or in percent is settled once the bulk density is known.
 UNSTATED_BY_MASS = Unit(BY_MASS)

@@ -37,9 +37,9 @@ from fieldscale.io.tables.roles import DIMENSIONS, LABELS, QUANTITIES
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
 from fieldscale.io.tables.wide import wide_advice, wide_columns
-from fieldscale.notes import assumed
-from fieldscale.options import Reading, group_of, takes
-from fieldscale.phrases import counted
+from fieldscale.support.notes import assumed
+from fieldscale.support.options import Reading, group_of, takes
+from fieldscale.support.phrases import counted
 
 _TABLES_DESCRIBED = 4
 

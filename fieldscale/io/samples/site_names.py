@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.io.spatial.coordinates import Places
 from fieldscale.io.tables.cell_values import labels, looks_numeric
 from fieldscale.io.tables.columns import Columns, naming
 from fieldscale.io.tables.table import TEXT, Table, quoted, quoted_list
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted
 
 # A handheld GPS puts repeated visits to one spot this far apart.
 _GPS_METRES = 10

@@ -3,10 +3,10 @@
 import numpy as np
 from pyproj import CRS
 
-from fieldscale.arrays import Floats
 from fieldscale.io.spatial.crs import centre, crs_name, in_area, in_degrees
 from fieldscale.io.tables.table import Table, quoted
-from fieldscale.notes import assumed
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
 
 # Degrees by which a survey may lie beyond the area of its grid without raising a doubt.
 _CLOSE = 0.5

@@ -6,7 +6,6 @@ import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.io.formats.sources import read_tables
 from fieldscale.io.spatial.coordinates import (
@@ -22,8 +21,9 @@ from fieldscale.io.spatial.points import places_of
 from fieldscale.io.tables.cell_values import labels
 from fieldscale.io.tables.shapes import naming_columns
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted
 
 # Sites are stray if they are few, and this many times farther out than all the rest.
 _STRAY_RATIO = 10

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats.guards.screening import SENSOR_POINTS
-from fieldscale.notes import Note, has_code, worry
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import Note, has_code, worry
 
 _TESTED = 10_000  # rows, so that a large survey is not kept waiting
 _USUAL_SHARE = 0.02  # which a sound survey may lose too

@@ -10,7 +10,6 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from fieldscale.arrays import Floats
 from fieldscale.io.samples.quantities import option_unit
 from fieldscale.io.spatial.axis_order import northing_first
 from fieldscale.io.spatial.crs import (
@@ -34,7 +33,8 @@ from fieldscale.io.tables.columns import Column, Columns, naming
 from fieldscale.io.tables.roles import Heading
 from fieldscale.io.tables.table import Table, are_few, quoted, rows_named
 from fieldscale.io.tables.units import fold, parse_unit
-from fieldscale.notes import assumed, remark
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark
 
 _FARTHEST_METRES = 1e9
 

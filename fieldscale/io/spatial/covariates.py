@@ -9,7 +9,6 @@ import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.classes import holds_classes
 from fieldscale.io.formats.file_names import split_layer
@@ -23,8 +22,9 @@ from fieldscale.io.spatial.points import locate, point_values
 from fieldscale.io.tables.cell_values import numbers
 from fieldscale.io.tables.roles import recognise
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
-from fieldscale.notes import remark
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import remark
+from fieldscale.support.phrases import counted
 
 MOST_POINTS = 200_000
 _COUNTERS = ("fid", "objectid", "index", "row", "crs", "epsg", "wkt", "(column 1)")

@@ -6,9 +6,9 @@ import numpy as np
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.io.tables.table import quoted
+from fieldscale.support.arrays import Floats
 
 WGS84 = CRS.from_epsg(4326)
 LOCAL = "local"

@@ -15,7 +15,7 @@ from fieldscale.io.rasters.drifts import DriftRaster, read_drift_raster
 from fieldscale.io.rasters.sources import is_raster_source
 from fieldscale.io.spatial.clean_advice import clean_advice
 from fieldscale.io.spatial.covariates import read_covariate, split_name
-from fieldscale.notes import assumed
+from fieldscale.support.notes import assumed
 
 _CLASSES, _AMOUNTS = "classes", "amounts"
 

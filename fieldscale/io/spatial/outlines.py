@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.io.tables.table import Table
-from fieldscale.notes import assumed, worry
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, worry
 
 # A gap of up to this share of a line's length is a gate, or the end of a lap.
 _GAP = 0.1

@@ -7,7 +7,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.io.formats.sources import read_tables
 from fieldscale.io.samples.joining import check_joinable
 from fieldscale.io.samples.point_depths import at_one_depth
@@ -27,8 +26,9 @@ from fieldscale.io.tables.columns import assign_columns, check_roles
 from fieldscale.io.tables.detection_limits import halve_low_readings, without_limit_signs
 from fieldscale.io.tables.roles import recognise
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list, rows_named
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted
 
 _NOT_DROPPED = ("no", "n", "false", "0", "-", "na", "none")
 

@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyproj import CRS
 
-from fieldscale.arrays import Floats
 from fieldscale.cleaning.faults import COLUMN
 from fieldscale.cleaning.survey import Survey
 from fieldscale.errors import InputError
@@ -22,8 +21,9 @@ from fieldscale.io.spatial.points import places_of
 from fieldscale.io.tables.cell_values import labels, looks_numeric, numbers
 from fieldscale.io.tables.dates import days, holds_dates
 from fieldscale.io.tables.table import TEXT, Source, Table, quoted, quoted_list
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted
 
 # Headings without their signs and units, the likeliest first.
 _HEADINGS = {

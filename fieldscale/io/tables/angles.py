@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.io.tables.cell_values import labels, numbers
 from fieldscale.io.tables.table import TEXT, Table, quoted
 from fieldscale.io.tables.units import fold
-from fieldscale.notes import assumed, remark
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark
 
 # The unit of NMEA 0183: degrees and minutes run together, so that 4048.5 is 40°48.5'.
 NMEA = "ddmm"

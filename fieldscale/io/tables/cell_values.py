@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fieldscale.arrays import Floats
 from fieldscale.io.tables.table import TEXT, Table, are_few, quoted, rows_named
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted
 
 MISSING = frozenset(
     {"", "-", "--", "---", "—", ".", "?", "*", "\\n", "missing", "no data", "nodata"}

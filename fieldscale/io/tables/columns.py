@@ -24,7 +24,7 @@ from fieldscale.io.tables.roles import (
 )
 from fieldscale.io.tables.table import Table, quoted, quoted_list
 from fieldscale.io.tables.units import PF, fold, parse_unit, says_nothing
-from fieldscale.notes import assumed
+from fieldscale.support.notes import assumed
 
 
 @dataclass(frozen=True)

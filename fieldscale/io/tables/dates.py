@@ -7,11 +7,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.io.tables.cell_values import MISSING, labels, looks_numeric
 from fieldscale.io.tables.table import Table, quoted
 from fieldscale.io.tables.units import fold
-from fieldscale.notes import remark, worry
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import remark, worry
 
 _DAY_AND_MONTH = r"^(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d{2})(?!\d)[ ,T]*(.*)$"
 _CLOCK = r"^(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?$"

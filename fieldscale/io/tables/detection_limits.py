@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.io.tables.table import TEXT, Table, quoted, rows_named
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted
 
 _BELOW = r"(?:<=?|≤) ?"
 _ABOVE = r"(?:>=?|≥) ?"

@@ -11,8 +11,8 @@ from fieldscale.io.tables.cell_values import MISSING, as_text, decimal_mark, loo
 from fieldscale.io.tables.roles import recognise
 from fieldscale.io.tables.table import Table, distinct_headings, rows_named
 from fieldscale.io.tables.units import fold, is_unit, says_nothing
-from fieldscale.notes import remark
-from fieldscale.phrases import counted
+from fieldscale.support.notes import remark
+from fieldscale.support.phrases import counted
 
 SEARCHED_ROWS = 200
 _SUMMARY = re.compile(

@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.io.tables.cell_values import numbers
 from fieldscale.io.tables.table import TEXT, Table
 from fieldscale.io.tables.units import Unit, parse_unit
+from fieldscale.support.arrays import Floats
 
 _LIMIT = r"[0-9]+(?:[.,][0-9]+)??"
 _UNIT = r"""cm|mm|m|in|inch|inches|ft|"|''|″"""

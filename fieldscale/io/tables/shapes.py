@@ -11,8 +11,8 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.io.tables.cell_values import labels
 from fieldscale.io.tables.table import Table, quoted, quoted_list, rows_named
 from fieldscale.io.tables.units import fold
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted
 
 WKT = re.compile(
     r"\s*(?:SRID=([0-9]{1,6});\s*)?"

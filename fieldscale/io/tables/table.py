@@ -11,12 +11,12 @@ import geopandas as gpd
 import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale import phrases
-from fieldscale.arrays import Booleans
 from fieldscale.errors import InputError
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.tables.units import fold
-from fieldscale.notes import as_note
+from fieldscale.support import phrases
+from fieldscale.support.arrays import Booleans
+from fieldscale.support.notes import as_note
 
 Source: TypeAlias = FilePath | pd.DataFrame | gpd.GeoSeries | BaseGeometry | Mapping[str, Any]
 TEXT = pd.StringDtype("pyarrow")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 # A column of water under standard gravity: 1 cm is 98.0665 Pa.
 _CM_PER_PASCAL = 1 / 98.0665

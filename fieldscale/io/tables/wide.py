@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.io.tables.columns import Column, stating
 from fieldscale.io.tables.roles import DIMENSIONS, LIMITS, TOTALS, Heading, recognise
 from fieldscale.io.tables.table import TEXT, Table, quoted
 from fieldscale.io.tables.units import PF, Unit, fold, parse_unit
-from fieldscale.notes import assumed
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
 
 _NUMBER = r"-?(?:[0-9]+/[1-9][0-9]*|[0-9]+(?:[.,_p][0-9]+)?(?:e\+?[0-9]{1,2})?)"
 _PF_FIRST = re.compile(rf"(?P<name>.*?)pf[ _=]*(?P<number>{_NUMBER})(?P<rest>\D.*)?")

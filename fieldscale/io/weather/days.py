@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.io.tables import dates
 from fieldscale.io.tables.cell_values import numbers
 from fieldscale.io.tables.table import Table
 from fieldscale.io.weather.headings import ROLES, words
+from fieldscale.support.arrays import Floats
 
 _PARTS = {
     "date": r"(.* )?(date|datum|fecha|data|yyyymmdd|datetime|timestamp)( .*)?|time|day",

@@ -11,9 +11,9 @@ from fieldscale.io.tables.roles import recognise
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
 from fieldscale.io.weather.days import amounts, converted, dates_of
 from fieldscale.io.weather.headings import ROLES, find_columns, words
-from fieldscale.notes import assumed
 from fieldscale.season.plan import Irrigation
 from fieldscale.season.weather import spans
+from fieldscale.support.notes import assumed
 
 _AMOUNTS = {"amount", "depth", "water", "mm", "cm", "in", "inches"}
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.io.formats.sources import read_tables
 from fieldscale.io.tables.cell_values import as_text
@@ -13,10 +12,11 @@ from fieldscale.io.tables.table import Source, Table, are_few, quoted, quoted_li
 from fieldscale.io.weather.days import amounts, converted, dates_of
 from fieldscale.io.weather.headings import ROLES, Column, words
 from fieldscale.io.weather.providers import HEADINGS, Layout, layout_of
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted
 from fieldscale.season.reference_et import wind_at_two_metres
 from fieldscale.season.weather import Weather, spans, with_reference_et
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted
 
 _TEMPERATURES = ("tmin", "tmax", "tmean", "tdew")
 _LONG_RECORD = 180  # days; so many hold a summer's day, with an ET0 above `_LEAST_PEAK` mm

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats
-from fieldscale.compiled import fast_kernel, fast_part
 from fieldscale.maps.descaling.normal import cholesky, expm1
 from fieldscale.maps.descaling.rules import ALONG_A, ALONG_D, OVER_BOTH, Z95
 from fieldscale.maps.descaling.surface import Surface, look_up
+from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.compiled import fast_kernel, fast_part
 
 _BLOCK = 128  # cells whose sums are taken side by side
 _MOST_ROUGHNESS = 8e-4  # of g, in y's units

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.flow.drainage_series import profile_drainage, richards_drainage
 from fieldscale.flow.unit_gradient import unit_gradient_drainage
 from fieldscale.maps.descaling.surface import Surface, refined
-from fieldscale.notes import assumed
 from fieldscale.soil.base import WHOLE_SOIL, Ability
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
 
 DEFAULT_DEPTH = 100.0
 FLOWS = ("richards", "unit-gradient")

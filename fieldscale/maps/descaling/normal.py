@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fieldscale.arrays import Floats
-from fieldscale.compiled import fast_part
+from fieldscale.support.arrays import Floats
+from fieldscale.support.compiled import fast_part
 
 ROWS, COLUMNS = np.tril_indices(3)
 """A covariance of a, d and u is held as these six entries: aa, da, dd, ua, ud and uu."""

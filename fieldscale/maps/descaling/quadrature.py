@@ -10,8 +10,6 @@ import math
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.compiled import fast_kernel, fast_part
 from fieldscale.maps.descaling.normal import cholesky, expm1
 from fieldscale.maps.descaling.rules import (
     EVEN_RULE,
@@ -24,6 +22,8 @@ from fieldscale.maps.descaling.rules import (
     Z95,
 )
 from fieldscale.maps.descaling.surface import look_up
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.compiled import fast_kernel, fast_part
 
 _PROBE = 1.6  # SDs from the mean at which slope and curvature are felt
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.maps.descaling.drainage import Span
 from fieldscale.maps.descaling.response import Response
 from fieldscale.maps.kinds.kind import Memo, Topic
 from fieldscale.scaling.core.factors import factor_powers
 from fieldscale.scaling.result import FACTORS
+from fieldscale.support.arrays import Floats
 
 MOST_DRAWS = 32
 

@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.maps.descaling.cumulants import nearly_normal
 from fieldscale.maps.descaling.normal import COLUMNS, ROWS
 from fieldscale.maps.descaling.quadrature import integrate
 from fieldscale.maps.descaling.surface import Surface
+from fieldscale.support.arrays import Floats, Integers
 
 BAND_LEVELS = (0.05, 0.5, 0.95)
 _SCORES = ndtri((np.arange(32) + 0.5) / 32)

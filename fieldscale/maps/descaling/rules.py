@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 from scipy.special import ndtri
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 Z95 = 1.6448536269514722  # steps divide it, so that the usual quantiles lie on samples
 MOST_STEPS = 16  # from the median to Z95

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 
-from fieldscale.arrays import Floats
-from fieldscale.compiled import fast_kernel, fast_part
+from fieldscale.support.arrays import Floats
+from fieldscale.support.compiled import fast_kernel, fast_part
 
 SMALLEST = 1e-30  # stands for zero, which has no logarithm
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from fieldscale.maps.descaling.surface import constant, over_head
 from fieldscale.maps.kinds.kind import SUCTION, Kind, Need, Stretch, Topic, beyond, read_between
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.soil.base import Ability
 from fieldscale.soil.profile import SoilProfile
 

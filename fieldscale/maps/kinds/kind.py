@@ -10,10 +10,10 @@ from fieldscale.errors import InputError
 from fieldscale.maps.descaling.drainage import LONGEST_DAYS, SHORTEST_DAYS, Drainage, Span
 from fieldscale.maps.descaling.surface import Surface
 from fieldscale.maps.legend import Legend
-from fieldscale.scaling.site_profiles import SiteProfiles
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.soil.base import Ability
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.spatial.site_values import SiteValues
 
 Memo = dict[Any, Any]
 """Costly results, such as flow runs, that the maps of one field share."""

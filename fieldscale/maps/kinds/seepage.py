@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import ConvergenceError
 from fieldscale.maps.descaling.drainage import LONGEST_DAYS, SHORTEST_DAYS, Drainage, Span
 from fieldscale.maps.descaling.surface import Surface
 from fieldscale.maps.kinds.conductivity import NEEDS_K
 from fieldscale.maps.kinds.kind import DAYS, Kind, Memo, Need, Topic, days_in_words
-from fieldscale.scaling.own.uncertain import Mapper
-from fieldscale.scaling.site_profiles import SiteProfiles
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.uncertain import Mapper
 from fieldscale.soil.base import Ability
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats
 
 _FLOWING = (Ability.DRAINAGE, Ability.K_AT_THETA)
 _NEEDS = (

@@ -5,7 +5,7 @@ from typing import Any
 
 from fieldscale.maps.descaling.surface import over_head
 from fieldscale.maps.kinds.kind import Kind, Need, Stretch, Topic, beyond, read_between
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.soil.base import Ability
 from fieldscale.soil.profile import SoilProfile
 

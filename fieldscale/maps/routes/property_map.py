@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.maps.descaling.response import BAND_LEVELS, FactorEstimate, Response
 from fieldscale.maps.factor_field import FactorField, estimate_together
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.routes.transform import OwnResponse
 from fieldscale.maps.routes.validation import Validation
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats
 
 AUTO, SCALED, SITES = ROUTES = ("auto", "scaled", "sites")
 

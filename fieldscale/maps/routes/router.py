@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.maps.descaling.response import Response
 from fieldscale.maps.factor_field import FactorField, LeftOut
 from fieldscale.maps.kinds.kind import Unavailable
@@ -20,8 +19,9 @@ from fieldscale.maps.routes.sites import OwnKriging, krige_own
 from fieldscale.maps.routes.transform import OwnResponse
 from fieldscale.maps.routes.validation import LEVELS, Validation, usual_unseen, validated
 from fieldscale.maps.soil_groups import SoilGroups
-from fieldscale.notes import assumed, worry
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import assumed, worry
 
 # A misfit with this share of the kriging variance adds 2.5 % to the map's error.
 _HARMLESS = 0.05

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.geostats import KrigingModel
 from fieldscale.maps.factor_field import FactorField
 from fieldscale.maps.routes.transform import BoxCox, OwnResponse
 from fieldscale.maps.wild_sites import wild_errors
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr, ndtri
 
-from fieldscale.arrays import Floats
 from fieldscale.maps.descaling.response import BAND_LEVELS, Doubted, FactorEstimate
+from fieldscale.support.arrays import Floats
 
 _POWERS = (0.0, 0.25, 0.5, 1.0)
 _NODES, _WEIGHTS = hermegauss(15)

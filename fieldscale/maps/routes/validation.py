@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.maps.routes.transform import BoxCox
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 LEVELS = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
 _FEWEST_MEASURED = 8

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats.diagnostics import kriged_name
 from fieldscale.geostats.fitting.experimental import Autocorrelogram, ExperimentalVariogram
 from fieldscale.geostats.fitting.variography import Variography
 from fieldscale.geostats.model import KrigingModel
-from fieldscale.measures import METRIC, Measures
 from fieldscale.report.charts.chart import (
     COLOURS,
     GREY,
@@ -23,6 +21,8 @@ from fieldscale.report.charts.chart import (
     Line,
     Mark,
 )
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import METRIC, Measures
 
 
 def kriging_charts(model: KrigingModel, measures: Measures = METRIC) -> list[Chart]:

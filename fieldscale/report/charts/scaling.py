@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.maps.totals import SeepageCurves
-from fieldscale.measures import Measures
 from fieldscale.report.charts.chart import COLOURS, INK, RED, Axis, Band, Chart, Dots, Line, Mark
 from fieldscale.report.wording import labelled, lowered, spoken
 from fieldscale.scaling import ScalingResult, factor_distribution
 from fieldscale.scaling.quality import evenly_spaced
 from fieldscale.scaling.result import Curves
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import Measures
 
 _MOST_CURVES = 250
 _MOST_POINTS = 2500

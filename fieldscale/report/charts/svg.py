@@ -8,9 +8,9 @@ import numpy as np
 from markupsafe import Markup, escape
 from numpy.typing import ArrayLike
 
-from fieldscale.arrays import Floats
 from fieldscale.report.charts.chart import Axis, Band, Chart, Dots, Mark
-from fieldscale.ticks import linear_ticks, log_ticks, tick_labels
+from fieldscale.support.arrays import Floats
+from fieldscale.support.ticks import linear_ticks, log_ticks, tick_labels
 
 _LETTER = 7.0  # pixels that a tick label's character takes, at most
 _PADDING = 0.04

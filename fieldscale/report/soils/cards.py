@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
-from fieldscale.measures import Measures
 from fieldscale.report.charts.chart import COLOURS, Axis, Chart, Dots, Line
 from fieldscale.report.charts.scaling import curve_axes, plotted
 from fieldscale.report.viewer.sites import SiteCard, SiteCurve, Sites
@@ -18,6 +16,8 @@ from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.quality import evenly_spaced
 from fieldscale.scaling.result import Curves
 from fieldscale.soil.base import Ability
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import Measures
 
 _MOST_READINGS = 24
 _MOST_LAYERS = 12

@@ -4,12 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fieldscale.flags import with_flags
 from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.diagnostics import MOSTLY_NUGGET
-from fieldscale.measures import Measures
-from fieldscale.notes import Weight, as_note, weighing
-from fieldscale.phrases import counted
 from fieldscale.report.run import Mapped, Run
 from fieldscale.report.soils.maps import RunMap
 from fieldscale.report.validation import is_no_better
@@ -24,6 +20,10 @@ from fieldscale.report.wording import (
     span,
     spoken,
 )
+from fieldscale.support.flags import with_flags
+from fieldscale.support.measures import Measures
+from fieldscale.support.notes import Weight, as_note, weighing
+from fieldscale.support.phrases import counted
 
 _HEADLINES = 2
 _NOTABLE_GAIN = 0.02

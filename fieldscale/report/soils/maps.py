@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats import KrigingModel
 from fieldscale.maps.kinds import FACTORS as FACTOR_KINDS
 from fieldscale.maps.legend import Legend
@@ -12,6 +11,7 @@ from fieldscale.maps.routes.property_map import SITES, PropertyMap
 from fieldscale.maps.totals import FieldMean, total_summary
 from fieldscale.report.content import Check
 from fieldscale.report.run import Mapped
+from fieldscale.support.arrays import Floats
 
 PROPERTIES, CHANCES, FACTORS = GROUPS = ("Soil and water", "Chances", "Scale factors")
 

@@ -6,9 +6,6 @@ from pathlib import Path
 
 from geopandas import GeoSeries
 
-from fieldscale.measures import Measures
-from fieldscale.notes import FOUND, remark
-from fieldscale.phrases import counted, listed
 from fieldscale.progress import SILENT, Progress
 from fieldscale.report.charts.geostats import kriging_charts
 from fieldscale.report.charts.scaling import distribution_charts, drainage_chart, scaling_charts
@@ -22,6 +19,9 @@ from fieldscale.report.soils.methods import method_paragraphs
 from fieldscale.report.validation import checks_table, is_no_better
 from fieldscale.report.wording import spoken
 from fieldscale.scaling import ScalingResult
+from fieldscale.support.measures import Measures
+from fieldscale.support.notes import FOUND, remark
+from fieldscale.support.phrases import counted, listed
 
 _MOST_VARIOGRAMS = 24
 _CAPTIONS = {

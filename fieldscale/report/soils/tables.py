@@ -5,11 +5,11 @@ from typing import Any
 
 from fieldscale.geostats import KrigingModel
 from fieldscale.maps.soil_groups import UNGROUPED, soil_groups
-from fieldscale.measures import Measures
 from fieldscale.report.content import ReportTable
 from fieldscale.report.soils.maps import PROPERTIES, RunMap
 from fieldscale.report.wording import amount, joined, number, percent, span, spoken, unit_symbol
 from fieldscale.scaling import ScalingResult
+from fieldscale.support.measures import Measures
 
 MOST_FLAGGED = 60
 

@@ -9,9 +9,9 @@ import shapely
 from pyproj import CRS, Transformer
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
-from fieldscale.measures import Measures
-from fieldscale.ticks import written
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import Measures
+from fieldscale.support.ticks import written
 
 SIDE = 1000.0
 _DEGREE = 111_195.0  # metres along a meridian

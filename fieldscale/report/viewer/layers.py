@@ -13,14 +13,14 @@ from rasterio.enums import Resampling
 from rasterio.transform import array_bounds
 from rasterio.vrt import WarpedVRT
 
-from fieldscale.arrays import Cells, Floats
 from fieldscale.io.rasters.sources import open_raster
 from fieldscale.io.results.colour_scale import SPREAD_RAMP, ColourScale, hex_colours
 from fieldscale.io.results.zone_files import CERTAINTY, zone_colours
 from fieldscale.maps.legend import Legend
-from fieldscale.measures import Measures
 from fieldscale.report.content import Check, MapFile
 from fieldscale.report.viewer.ground import Bounds
+from fieldscale.support.arrays import Cells, Floats
+from fieldscale.support.measures import Measures
 from fieldscale.zones.result import Zoning
 
 THREADS = 2  # reading and deflating leave Python free

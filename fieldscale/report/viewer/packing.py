@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from fieldscale.arrays import Cells
 from fieldscale.io.results.colour_scale import ColourScale, ramp_colours
 from fieldscale.report.viewer.layers import ViewLayer
+from fieldscale.support.arrays import Cells
 
 PRECISION = 5e-4  # the greatest relative step between the values that a page can tell apart
 _LEVELS = 500  # at least, over a band's range, so that a faint pattern survives

@@ -10,7 +10,7 @@ from geopandas import GeoDataFrame, GeoSeries
 from fieldscale.report.charts.chart import Chart, Dots, Line
 from fieldscale.report.charts.svg import Frame
 from fieldscale.report.wording import number
-from fieldscale.ticks import written
+from fieldscale.support.ticks import written
 
 _MOST_COLUMNS = 8
 _SIZE = (320, 200)

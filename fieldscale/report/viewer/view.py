@@ -12,7 +12,6 @@ from geopandas import GeoSeries
 from pyproj import CRS
 
 from fieldscale.io.results.colour_scale import ColourScale, hex_colours, ramp_colours
-from fieldscale.measures import Measures
 from fieldscale.report.charts.chart import Chart
 from fieldscale.report.content import MapFile
 from fieldscale.report.validation import check_chart, is_no_better, is_too_sure, verdict
@@ -21,6 +20,7 @@ from fieldscale.report.viewer.layers import THREADS, ViewLayer, read_layers, zon
 from fieldscale.report.viewer.packing import packed, picture
 from fieldscale.report.viewer.sites import Sites
 from fieldscale.report.wording import labelled, number, unit_symbol
+from fieldscale.support.measures import Measures
 from fieldscale.zones.result import Zoning
 
 _MAIN_MAPS = 4

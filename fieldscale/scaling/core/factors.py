@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.scaling.core.problem import STEP, Values
 from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.core.uncertainty import uncertainty_of
 from fieldscale.scaling.result import FACTORS
 from fieldscale.soil import Reference
 from fieldscale.soil.base import ks_of
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _DRAWS = 64
 # The powers of each free factor in the head, conductivity and water factors.

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.problem import Series
 from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.result import Curves
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

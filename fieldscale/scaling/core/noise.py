@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import digamma, ndtri, polygamma, stdtrit
 
-from fieldscale.arrays import Floats
 from fieldscale.scaling.core.problem import Series, site_products
 from fieldscale.scaling.core.solver import Solution
+from fieldscale.support.arrays import Floats
 
 
 def student_widening(spare: ArrayLike) -> Floats:

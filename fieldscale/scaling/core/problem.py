@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 # Parameter values by name: a number for a common one, an array for the sites' own.
 Values = Mapping[str, Any]

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.errors import ConvergenceError
 from fieldscale.scaling.core.problem import Problem, Series
+from fieldscale.support.arrays import Booleans, Floats
 
 _TOLERANCE = 1e-7  # fall of chi-square for each reading, in one iteration
 _NEGLIGIBLE = 0.05  # fall in ten iterations; moving a parameter by its error changes it by 1

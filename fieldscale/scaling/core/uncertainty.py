@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.scaling.core.noise import score_covariance, student_widening
 from fieldscale.scaling.core.solver import Solution
+from fieldscale.support.arrays import Booleans, Floats
 
 
 @dataclass(frozen=True)

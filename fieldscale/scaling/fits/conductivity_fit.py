@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import factors_from
 from fieldscale.scaling.core.method import Estimate, curves_of
 from fieldscale.scaling.core.problem import Parameter, Problem, Series, Values
 from fieldscale.scaling.core.solver import solve
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.fits.families import family_of, positive, sized
 from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic
 from fieldscale.scaling.fits.soil_fit import scale_soil
 from fieldscale.scaling.own.soils import OwnSlopes
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.survey import Readings, Survey
 from fieldscale.soil import ExponentialConductivity, Reference, WaterConductivity
+from fieldscale.support.arrays import Floats
 
 
 def scale_hydraulic(

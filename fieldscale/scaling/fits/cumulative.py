@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
-from fieldscale.notes import assumed
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Estimate, curves_of
 from fieldscale.scaling.core.problem import Parameter, Series, Values
 from fieldscale.scaling.core.solver import Solution
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.result import Curves
+from fieldscale.sites.survey import Readings, Survey
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.notes import assumed
 
 
 def cumulative_readings(

@@ -7,12 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.arrays import Booleans
-from fieldscale.notes import Note, assumed, remark
-from fieldscale.phrases import counted
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.families import Family, family_of
 from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic
 from fieldscale.scaling.fits.ks_line import ASSUMED_SCATTER, KsLine, ks_line
@@ -20,8 +16,12 @@ from fieldscale.scaling.own.misfit import shared_misfit
 from fieldscale.scaling.own.scaled import ScaledSoils
 from fieldscale.scaling.own.soils import OwnSoils
 from fieldscale.scaling.result import UNSEEN
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.survey import Survey
 from fieldscale.soil.base import ks_of
+from fieldscale.support.arrays import Booleans
+from fieldscale.support.notes import Note, assumed, remark
+from fieldscale.support.phrases import counted
 
 _ON_MILLER = 0.1  # SD of ln K
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted, listed
 from fieldscale.scaling.core.problem import Series, Values
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.fits.families import Family, family_of
+from fieldscale.sites.survey import Readings, Survey, drop_impossible_theta
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted, listed
 
 RETENTION = ("head", "theta")
 PARAMETERS = ("theta_r", "theta_s", "alpha", "n")
@@ -206,13 +206,6 @@ def _ln_ks(p: Values) -> Floats:
 def pore_space(p: Values) -> Floats:
     """θs − θr, kept above zero."""
     return np.maximum(p["theta_s"] - p["theta_r"], 1e-3)
-
-
-def drop_impossible_theta(survey: Survey, readings: Readings, theta: Floats) -> Readings:
-    """`readings` without those whose water content `theta` no soil can have."""
-    if survey.by_mass:
-        return survey.drop_readings(readings, theta < 0, "of a water content below 0")
-    return survey.drop_readings(readings, (theta < 0) | (theta > 1), "of θ outside 0 to 1")
 
 
 def _arrays(readings: Readings) -> tuple[Integers, Floats, Floats]:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
-from fieldscale.arrays import Floats
 from fieldscale.scaling.core.problem import Parameter, Problem, fixed
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.core.uncertainty import own_covariance
 from fieldscale.scaling.fits.families import Family, family_of
 from fieldscale.scaling.fits.hydraulic import Hydraulic, soil_series
+from fieldscale.support.arrays import Floats
 
 _PARTICLE_DENSITY = 2.65  # g/cm³
 _USUAL_THETA_S = 0.43

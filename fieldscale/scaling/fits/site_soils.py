@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors, differentiate
 from fieldscale.scaling.core.method import Estimate, curves_of
 from fieldscale.scaling.core.problem import Values
 from fieldscale.scaling.core.solver import Solution, solve
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.core.uncertainty import uncertainty_of
 from fieldscale.scaling.fits.extension import completed
 from fieldscale.scaling.fits.families import Family, family_of
 from fieldscale.scaling.fits.hydraulic import Hydraulic, hydraulic_readings
 from fieldscale.scaling.fits.soil_fit import solve_soil
+from fieldscale.sites.survey import Survey
 from fieldscale.soil import Soil
+from fieldscale.support.arrays import Floats
 
 # A site's few readings leave its shape loose, so it is held gently to the others'.
 _SHAPE_PRIOR = 0.25

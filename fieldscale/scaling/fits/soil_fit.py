@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.scaling.core.factors import Factors, factors_from
 from fieldscale.scaling.core.method import Estimate, curves_of
 from fieldscale.scaling.core.problem import Parameter, Problem, Values
 from fieldscale.scaling.core.solver import Solution, solve
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.extension import completed
 from fieldscale.scaling.fits.families import Family, sized
 from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic, pore_space, soil_series
 from fieldscale.scaling.fits.retention import residual_columns, solve_retention
+from fieldscale.sites.survey import Survey
 from fieldscale.soil import HeadConductivity, Reference
+from fieldscale.support.arrays import Floats
 
 
 def solve_soil(data: Hydraulic, family: Family, *, similar: bool) -> Solution:

@@ -6,18 +6,18 @@ from typing import Self
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors, factors_from
 from fieldscale.scaling.core.method import Estimate
 from fieldscale.scaling.core.problem import Parameter, Problem, Series, Values, fixed
 from fieldscale.scaling.core.solver import solve
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.families import sized
 from fieldscale.scaling.fits.hydraulic import pore_space
 from fieldscale.scaling.fits.site_soils import SiteSoils, site_soils
 from fieldscale.scaling.quality import correlation
+from fieldscale.sites.survey import Survey
 from fieldscale.soil import Reference, Soil, VanGenuchten
+from fieldscale.support.arrays import Booleans, Floats
 
 _SUCTIONS = np.linspace(0, 200, 8)[:, None]  # cm
 _LEAST_K = 1e-5  # cm/day, the paper's 1e-7 m/day

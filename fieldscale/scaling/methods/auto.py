@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.notes import remark
 from fieldscale.scaling.core.method import Estimate
 from fieldscale.scaling.core.solver import Solution
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.conductivity_fit import scale_hydraulic
 from fieldscale.scaling.fits.hydraulic import hydraulic_readings
 from fieldscale.scaling.quality import root_mean_squares
+from fieldscale.sites.survey import Survey
+from fieldscale.support.notes import remark
 
 
 def fit(survey: Survey, *, model: str | None = None) -> Estimate:

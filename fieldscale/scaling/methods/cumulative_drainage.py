@@ -4,13 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fieldscale.arrays import Floats
-from fieldscale.notes import remark
 from fieldscale.scaling.core.factors import factors_from
 from fieldscale.scaling.core.method import Estimate
 from fieldscale.scaling.core.problem import Problem, Values
 from fieldscale.scaling.core.solver import solve
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.fits.cumulative import (
     amount_and_rate,
     cumulative_estimate,
@@ -18,9 +15,12 @@ from fieldscale.scaling.fits.cumulative import (
     cumulative_series,
     saturating_parameters,
 )
-from fieldscale.scaling.fits.storage import drained_water
 from fieldscale.scaling.layers import nearest_depth
+from fieldscale.sites.storage import drained_water
+from fieldscale.sites.survey import Readings, Survey
 from fieldscale.soil import DrainageCurve
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import remark
 
 
 def fit(survey: Survey) -> Estimate:

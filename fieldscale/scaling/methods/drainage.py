@@ -4,18 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fieldscale.arrays import Floats
-from fieldscale.notes import assumed
 from fieldscale.scaling.core.factors import Factors, factors_from
 from fieldscale.scaling.core.method import Estimate
 from fieldscale.scaling.core.problem import Parameter, Problem, Series, Values
 from fieldscale.scaling.core.solver import Solution, solve
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.fits.families import positive
 from fieldscale.scaling.fits.hydraulic import THETA_NOISE
-from fieldscale.scaling.fits.storage import profile_storage
 from fieldscale.scaling.result import Curves
+from fieldscale.sites.storage import profile_storage
+from fieldscale.sites.survey import Readings, Survey
 from fieldscale.soil import ExponentialConductivity
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
 
 _C_RANGE = (0.1, 5.0)
 # Equation 22 needs a profile that drains as a whole; the paper's c lies between 0.5 and 1.3.

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.notes import assumed, worry
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.cumulative import cumulative_estimate
 from fieldscale.scaling.surveys.field_sheets import read_sheet
 from fieldscale.scaling.surveys.kinds import is_ponded
 from fieldscale.scaling.surveys.philip import note_unseen, philip_terms, usable_tests
+from fieldscale.sites.survey import Survey
 from fieldscale.soil import PhilipCurve
+from fieldscale.support.notes import assumed, worry
 
 # From ln S and ln A to the logarithms of the two factors (equation 22). Step 3 of the paper names
 # the wrong factors: γ_v and γ_I are the ones that get a mean of 1, and γ_t = γ_I/γ_v follows.

@@ -4,13 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fieldscale.arrays import Floats
-from fieldscale.notes import worry
 from fieldscale.scaling.core.factors import factors_from
 from fieldscale.scaling.core.method import Estimate
 from fieldscale.scaling.core.problem import Parameter, Problem, Values
 from fieldscale.scaling.core.solver import solve
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.cumulative import (
     amount_and_rate,
     cumulative_estimate,
@@ -18,7 +15,10 @@ from fieldscale.scaling.fits.cumulative import (
     cumulative_series,
     saturating_parameters,
 )
+from fieldscale.sites.survey import Survey
 from fieldscale.soil.curves import OutflowCurve, outflow_share
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import worry
 
 
 def fit(survey: Survey) -> Estimate:

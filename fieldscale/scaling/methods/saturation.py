@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats
-from fieldscale.notes import assumed
 from fieldscale.scaling.core.factors import factors_from
 from fieldscale.scaling.core.method import Estimate, curves_of
 from fieldscale.scaling.core.problem import Values
 from fieldscale.scaling.core.solver import solve
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.conductivity_fit import exponential_problem, wettest_state
 from fieldscale.scaling.fits.hydraulic import hydraulic_readings
+from fieldscale.sites.survey import Survey
 from fieldscale.soil import ExponentialConductivity
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
 
 
 def fit(survey: Survey) -> Estimate:

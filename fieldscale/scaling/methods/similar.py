@@ -1,9 +1,9 @@
 """Miller similarity: one scale factor α, with h = h*/α and K = α²·K*."""
 
 from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.conductivity_fit import scale_hydraulic
 from fieldscale.scaling.fits.hydraulic import hydraulic_readings
+from fieldscale.sites.survey import Survey
 
 
 def fit(survey: Survey, *, model: str | None = None) -> Estimate:

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import factors_from
 from fieldscale.scaling.core.method import Estimate
 from fieldscale.scaling.core.problem import Parameter, Problem, Values
 from fieldscale.scaling.core.solver import Solution, solve
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.fits.families import sized
 from fieldscale.scaling.fits.hydraulic import pore_space, soil_series
 from fieldscale.scaling.fits.site_soils import SiteSoils, site_soils
 from fieldscale.scaling.fits.soil_fit import soil_factors
+from fieldscale.sites.survey import Readings, Survey
 from fieldscale.soil import Reference
+from fieldscale.support.arrays import Floats
 
 
 def fit(survey: Survey, *, model: str | None = None, saturation: float | None = None) -> Estimate:

@@ -6,17 +6,17 @@ from math import comb
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
-from fieldscale.notes import assumed
 from fieldscale.scaling.core.method import Estimate
 from fieldscale.scaling.core.problem import Parameter, Values
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.families import Family
 from fieldscale.scaling.fits.hydraulic import Hydraulic, hydraulic_readings
 from fieldscale.scaling.fits.soil_fit import scale_soil
 from fieldscale.scaling.quality import correlation
+from fieldscale.sites.survey import Survey
 from fieldscale.soil import Polynomial
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
 
 
 def fit(survey: Survey, *, degree: int = 4) -> Estimate:

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Finding
-from fieldscale.scaling.core.survey import Survey
-from fieldscale.scaling.own.measured_drainage import MeasuredDrainage
-from fieldscale.scaling.own.on_demand import OnDemand
 from fieldscale.scaling.own.scaled import ScaledSoils
 from fieldscale.scaling.own.stacking import Stacked
-from fieldscale.scaling.own.uncertain import UncertainProfile
-from fieldscale.scaling.site_profiles import SiteProfiles
+from fieldscale.sites.measured_drainage import MeasuredDrainage
+from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.survey import Survey
+from fieldscale.sites.uncertain import UncertainProfile
 from fieldscale.soil.base import ks_of
+from fieldscale.support.arrays import Floats, Integers
 
 _TYPICAL_DEPTH = 100.0  # cm, the depth that maps describe unless another is asked for
 

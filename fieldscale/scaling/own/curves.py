@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.scaling.core.noise import moderated_variance
 from fieldscale.scaling.core.problem import Problem, Series, site_products
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.own.misfit import knots_of, shares_of
 from fieldscale.scaling.own.pooling import Pooling
 from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.support.arrays import Booleans, Floats
 
 # A layer is drawn towards the others as if they were this much further apart than they are. The
 # likeliest pull would flatten the contrasts between sites, which kriging then smooths once more.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fieldscale.arrays import Floats
-from fieldscale.notes import Note, worry
 from fieldscale.scaling.result import Curves
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import Note, worry
 
 _MOST_KNOTS = 12
 _CLOSEST = 0.4  # in ln suction, of knots that are not a laboratory's fixed steps

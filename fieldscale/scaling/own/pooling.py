@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 # How well a spread and the noise are known beforehand, as SDs of their logarithms.
 _SPREAD_DOUBT, _NOISE_DOUBT = 2.0, 0.7

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.scaling.core.factors import Factors, powers_of
-from fieldscale.scaling.own.on_demand import OnDemand
-from fieldscale.scaling.own.uncertain import UncertainProfile, moves_of
 from fieldscale.scaling.result import FACTORS
+from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil.coordinates import coordinates
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.arrays import Floats
 
 _STEP = 1e-4
 

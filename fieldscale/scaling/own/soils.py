@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from fieldscale.arrays import Floats
 from fieldscale.scaling.core.problem import Parameter, Problem, fixed
 from fieldscale.scaling.core.solver import Solution
-from fieldscale.scaling.core.survey import Readings
 from fieldscale.scaling.fits.families import Family, family_of, sized
 from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic, soil_series
 from fieldscale.scaling.fits.ks_line import ASSUMED_SCATTER, ks_line
 from fieldscale.scaling.own.curves import OwnCurves, own_curves
-from fieldscale.scaling.own.on_demand import OnDemand
 from fieldscale.scaling.own.scaled import ScaledSoils
-from fieldscale.scaling.own.uncertain import UncertainProfile, moves_of
+from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.survey import Readings
+from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil import Anchored, HeadConductivity
 from fieldscale.soil.base import Reference, SaturationModel
 from fieldscale.soil.coordinates import coordinate_names, coordinates
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.arrays import Floats
 
 # What is expected before the readings are seen: the SD of a laboratory's water content, and of
 # each parameter within a field. They decide only where the readings cannot.

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.scaling.layers import layer_tops
-from fieldscale.scaling.own.on_demand import OnDemand
-from fieldscale.scaling.own.uncertain import UncertainProfile, moves_of
 from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil.coordinates import coordinates
+from fieldscale.support.arrays import Floats, Integers
 
 
 @dataclass(eq=False)

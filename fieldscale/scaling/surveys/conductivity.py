@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
-from fieldscale.notes import assumed, remark, worry
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Finding
-from fieldscale.scaling.core.survey import Survey
-from fieldscale.scaling.own.on_demand import OnDemand
-from fieldscale.scaling.own.uncertain import UncertainProfile, moves_of
 from fieldscale.scaling.result import Curves
-from fieldscale.scaling.site_profiles import SiteProfiles
 from fieldscale.scaling.surveys.k_readings import KReadings, k_readings
 from fieldscale.scaling.surveys.tensions import AtTensions, at_tensions
+from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.survey import Survey
+from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil.measured import SaturatedConductivity, TensionConductivity
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import assumed, remark, worry
 
 _GARDNER_ALPHA = 0.12  # 1/cm, of most structured soils (Elrick and Reynolds 1992)
 _DRY_POWER_ERROR = 0.3  # SD of its logarithm, so that the power is from about 2 to 5

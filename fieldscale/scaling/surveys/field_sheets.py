@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.notes import assumed, remark
-from fieldscale.phrases import counted
-from fieldscale.scaling.core.survey import Readings, Survey
+from fieldscale.sites.survey import Readings, Survey
+from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.notes import assumed, remark
+from fieldscale.support.phrases import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.scaling.core.survey import Survey
 from fieldscale.scaling.fits.hydraulic import LN_K_NOISE
 from fieldscale.scaling.surveys.low_readings import logs_under_limits
+from fieldscale.sites.survey import Survey
+from fieldscale.support.arrays import Floats, Integers
 
 _ASSUMED_WEIGHT = 2  # the degrees of freedom that an assumed noise is worth
 

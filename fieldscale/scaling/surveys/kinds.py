@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats
-from fieldscale.scaling.core.survey import Survey
+from fieldscale.sites.survey import Survey
 from fieldscale.soil.measured import LIMIT_SUCTIONS
+from fieldscale.support.arrays import Booleans, Floats
 
 LIMITS = ("field_capacity", "wilting_point")
 FRACTIONS = ("sand", "silt", "clay")

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats
-from fieldscale.notes import assumed, remark
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Finding
-from fieldscale.scaling.core.survey import Readings, Survey
-from fieldscale.scaling.own.on_demand import OnDemand
-from fieldscale.scaling.own.uncertain import UncertainProfile
 from fieldscale.scaling.result import Curves
-from fieldscale.scaling.site_profiles import SiteProfiles
 from fieldscale.scaling.surveys.k_readings import k_readings
 from fieldscale.scaling.surveys.kinds import LIMITS, at_limit
+from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.survey import Readings, Survey
+from fieldscale.sites.uncertain import UncertainProfile
 from fieldscale.soil.measured import LIMIT_SUCTIONS, WaterLimits
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed, remark
 
 LIMIT_NOISE = 0.005  # SD of one reading from a pressure plate, where no replicate tells it
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
-from fieldscale.arrays import Booleans, Floats
+from fieldscale.support.arrays import Booleans, Floats
 
 _PLAIN = 0.1  # up to this relative error, a logarithm's error is normal as it stands
 _WIDEST = 1.0  # a reading's variance, as a multiple of the survey's

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats, Integers
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted
 from fieldscale.scaling.core.noise import score_covariance
 from fieldscale.scaling.core.problem import Parameter, Problem, Values
 from fieldscale.scaling.core.solver import Solution, solve
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.fits.cumulative import cumulative_readings, cumulative_series
 from fieldscale.scaling.surveys.field_sheets import Sheet
 from fieldscale.scaling.surveys.low_readings import logs_of_rates
+from fieldscale.sites.survey import Readings, Survey
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted
 
 _SLOW = 0.15  # of the median total; a curve below it may well not be seen to grow
 _LEAST_SHARE = 0.05  # of the total, for a sorptivity that the steady rate would leave no room for

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from fieldscale.arrays import Floats
 from fieldscale.scaling.surveys.k_readings import KReadings
+from fieldscale.support.arrays import Floats
 
 _MOST_TENSIONS = 6
 _FREE_LEVEL = 1e4  # the variance that leaves a layer's level to its readings

@@ -6,20 +6,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
-from fieldscale.notes import assumed, remark, worry
-from fieldscale.phrases import counted, listed
 from fieldscale.scaling.core.factors import Factors, normal_scores
 from fieldscale.scaling.core.method import Finding
-from fieldscale.scaling.core.survey import Survey
-from fieldscale.scaling.own.on_demand import OnDemand
-from fieldscale.scaling.own.uncertain import UncertainProfile, moves_of
-from fieldscale.scaling.site_profiles import SiteProfiles
 from fieldscale.scaling.surveys import correction
 from fieldscale.scaling.surveys.correction import LN_KS, SATURATED, THETA, Corrected, Measured
 from fieldscale.scaling.surveys.kinds import FRACTIONS
 from fieldscale.scaling.surveys.texture_readings import limits_of, measured_curves, measured_of
+from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.survey import Survey
+from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil import VanGenuchten
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.soil.texture import (
@@ -28,6 +25,9 @@ from fieldscale.soil.texture import (
     rosetta_estimates,
     whole_fractions,
 )
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.notes import assumed, remark, worry
+from fieldscale.support.phrases import counted, listed
 
 _OUTSIDE = 1.5  # on the SD of every error, for a soil unlike Rosetta's own
 _MOST_DEPTHS = 8

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.arrays import Booleans, Floats
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import curves_of
 from fieldscale.scaling.core.problem import Series
-from fieldscale.scaling.core.survey import Readings, Survey
 from fieldscale.scaling.fits.hydraulic import hydraulic_readings
 from fieldscale.scaling.result import Curves
 from fieldscale.scaling.surveys.correction import SATURATED, THETA, UNSATURATED, Measured
 from fieldscale.scaling.surveys.k_readings import k_readings
 from fieldscale.scaling.surveys.kinds import has_curve
 from fieldscale.scaling.surveys.limits import LIMIT_NOISE, limit_readings
+from fieldscale.sites.survey import Readings, Survey
 from fieldscale.soil.measured import LIMIT_SUCTIONS
+from fieldscale.support.arrays import Booleans, Floats
 
 _MUALEM_ERROR = 0.5  # SD of ln K about even the best curve of this form
 

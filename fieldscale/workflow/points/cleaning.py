@@ -23,10 +23,10 @@ from fieldscale.io.spatial.boundary import read_boundary
 from fieldscale.io.spatial.coordinates import as_points
 from fieldscale.io.spatial.sensor_surveys import SensorFile, read_sensor_file
 from fieldscale.io.tables.table import TEXT
-from fieldscale.measures import Measures, rounded
-from fieldscale.notes import Note, worry
-from fieldscale.phrases import counted
 from fieldscale.progress import SILENT, Progress
+from fieldscale.support.measures import Measures, rounded
+from fieldscale.support.notes import Note, worry
+from fieldscale.support.phrases import counted
 
 _WORRYING = 0.3  # of the rows; a raw yield map often loses a fifth
 _REMEDIES = {

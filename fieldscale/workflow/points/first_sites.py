@@ -8,7 +8,6 @@ from geopandas import GeoDataFrame, points_from_xy
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats.first_survey import (
     PAIRED_SHARE,
@@ -19,10 +18,11 @@ from fieldscale.geostats.first_survey import (
 )
 from fieldscale.io.spatial.kriging_inputs import read_kriging_inputs
 from fieldscale.io.spatial.lone_boundary import read_lone_boundary
-from fieldscale.maps.grid import Layout, make_grid
-from fieldscale.measures import Measures, rounded
-from fieldscale.notes import assumed, has_code, worry
-from fieldscale.phrases import counted, percent
+from fieldscale.spatial.grid import Layout, make_grid
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import Measures, rounded
+from fieldscale.support.notes import assumed, has_code, worry
+from fieldscale.support.phrases import counted, percent
 from fieldscale.workflow.points.site_plan import SitePlan
 
 MOST_SITES = 1000

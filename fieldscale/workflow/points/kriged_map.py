@@ -10,7 +10,6 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS
 
-from fieldscale.arrays import Cells, Floats
 from fieldscale.geostats import CrossValidation, KrigingModel
 from fieldscale.geostats.kriging import DenseTargets
 from fieldscale.io.formats.file_names import FilePath
@@ -18,11 +17,12 @@ from fieldscale.io.rasters.geotiff import check_raster_name
 from fieldscale.io.results.datasets import as_dataset
 from fieldscale.io.results.map_files import compute_maps, write_maps
 from fieldscale.io.results.output import staged_file
-from fieldscale.maps.grid import Layout
 from fieldscale.maps.legend import Legend
-from fieldscale.measures import METRIC
-from fieldscale.notebook import picture, sentences
 from fieldscale.progress import SILENT, Progress
+from fieldscale.spatial.grid import Layout
+from fieldscale.support.arrays import Cells, Floats
+from fieldscale.support.measures import METRIC
+from fieldscale.support.notebook import picture, sentences
 from fieldscale.workflow.points.variable import Drifts, validation_sentence
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.diagnostics import validation_notes
@@ -20,11 +19,12 @@ from fieldscale.io.formats.writers import write_csv
 from fieldscale.io.rasters.geotiff import read_preview
 from fieldscale.io.results.output import staged_file
 from fieldscale.io.spatial.points import read_targets
-from fieldscale.measures import rounded
-from fieldscale.notes import FOUND, assumed, has_code, remark
-from fieldscale.options import Computing, Gridding, Kriging, Running, group_of, takes
 from fieldscale.parallel import thread_count
-from fieldscale.phrases import percent
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import rounded
+from fieldscale.support.notes import FOUND, assumed, has_code, remark
+from fieldscale.support.options import Computing, Gridding, Kriging, Running, group_of, takes
+from fieldscale.support.phrases import percent
 from fieldscale.workflow.layout import lay_out
 from fieldscale.workflow.points.kriged_map import Bands, KrigedMap
 from fieldscale.workflow.points.variable import (

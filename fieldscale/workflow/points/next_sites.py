@@ -11,9 +11,9 @@ from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.sampling_plan import SamplingPlan, grid_error, grid_spacing, plan_sites
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.routes.property_map import AUTO, SITES
-from fieldscale.measures import Measures
-from fieldscale.notes import assumed, worry
-from fieldscale.phrases import counted
+from fieldscale.support.measures import Measures
+from fieldscale.support.notes import assumed, worry
+from fieldscale.support.phrases import counted
 from fieldscale.workflow.points.site_plan import SitePlan
 
 _LATTICE_POINTS = 1500

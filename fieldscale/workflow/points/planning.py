@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from fieldscale.errors import InputError
-from fieldscale.field import Field
+from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.results.output import staged_file
 from fieldscale.io.spatial.kriging_inputs import several
-from fieldscale.measures import Measures
-from fieldscale.notes import FOUND, assumed, remark
-from fieldscale.options import Running, group_of, takes
+from fieldscale.support.measures import Measures
+from fieldscale.support.notes import FOUND, assumed, remark
+from fieldscale.support.options import Running, group_of, takes
 from fieldscale.workflow.field_fitting import model_of
 from fieldscale.workflow.points.first_sites import first_sites
 from fieldscale.workflow.points.next_sites import next_sites

@@ -9,11 +9,11 @@ import numpy as np
 from geopandas import GeoDataFrame
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.io.formats.gpx import write_gpx
 from fieldscale.io.formats.writers import write_json, write_vector
-from fieldscale.notebook import picture, sentences
-from fieldscale.phrases import counted
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notebook import picture, sentences
+from fieldscale.support.phrases import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,6 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate, CrossValidation, KrigingModel, fit_kriging
 from fieldscale.geostats.diagnostics import kriged_name
@@ -25,9 +24,10 @@ from fieldscale.io.spatial.clean_advice import clean_advice
 from fieldscale.io.spatial.covariates import split_name
 from fieldscale.io.spatial.kriging_inputs import names_raster, read_kriging_inputs, several
 from fieldscale.io.spatial.points import read_points
-from fieldscale.measures import Measures
-from fieldscale.options import Kriging, group_of
 from fieldscale.progress import Progress
+from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import Measures
+from fieldscale.support.options import Kriging, group_of
 from fieldscale.workflow.layout import borrowed_crs_note
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from fieldscale.geostats.fitting.variography import Variography, variography
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv, write_json
 from fieldscale.io.results.output import staged_folder
-from fieldscale.measures import METRIC
-from fieldscale.notebook import picture, sentences
-from fieldscale.notes import FOUND, remark
-from fieldscale.options import Kriging, Running, group_of, takes
+from fieldscale.support.measures import METRIC
+from fieldscale.support.notebook import picture, sentences
+from fieldscale.support.notes import FOUND, remark
+from fieldscale.support.options import Kriging, Running, group_of, takes
 from fieldscale.workflow.points.variable import (
     PointKriging,
     PointReading,

@@ -16,9 +16,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import FieldscaleError
 from fieldscale.geostats.engine.simd.layout import LANES, PIECES, aligned_zeros
+from fieldscale.support.arrays import Floats
 
 OPERATIONS = (
     *("load", "store", "spread", "subtract", "multiply", "divide"),

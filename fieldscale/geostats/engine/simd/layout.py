@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 LANES = 8
 PIECES = 16  # of `piecewise`, in each octave

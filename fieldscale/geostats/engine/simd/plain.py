@@ -10,8 +10,8 @@ from typing import Any
 from numba import types
 from numba.extending import overload, register_jitable
 
-from fieldscale.arrays import Floats
 from fieldscale.geostats.engine.simd.layout import LANES, PIECES
+from fieldscale.support.arrays import Floats
 
 Lanes = tuple[float, ...]
 _operation = register_jitable(error_model="numpy")

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from fieldscale.phrases import numbered_apart
+from fieldscale.support.phrases import numbered_apart
 
 _WINDOWS_DEVICE = r"(?i)con|prn|aux|nul|(com|lpt)\d"
 _SETTINGS = """\

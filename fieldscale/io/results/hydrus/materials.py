@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.io.results.hydrus.stand_ins import Misfit, lookup_table, nearest_durner
 from fieldscale.soil import Soil
+from fieldscale.support.arrays import Floats
 
 _MOST_MATERIALS = 20
 _VAN_GENUCHTEN, _MODIFIED, _DURNER, _TABLE = 0, 1, 5, 10

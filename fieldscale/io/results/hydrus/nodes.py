@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
 from fieldscale.flow.case import FlowCase
+from fieldscale.support.arrays import Floats
 
 MOST_NODES = 1001
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.flow.atmosphere import Atmosphere, Roots
 from fieldscale.flow.case import FlowCase, FreeDrainage
 from fieldscale.io.results.hydrus.interface import plain_text, write_interface_files
 from fieldscale.io.results.hydrus.materials import Materials, materials_of
 from fieldscale.io.results.hydrus.nodes import node_depths
 from fieldscale.soil import Soil
+from fieldscale.support.arrays import Floats
 
 MOST_PRINT_TIMES = 250
 

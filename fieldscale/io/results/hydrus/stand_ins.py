@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from fieldscale.arrays import Floats
 from fieldscale.soil import Soil
 from fieldscale.soil.durner import Durner
+from fieldscale.support.arrays import Floats
 
 _TABLE_ROWS = 100  # the most that HYDRUS takes
 _LEAST_K = 1e-30  # cm/day; HYDRUS takes its logarithm in single precision

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import pydantic
 
 from fieldscale.errors import InputError
-from fieldscale.notes import Note, Weight, as_note
+from fieldscale.support.notes import Note, Weight, as_note
 
 Schema = TypeVar("Schema", bound=pydantic.BaseModel)
 NoteKinds = list[tuple[str, Weight]]

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fieldscale.scaling.core.survey import Readings, Survey
-from fieldscale.scaling.fits.hydraulic import drop_impossible_theta
+from fieldscale.sites.survey import Readings, Survey, drop_impossible_theta
 from fieldscale.soil.storage import storage_above
 
 PROFILES = ("time", "depth", "theta")

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from fieldscale.arrays import Floats, Integers
 from fieldscale.errors import InputError
-from fieldscale.scaling.site_values import SiteValues
 from fieldscale.soil.coordinates import coordinate_names, coordinates, moved
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats, Integers
 
 Quantity = Callable[[SoilProfile], ArrayLike]
 Mapper = Callable[[Any, Any], Iterable[Any]]

@@ -12,7 +12,6 @@ from affine import Affine
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
-from fieldscale.arrays import Cells
 from fieldscale.errors import InputError
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.geotiff import check_raster_name
@@ -24,6 +23,7 @@ from fieldscale.maps.legend import BANDS
 from fieldscale.maps.routes.property_map import Descaler, Exceedance, PropertyMap, Quantile
 from fieldscale.maps.routes.validation import Validation
 from fieldscale.maps.totals import FieldMean, field_mean
+from fieldscale.support.arrays import Cells
 
 if TYPE_CHECKING:
     import xarray

@@ -15,8 +15,8 @@ from rasterio.features import geometry_mask
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
+from fieldscale.support.arrays import Booleans, Floats, Integers
 
 DEFAULT_CELLS = 250_000
 MAX_CELLS = 4_000_000_000

@@ -7,15 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from fieldscale.arrays import Floats
 from fieldscale.errors import InputError
-from fieldscale.scaling.own.measured_drainage import DrainageRecord, MeasuredDrainage
-from fieldscale.scaling.own.on_demand import Chosen
-from fieldscale.scaling.own.uncertain import Mapper, Quantity, UncertainProfile, site_values
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.sites.measured_drainage import DrainageRecord, MeasuredDrainage
+from fieldscale.sites.on_demand import Chosen
+from fieldscale.sites.uncertain import Mapper, Quantity, UncertainProfile, site_values
 from fieldscale.soil.base import reference_from_parameters
 from fieldscale.soil.coordinates import coordinate_names
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

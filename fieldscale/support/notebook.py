@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
-from fieldscale.notes import Weight, weighing
+from fieldscale.support.notes import Weight, weighing
 
 
 def picture(figure: Any, description: str) -> str:

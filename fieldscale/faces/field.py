@@ -10,6 +10,8 @@ import pandas as pd
 from geopandas import GeoSeries
 
 from fieldscale.errors import InputError
+from fieldscale.faces.season import Season, plan_for, run_season
+from fieldscale.faces.soil_map import SoilMap
 from fieldscale.geostats import KrigingModel
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.tables.table import Source
@@ -18,10 +20,8 @@ from fieldscale.maps.descaling.drainage import Drainage
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.kinds import FACTORS, conductivity, infiltration, seepage, water
 from fieldscale.maps.kinds.kind import Kind
-from fieldscale.options import takes
 from fieldscale.scaling import ScalingResult
-from fieldscale.season_maps import Season, plan_for, run_season
-from fieldscale.soil_map import SoilMap
+from fieldscale.support.options import takes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

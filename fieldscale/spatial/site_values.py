@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fieldscale.arrays import Floats
+from fieldscale.support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame, GeoSeries
 
-from fieldscale import notebook
-from fieldscale.arrays import Cells, Floats
 from fieldscale.errors import InputError
+from fieldscale.faces.soil_map import SoilMap
 from fieldscale.io.results.map_files import compute_maps
 from fieldscale.io.weather.season_inputs import SeasonOptions, read_season
 from fieldscale.maps.factor_field import FactorField
 from fieldscale.maps.field_model import FieldModel, is_by_mass
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.routes.property_map import Descaler, Estimates, Exceedance, PropertyMap
-from fieldscale.notes import as_note, assumed, worry
 from fieldscale.parallel import spread
 from fieldscale.progress import SILENT, Progress
-from fieldscale.scaling.site_profiles import SiteProfiles
 from fieldscale.season.from_limits import has_limits, with_curves
 from fieldscale.season.plan import SeasonPlan
 from fieldscale.season.sites import FLOWS, MEAN_YEAR, WHOLE, SiteSeasons, run_sites, totals
+from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.soil.base import Ability
-from fieldscale.soil_map import SoilMap
+from fieldscale.support import notebook
+from fieldscale.support.arrays import Cells, Floats
+from fieldscale.support.notes import as_note, assumed, worry
 
 _LEGENDS = {
     "drainage": Legend(title="Drainage", unit="mm", ramp="Blues"),

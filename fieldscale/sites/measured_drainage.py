@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Floats, Integers
-from fieldscale.scaling.core.survey import Survey
-from fieldscale.scaling.fits.storage import PROFILES, drained_water
-from fieldscale.scaling.site_values import SiteValues
+from fieldscale.sites.storage import PROFILES, drained_water
+from fieldscale.sites.survey import Survey
+from fieldscale.spatial.site_values import SiteValues
+from fieldscale.support.arrays import Floats, Integers
 
 _NEAR = 0.05  # the share by which a depth or a time may lie beyond the readings
 _BANDWIDTH = 0.8  # in ln time, of the readings that give a flux

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from fieldscale.scaling.own.uncertain import UncertainProfile
+from fieldscale.sites.uncertain import UncertainProfile
 
 
 class OnDemand(Sequence[UncertainProfile]):

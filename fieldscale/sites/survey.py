@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from fieldscale.arrays import Booleans, Floats, Integers
 from fieldscale.errors import InputError
-from fieldscale.notes import assumed
-from fieldscale.phrases import counted, listed
+from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted, listed
 
 _TEXT_ROLES = ("site", "group", "geometry")
 
@@ -220,3 +220,10 @@ class Survey:
             raise InputError(" ".join(["No usable curve is left to scale.", *self.notes]))
         place = np.cumsum(used) - 1
         return np.flatnonzero(used), [replace(r, layer=place[r.layer]) for r in readings]
+
+
+def drop_impossible_theta(survey: Survey, readings: Readings, theta: Floats) -> Readings:
+    """`readings` without those whose water content `theta` no soil can have."""
+    if survey.by_mass:
+        return survey.drop_readings(readings, theta < 0, "of a water content below 0")
+    return survey.drop_readings(readings, (theta < 0) | (theta > 1), "of θ outside 0 to 1")

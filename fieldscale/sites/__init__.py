@@ -1,0 +1,1 @@
+"""Each site's own profile from any kind of survey, and the quantities that a profile gives."""
