@@ -66,14 +66,14 @@ def one_field(scenario, seed):
         scaling = fs.scale(fs.read_samples(survey.samples, crs="local"), diagnostics=False, **told)
         area = shapely.box(0, 0, fields.WIDTH, fields.HEIGHT)
         model = fs.krige_factors(scaling, boundary=area, cell=fields.CELL)._model
-        xy = survey.truth[["x", "y"]].to_numpy()
+        probes = model.ground.at(survey.truth[["x", "y"]].to_numpy())
         for name in names:
             column = {"conductivity": "ks"}.get(name, name)
             truth = (
                 survey.truth[column].to_numpy() if column in survey.truth else true_seepage(survey)
             )
             maps = [model.map_of(name, route=route) for route in ROUTES]
-            bands = [each.distribution_at(xy) for each in maps]
+            bands = [each.model.predict(probes) for each in maps]
             mean, _, low, _, high = bands[0]
             guesses = [*(each[0] for each in bands), np.nanmean(maps[0].site_values.value)]
             found.append(

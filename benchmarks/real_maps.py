@@ -54,10 +54,10 @@ def one_fold(samples, sites, tested):
         model = fs.krige_factors(scaling)._model
         for name in MAPS:
             mapped, truth = model.map_of(name), sites[tested][name].to_numpy()
-            mean, _, low, middle, high = mapped.distribution_at(new)
+            mean, _, low, middle, high = mapped.model.predict(model.ground.at(new))
             # A new measurement also has the noise of its own one or two readings.
             own = pd.Series(mapped.site_values.value, scaling.sites.site)
-            error = mapped.site_values.value * mapped.site_values.noise
+            error = mapped.site_values.in_unit().noise
             noise = np.sqrt(np.nanmean((kept[name] - own) ** 2) + np.nanmean(error**2))
             reach = np.hypot(np.where(truth < middle, middle - low, high - middle), 1.645 * noise)
             plain = fit_kriging(xy, kept[name].to_numpy()).predict(new).mean

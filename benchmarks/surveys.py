@@ -14,10 +14,6 @@ from measure import print_table, quick
 from threadpoolctl import threadpool_limits
 
 import fieldscale as fs
-from fieldscale.maps.factor_field import fit_factor_field
-from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.soil_groups import soil_groups
-from fieldscale.spatial.grid import Layout, make_grid
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))
@@ -46,15 +42,12 @@ def one_field(make, seed):
     survey, area = make(seed), shapely.box(0, 0, made.WIDTH, made.HEIGHT)
     samples = fs.read_samples(survey.samples, crs="local")
     scaling = fs.scale(samples, diagnostics=False, **survey.options)
-    layout = Layout(grid=make_grid(area, crs=None), area=area, crs=None)
-    factors = fit_factor_field(soil_groups(scaling))
-    model = FieldModel(scaling=scaling, factors=factors, layout=layout)
+    model = fs.krige_factors(scaling, boundary=area, cell=50)._model
     probes = survey.truth[-made.PROBES :]
+    places = model.ground.at(probes[["x", "y"]].to_numpy())
     for name in probes.columns[3:]:
         truth = probes[name].to_numpy()
-        mean, _, low, middle, high = model.map_of(name).distribution_at(
-            probes[["x", "y"]].to_numpy()
-        )
+        mean, _, low, middle, high = model.map_of(name).model.predict(places)
         inside = np.mean((low <= truth) & (truth <= high))
         yield name, inside, np.mean(np.log(middle / truth) ** 2), mean.mean() / truth.mean()
 

@@ -17,6 +17,7 @@ from fieldscale.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fieldscale.faces.field import Field
+    from fieldscale.faces.kriged_map import KrigedMap
     from fieldscale.faces.season import Season
     from fieldscale.faces.soil_map import SoilMap
     from fieldscale.io.formats.flow_case import read_flow_case
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from fieldscale.workflow.hydrus import export_hydrus
     from fieldscale.workflow.mapping import map_field
     from fieldscale.workflow.points.cleaning import CleanedSurvey, clean_survey
-    from fieldscale.workflow.points.kriged_map import KrigedMap
     from fieldscale.workflow.points.kriging import krige
     from fieldscale.workflow.points.planning import plan
     from fieldscale.workflow.points.site_plan import SitePlan
@@ -82,7 +82,7 @@ _HOMES = {
     "workflow.field_fitting": ("krige_factors", "read_field"),
     "workflow.hydrus": ("export_hydrus",),
     "workflow.mapping": ("map_field",),
-    "workflow.points.kriged_map": ("KrigedMap",),
+    "faces.kriged_map": ("KrigedMap",),
     "workflow.points.kriging": ("krige",),
     "workflow.points.planning": ("plan",),
     "workflow.points.site_plan": ("SitePlan",),

@@ -134,6 +134,18 @@ descaling = options.together(
         help="Sum root-zone water down to here. Default: that of --depth.",
     ),
     click.option(
+        "--by-layer",
+        callback=options.numbers,
+        metavar="LIST",
+        help="Also map water and conductivity in each layer between these cm, such as 0,30,60.",
+    ),
+    click.option(
+        "--field-capacity",
+        type=options.POSITIVE,
+        metavar="CM",
+        help="Its suction. Default: 330. 100 suits a sand.",
+    ),
+    click.option(
         "--days",
         callback=options.numbers,
         metavar="LIST",
@@ -149,7 +161,7 @@ descaling = options.together(
         "--maps",
         callback=options.names,
         metavar="LIST",
-        help="Further maps by name, even far beyond the readings, such as wilting_point.",
+        help="Further maps by name, even far beyond the readings, such as water_content_100cm.",
     ),
     click.option(
         "--exceed",

@@ -10,18 +10,21 @@ import pandas as pd
 from geopandas import GeoSeries
 
 from fieldscale.errors import InputError
-from fieldscale.faces.season import Season, plan_for, run_season
+from fieldscale.faces.season import Season
+from fieldscale.faces.season_runs import plan_for, run_season
 from fieldscale.faces.soil_map import SoilMap
 from fieldscale.geostats import KrigingModel
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
-from fieldscale.maps.descaling.drainage import Drainage
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.kinds import FACTORS, conductivity, infiltration, seepage, water
-from fieldscale.maps.kinds.kind import Kind
 from fieldscale.scaling import ScalingResult
+from fieldscale.sites.drainage import Drainage
+from fieldscale.sites.quantities.quantity import SUCTION, Topic
+from fieldscale.sites.quantities.table import FACTORS, in_layer, quantity_of
 from fieldscale.support.options import takes
+
+LayerDepths = tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +57,10 @@ class Field:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, dropped or doubtful."""
-        return (*self.scaling.notes, *self._model.factors.notes)
+        return (*self.scaling.notes, *self._model.notes)
 
     def factor(self, name: str) -> SoilMap:
-        """One of the factors itself.
+        """Map one of the factors itself.
 
         Args:
             name: head_factor, conductivity_factor, water_factor, or any factor in `kriging`.
@@ -65,23 +68,24 @@ class Field:
         if name not in FACTORS:
             known = dict.fromkeys([*self.kriging, *list(FACTORS)[1:4]])
             raise InputError(f"There is no factor {name!r}. Use one of {', '.join(known)}.")
-        return self._map(FACTORS[name])
+        return self._map(name)
 
-    def conductivity(self, *, suction: float | None = None, head: float | None = None) -> SoilMap:
-        """Hydraulic conductivity in cm/day: at saturation or the start of drainage, by default.
+    def conductivity(
+        self, *, suction: float | None = None, head: float | None = None, layer: LayerDepths = None
+    ) -> SoilMap:
+        """Map conductivity in cm/day, by default at saturation or at the start of drainage.
 
         Args:
             suction: In cm, at which to give it instead.
             head: Another name for `suction`, which may have either sign.
+            layer: The top and the bottom in cm of one layer, in place of the whole profile.
         """
         if suction is not None and head is not None:
             raise InputError("`suction` and `head` say the same thing. Give only `suction`.")
         if suction is not None and suction < 0:
             raise InputError(f"`suction` is positive in unsaturated soil, not {suction:g}.")
         amount = suction if head is None else abs(head)
-        return self._map(
-            conductivity.SATURATED if amount is None else conductivity.UNSATURATED, amount
-        )
+        return self._map("conductivity", amount, layer=layer)
 
     def seepage(
         self,
@@ -91,7 +95,7 @@ class Field:
         flow: str | None = None,
         water_table: float | None = None,
     ) -> SoilMap:
-        """Water in cm that has drained from a wetted profile under a cover.
+        """Map the water in cm that has drained from a wetted profile under a cover.
 
         Args:
             days: The time since the profile was wetted.
@@ -99,7 +103,7 @@ class Field:
             flow: "richards" or "unit-gradient".
             water_table: Its depth in cm.
         """
-        return self._map(seepage.SEEPAGE, days, drainage=self._drainage(depth, flow, water_table))
+        return self._map("seepage", days, drainage=self._drainage(depth, flow, water_table))
 
     def flux(
         self,
@@ -109,7 +113,7 @@ class Field:
         flow: str | None = None,
         water_table: float | None = None,
     ) -> SoilMap:
-        """The rate of `seepage`, in cm/day.
+        """Map the rate of `seepage`, in cm/day.
 
         Args:
             days: The time since the profile was wetted.
@@ -117,44 +121,74 @@ class Field:
             flow: "richards" or "unit-gradient".
             water_table: Its depth in cm.
         """
-        return self._map(seepage.FLUX, days, drainage=self._drainage(depth, flow, water_table))
+        return self._map("flux", days, drainage=self._drainage(depth, flow, water_table))
 
-    def field_capacity(self) -> SoilMap:
-        """Water content at 330 cm suction, in cm³/cm³."""
-        return self._map(water.FIELD_CAPACITY)
+    def field_capacity(
+        self, *, field_capacity: float | None = None, layer: LayerDepths = None
+    ) -> SoilMap:
+        """Map the water content at field capacity, in cm³/cm³.
 
-    def wilting_point(self) -> SoilMap:
-        """Water content at 15,000 cm suction, in cm³/cm³."""
-        return self._map(water.WILTING_POINT)
+        Args:
+            field_capacity: Its suction in cm. The default is the run's, else 330.
+            layer: The top and the bottom in cm of one layer, in place of the whole profile.
+        """
+        return self._map("field_capacity", layer=layer, field_capacity=field_capacity)
 
-    def available_water(self) -> SoilMap:
-        """Water held between 330 and 15,000 cm suction, in cm³/cm³."""
-        return self._map(water.AVAILABLE_WATER)
+    def wilting_point(self, *, layer: LayerDepths = None) -> SoilMap:
+        """Map the water content at 15,000 cm suction, in cm³/cm³.
 
-    def root_zone_water(self, *, root_depth: float | None = None) -> SoilMap:
-        """Available water summed over the root zone, in mm.
+        Args:
+            layer: The top and the bottom in cm of one layer, in place of the whole profile.
+        """
+        return self._map("wilting_point", layer=layer)
+
+    def available_water(
+        self, *, field_capacity: float | None = None, layer: LayerDepths = None
+    ) -> SoilMap:
+        """Map the water held between field capacity and the wilting point, in cm³/cm³.
+
+        Args:
+            field_capacity: Its suction in cm. The default is the run's, else 330.
+            layer: The top and the bottom in cm of one layer, in place of the whole profile.
+        """
+        return self._map("available_water", layer=layer, field_capacity=field_capacity)
+
+    def water_content(self, *, suction: float, layer: LayerDepths = None) -> SoilMap:
+        """Map the water content at any suction, in cm³/cm³.
+
+        Args:
+            suction: In cm, positive in unsaturated soil.
+            layer: The top and the bottom in cm of one layer, in place of the whole profile.
+        """
+        amount = replace(SUCTION, option="suction").checked(suction)
+        return self._map("water_content", amount, layer=layer)
+
+    def root_zone_water(
+        self, *, root_depth: float | None = None, field_capacity: float | None = None
+    ) -> SoilMap:
+        """Map the available water summed over the root zone, in mm.
 
         Args:
             root_depth: In cm. The default is the run's `root_depth`, else its `depth`, else 100.
+            field_capacity: Its suction in cm. The default is the run's, else 330.
         """
-        changes = {} if root_depth is None else {"root_depth": root_depth}
-        return self._map(water.ROOT_ZONE_WATER, **changes)
+        return self._map("root_zone_water", root_depth=root_depth, field_capacity=field_capacity)
 
     def sorptivity(self) -> SoilMap:
-        """Philip's S, in cm/√day."""
-        return self._map(infiltration.SORPTIVITY)
+        """Map Philip's sorptivity S, in cm/√day."""
+        return self._map("sorptivity")
 
     def steady_rate(self) -> SoilMap:
-        """Philip's A, in cm/day."""
-        return self._map(infiltration.STEADY_RATE)
+        """Map Philip's steady rate A, in cm/day."""
+        return self._map("steady_rate")
 
     def infiltration(self, *, days: float) -> SoilMap:
-        """Water in cm that infiltrates under ponding: S·√t + A·t (Philip 1957).
+        """Map the water in cm that infiltrates under ponding: S·√t + A·t (Philip 1957).
 
         Args:
             days: The time t since ponding began.
         """
-        return self._map(infiltration.INFILTRATION, days)
+        return self._map("infiltration", days)
 
     @takes(SeasonOptions)
     def season(
@@ -166,7 +200,7 @@ class Field:
         end: str | datetime.date,
         **options: Any,
     ) -> Season:
-        """Drainage, runoff, evapotranspiration and stress under real weather.
+        """Run real weather, for maps of drainage, runoff, evapotranspiration and stress.
 
         Args:
             weather: A file or frame with each day's rain, and its reference evapotranspiration or
@@ -177,17 +211,23 @@ class Field:
             end: The last day.
         """
         plan = plan_for(self._model, weather, crop, start, end, SeasonOptions(**options))
-        return run_season(self._model, plan, self._computing)
+        return Season(run_season(self._model, plan, self._computing), self._computing)
 
     def _drainage(self, depth: float | None, flow: str | None, table: float | None) -> Drainage:
         asked = Drainage(depth=depth, flow=flow, water_table=table)
         return asked.over(self._model.request.drainage)
 
-    def _map(self, kind: Kind, amount: float | None = None, **changes: Any) -> SoilMap:
-        model = self._model
-        amount = kind.argument.checked(amount) if kind.argument and amount is not None else 0.0
-        topic = model.topic(kind, amount, replace(model.request, **changes))
-        return SoilMap(model, model.map_of(topic), self._computing)
+    def _map(
+        self, stem: str, amount: float | None = None, layer: LayerDepths = None, **given: Any
+    ) -> SoilMap:
+        """Return the map of a quantity, under those of the `given` options that are not None."""
+        model, topic = self._model, Topic(quantity_of(stem, with_argument=amount is not None))
+        if amount is not None and topic.quantity.argument:
+            topic = replace(topic, amount=topic.quantity.argument.checked(amount))
+        if layer is not None:
+            topic = in_layer(topic, layer)
+        request = replace(model.request, **{k: v for k, v in given.items() if v is not None})
+        return SoilMap(model.map_of(model.settled(topic, request)), self._computing)
 
     def _facts(self) -> dict[str, str]:
         layout = self._model.layout

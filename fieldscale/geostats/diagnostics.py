@@ -7,6 +7,7 @@ from fieldscale.geostats.fitting.likelihood import without_trend
 from fieldscale.geostats.model import KrigingModel, is_dense
 from fieldscale.geostats.validation import CrossValidation
 from fieldscale.support.arrays import Floats
+from fieldscale.support.measures import Measures
 from fieldscale.support.notes import assumed, remark, worry
 from fieldscale.support.phrases import compass
 
@@ -101,6 +102,21 @@ def trend_notes(name: str, xy: Floats, values: Floats) -> list[str]:
             "`trend='linear'` may map it better.",
         )
     ]
+
+
+def validation_sentence(model: KrigingModel, found: CrossValidation, measures: Measures) -> str:
+    """Return in a sentence how well the model predicts sites that are left out."""
+    scale = f" in {kriged_name(model)}" if model.log else ""
+    text = (
+        f"Cross-validation: RMSE {found.rmse:.3g}{scale}; the 90 % intervals hold "
+        f"{100 * found.coverage:.0f} % of the sites."
+    )
+    if found.gap:
+        text += (
+            f" Close neighbours were left out with each site, leaving a gap of about "
+            f"{measures.show(found.gap, 'm', 2)}, like those that the map bridges."
+        )
+    return text
 
 
 def validation_notes(name: str, validation: CrossValidation) -> list[str]:

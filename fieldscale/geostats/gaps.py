@@ -22,7 +22,7 @@ _SHARE_AT_ONCE = 0.1  # of the places, which gaps that lie apart may take out to
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """Rows to predict, and the rows to predict them from."""
+    """The gaps whose centres are `tested` together, and the rows of data that are `kept`."""
 
     tested: Integers
     kept: Integers
@@ -32,7 +32,6 @@ class Fold:
 class Gaps:
     """Some sites' places, and the radius around each within which data are left out, in metres."""
 
-    xy: Floats
     centres: Floats
     radii: Floats
 
@@ -54,11 +53,16 @@ class Gaps:
         reaches = np.quantile(wanted, (np.arange(len(centres)) + 0.5) / len(centres))
         inside = tree.query_ball_point(centres, reaches, return_length=True)
         radii = [_radius(tree, *each) for each in zip(centres, reaches, inside, strict=True)]
-        return cls(xy, centres, np.array(radii))
+        return cls(centres, np.array(radii))
 
-    def folds(self) -> Iterator[Fold]:
-        """Each gap once. Gaps that lie well apart share a fold, so that few systems are solved."""
-        tree = KDTree(self.xy, balanced_tree=False)
+    def holding(self, xy: Floats) -> Integers:
+        """Return the gap at whose centre each of the places `xy` lies, or −1 for none."""
+        distance, nearest = KDTree(self.centres).query(xy)
+        return np.where(distance == 0, nearest, -1)
+
+    def folds(self, xy: Floats) -> Iterator[Fold]:
+        """Yield each gap once, for data at `xy`. Gaps that lie well apart share one fold."""
+        tree = KDTree(xy, balanced_tree=False)
         holes = tree.query_ball_point(self.centres, self.radii * (1 - 1e-9))
         alike: dict[tuple[int, ...], list[int]] = {}  # the sites of a cluster often share one gap
         for index in np.argsort(-self.radii, kind="stable"):
@@ -67,7 +71,7 @@ class Gaps:
         while waiting:
             taken: list[int] = []
             later, size = [], 0
-            free, kept = np.ones(len(self.radii), dtype=bool), np.ones(len(self.xy), dtype=bool)
+            free, kept = np.ones(len(self.radii), dtype=bool), np.ones(len(xy), dtype=bool)
             for hole, members in waiting:
                 first = members[0]
                 if taken and (size + len(hole) > _SHARE_AT_ONCE * len(kept) or not free[first]):
@@ -78,8 +82,7 @@ class Gaps:
                 kept[list(hole)] = False
                 apart = np.hypot(*(self.centres - self.centres[first]).T)
                 free &= apart > 2 * (self.radii + self.radii[first])
-            tested = np.concatenate(tree.query_ball_point(self.centres[taken], 0.0))
-            yield Fold(tested, np.flatnonzero(kept))
+            yield Fold(np.array(taken), np.flatnonzero(kept))
             waiting = later
 
 

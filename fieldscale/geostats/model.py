@@ -11,23 +11,24 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from fieldscale.errors import InputError
-from fieldscale.geostats.engine.covariance import Support
-from fieldscale.geostats.engine.observations import Trend, checked_drift, checked_places
+from fieldscale.geostats.engine.observations import Trend, checked_drift
 from fieldscale.geostats.fitting.experimental import ExperimentalVariogram, experimental_variogram
 from fieldscale.geostats.fitting.likelihood import without_trend
 from fieldscale.geostats.gaps import Gaps
-from fieldscale.geostats.kriging import Covariate, DenseTargets, Kriging, Prediction
-from fieldscale.geostats.places import coordinates
-from fieldscale.geostats.simulation import random_fields
+from fieldscale.geostats.kriging import Covariate, Kriging, Prediction
+from fieldscale.geostats.prediction import (
+    as_targets,
+    predict_across,
+    predict_values,
+    scale_of,
+    select_sites,
+    simulated_errors,
+)
 from fieldscale.geostats.spacing import ground_between
 from fieldscale.geostats.validation import CovariateGain, CrossValidation
 from fieldscale.geostats.variogram import Variogram
-from fieldscale.parallel.blas import serial_blas
 from fieldscale.support.arrays import Floats, Integers
 from fieldscale.support.notebook import sentences, table
-
-_SIMULATED_NEIGHBOURS = 6  # points of each covariate, for each site and target
-_FEW_COVARIATE_POINTS = 1000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,9 +111,10 @@ class KrigingModel:
             drift: (m,) or (m, drifts): the drifts at the targets, if the sites have any.
             threads: How many threads to use.
         """
-        targets, drift = as_targets(self, xy, drift)
-        places = xy if isinstance(xy, DenseTargets) else targets
-        return in_data_units(self, self.kriging.predict(places, drift=drift, threads=threads))
+        found = predict_values(self, xy, drift, threads)
+        if not self.log:
+            return replace(found, mean=scale_of(self).back(found.mean))
+        return Prediction(*scale_of(self).moments(found.mean, found.sd))
 
     def simulate(
         self, xy: ArrayLike, *, count: int = 100, seed: int = 0, drift: ArrayLike | None = None
@@ -134,22 +136,8 @@ class KrigingModel:
                 f"Cannot simulate {count} fields with the seed {seed}. Give a count of 1 or more "
                 "and a seed of 0 or more."
             )
-        targets, drift = as_targets(self, xy, drift)
-        found = self.kriging.predict(targets, drift=drift)
-        fields = self._centre(found) + found.sd * error_scores(self, targets, drift, count, seed)
-        return self._floored(np.exp(fields) - self.shift if self.log else fields)
-
-    def _floored(self, values: Floats) -> Floats:
-        return values if self.floor is None else np.maximum(values, self.floor)
-
-    def _centre(self, found: Prediction) -> Floats:
-        """The centre of the kriging distribution, on the scale of `values`."""
-        if not self.log or found.lagrange is None:
-            return found.mean
-        # A block's mean exceeds its geometric mean by the variance within it.
-        variogram = self.kriging.variogram
-        within = variogram.sill - Support.block(self.block or 0.0, variogram).variance(variogram)
-        return found.mean + found.lagrange + within / 2
+        errors = simulated_errors(self, xy, drift, count, seed)
+        return scale_of(self).back(predict_values(self, as_targets(self, xy), drift).mean + errors)
 
     @cached_property
     def cross_validation(self) -> CrossValidation:
@@ -180,27 +168,17 @@ class KrigingModel:
             tame = np.setdiff1d(np.arange(len(self.xy)), self.wild)
             result = select_sites(self, tame).cross_validate(at=at)
             return replace(result, rows=tame if result.rows is None else tame[result.rows])
-        if (gaps := Gaps.like_the_map(self.xy, as_targets(self, at, None)[0])) is None:
+        if (gaps := Gaps.like_the_map(self.xy, as_targets(self, at))) is None:
             return self.cross_validation
-        near = replace(self, block=None, engine="fieldscale")
-        if sum(len(each.xy) for each in self.covariates) > _FEW_COVARIATE_POINTS:
-            sites = self.xy[:: 1 + len(self.xy) // _FEW_COVARIATE_POINTS]
-            places = np.vstack([sites, gaps.centres])
-            nearest = (nearest_points(c, places, _SIMULATED_NEIGHBOURS) for c in self.covariates)
-            near = replace(near, covariates=tuple(nearest))
-        mean, variance = np.full((2, len(self.xy)), np.nan)
-        for fold in gaps.folds():
-            drift = None if self.drift is None else self.drift[fold.tested]
-            found = select_sites(near, fold.kept).kriging.predict(self.xy[fold.tested], drift=drift)
-            mean[fold.tested], variance[fold.tested] = found.mean, found.variance
-        rows = np.flatnonzero(~np.isnan(mean))
+        found = predict_across(self, gaps, self.xy, self.drift)
+        rows = np.flatnonzero(~np.isnan(found.mean))
         gap = float(np.median(gaps.radii))
-        tested = rows if len(rows) < len(mean) else None
-        return replace(self._validation(Prediction(mean, variance), rows), rows=tested, gap=gap)
+        tested = rows if len(rows) < len(self.xy) else None
+        return replace(self._validation(found, rows), rows=tested, gap=gap)
 
     def _validation(self, found: Prediction, rows: Integers | slice) -> CrossValidation:
         errors = 0.0 if self.error_variance is None else self.error_variance
-        mean = found.mean if self.log else self._floored(found.mean)
+        mean = found.mean if self.log else scale_of(self).back(found.mean)
         return CrossValidation(
             self.values[rows], mean[rows], np.sqrt(found.variance + errors)[rows]
         )
@@ -285,50 +263,6 @@ class KrigingModel:
         return f"KrigingModel({self.name!r}, {len(self.xy)} sites, {self.variogram})"
 
 
-def as_targets(
-    model: KrigingModel, xy: Any, drift: ArrayLike | None
-) -> tuple[Floats, Floats | None]:
-    """The places and the drifts as the model's `kriging` takes them."""
-    targets = checked_places(coordinates(xy, model.crs, "targets"), "targets")
-    if drift is None:
-        return targets, None
-    drifts, limits = checked_drift(drift, len(targets)), model.drift_limits
-    fits = limits is not None and limits.shape[1] == drifts.shape[1]
-    return targets, drifts.clip(*limits) if fits and limits is not None else drifts
-
-
-def error_scores(
-    model: KrigingModel, targets: Floats, drift: Floats | None, count: int, seed: int
-) -> Floats:
-    """What kriging misses of each of `count` random fields, in its own SDs, (count, targets)."""
-    rng = np.random.default_rng(seed)
-    with serial_blas():
-        near = thinned(model, targets, points=_SIMULATED_NEIGHBOURS)
-        places = [near.xy, *(each.xy for each in near.covariates)]
-        batches = random_fields(
-            near.kriging.variogram, places, targets, count=count, rng=rng, block=near.block
-        )
-        sampled, truths = zip(*batches, strict=True)
-        # A last field of zeros shows what a known mean adds to every prediction.
-        values = [
-            np.vstack([*parts, np.zeros(parts[0].shape[1])]) for parts in zip(*sampled, strict=True)
-        ]
-        if near.error_variance is not None:
-            values[0][:-1] += rng.normal(0, np.sqrt(near.error_variance), (count, len(near.xy)))
-        kriged = near.kriging._interpolated(targets, values, drift)
-    errors = np.vstack(truths) - (kriged.mean[:-1] - kriged.mean[-1])
-    return np.divide(errors, kriged.sd, out=np.zeros_like(errors), where=kriged.sd > 0)
-
-
-def in_data_units(model: KrigingModel, found: Prediction) -> Prediction:
-    """What the model's `kriging` predicts, as `predict` returns it."""
-    if model.log:
-        with np.errstate(over="ignore"):
-            mean = np.exp(model._centre(found) + found.variance / 2)
-            found = Prediction(mean - model.shift, mean**2 * np.expm1(found.variance))
-    return replace(found, mean=model._floored(found.mean))
-
-
 def measured(model: KrigingModel) -> Floats:
     """The sites' values, less the wild ones, in the units of the data."""
     values = model.values if model.wild is None else np.delete(model.values, model.wild)
@@ -354,27 +288,3 @@ def closest_distance(model: KrigingModel) -> float:
 def is_dense(covariate: Covariate, model: KrigingModel) -> bool:
     """Whether the covariate covers the ground between the sites."""
     return len(covariate.xy) >= 3 * len(model.xy)
-
-
-def thinned(model: KrigingModel, targets: Floats, *, points: int) -> KrigingModel:
-    """The model with its rows sorted, and each covariate's `points` nearest to a site or target."""
-    places = np.vstack([model.xy, targets])
-    covariates = tuple(nearest_points(each, places, points) for each in model.covariates)
-    ordered = select_sites(model, np.lexsort((model.values, *model.xy.T)))
-    return replace(ordered, covariates=covariates, engine="fieldscale")
-
-
-def select_sites(model: KrigingModel, rows: Integers) -> KrigingModel:
-    """The same variograms, with these sites only."""
-    arrays = {key: getattr(model, key) for key in ("xy", "values", "error_variance", "drift")}
-    kept: Any = {key: array[rows] for key, array in arrays.items() if array is not None}
-    return replace(model, wild=None, **kept)
-
-
-def nearest_points(covariate: Covariate, places: Floats, count: int) -> Covariate:
-    """The covariate's `count` points nearest to each of `places`, in a fixed order."""
-    rows = np.lexsort((covariate.values, *covariate.xy.T))
-    if count < len(rows):
-        tree = KDTree(covariate.xy[rows], balanced_tree=False)
-        rows = rows[np.unique(tree.query(places, k=count)[1])]
-    return Covariate(covariate.name, covariate.xy[rows], covariate.values[rows])

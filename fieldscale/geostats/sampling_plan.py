@@ -15,7 +15,8 @@ from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
 from fieldscale.geostats.kriging import Covariate, Kriging
-from fieldscale.geostats.model import KrigingModel, is_dense, select_sites, thinned, usual_error
+from fieldscale.geostats.model import KrigingModel, is_dense, usual_error
+from fieldscale.geostats.prediction import select_sites, thinned
 from fieldscale.geostats.variogram import Structure, Variogram
 from fieldscale.parallel.blas import serial_blas
 from fieldscale.support.arrays import Floats

@@ -1,1 +1,1 @@
-"""The kinds of map, the routes to them, and the grids and tiles that they fill."""
+"""The map of a quantity, the two routes to it, and the tiles that it fills."""

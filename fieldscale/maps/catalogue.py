@@ -1,63 +1,101 @@
-"""Which maps a run makes, and what it says of those that it cannot."""
+"""Which maps a run makes, and what it says of them and of those that it cannot make."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
+from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.guards.map_check import check_map
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.kinds import FACTORS, PROPERTIES, kind_named
-from fieldscale.maps.kinds.kind import DAYS, Kind, Topic, Unavailable
-from fieldscale.maps.request import DEFAULT_HEADS, MapRequest
-from fieldscale.maps.routes.property_map import SITES, Exceedance, PropertyMap
+from fieldscale.maps.map import Exceedance, Map
+from fieldscale.maps.request import DEFAULT_HEADS, SCALED, SITES, MapRequest
+from fieldscale.sites.quantities.quantity import DAYS, Quantity, Topic, Unavailable
+from fieldscale.sites.quantities.table import FACTORS, PROPERTIES, named
 from fieldscale.soil.base import Ability
-from fieldscale.support.notes import Note, assumed
+from fieldscale.support.notes import Note, Weight, as_note, assumed, remark
 
-_WIDE_ERROR = 0.5  # SD of a logarithm
+# These concern where the sites lie, so every variable of a run would repeat them.
+_SAID_ONCE = ("too-few-sites", "few-sites", "sites-on-a-line", "sparse-covariate")
 
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
     """The maps to make, by name, and notes on them and on the others."""
 
-    maps: Mapping[str, PropertyMap | Exceedance]
+    maps: Mapping[str, Map | Exceedance]
     notes: tuple[str, ...]
 
     @property
-    def properties(self) -> dict[str, PropertyMap]:
-        """Without the maps of chances."""
-        return {name: each for name, each in self.maps.items() if isinstance(each, PropertyMap)}
+    def properties(self) -> dict[str, Map]:
+        """The maps of quantities, without those of chances."""
+        return {name: each for name, each in self.maps.items() if isinstance(each, Map)}
+
+    @property
+    def own_variables(self) -> dict[str, KrigingModel]:
+        """What was kriged for the maps that take the sites route, by name."""
+        by_sites = [each for each in self.properties.values() if each.route == SITES]
+        return {fit.name: fit for each in by_sites for fit in each.model.fits}
+
+    def summary(self) -> dict[str, Any]:
+        """Return the test of each map and the variograms behind it, for summary.json."""
+        return {
+            "validation": {
+                name: {"route": each.route, **each.validation.summary()}
+                | {"kriged": [fit.name for fit in each.model.fits]}
+                for name, each in self.properties.items()
+                if each.validation
+            },
+            "map_variograms": {name: fit.summary() for name, fit in self.own_variables.items()},
+        }
 
 
-def all_kinds(model: FieldModel) -> list[Kind]:
-    """The kinds of a whole run's maps, whether or not the samples allow them."""
+def all_quantities(model: FieldModel) -> list[Quantity]:
+    """Return the quantities of a whole run's maps, whether or not the samples allow them."""
     infiltrated = model.scaling.reference.can(Ability.INFILTRATION)
-    kinds = [k for k in PROPERTIES if infiltrated or not _of_infiltration(k)]
+    usual = [each for each in PROPERTIES if not each.by_name_only]
     factors = dict.fromkeys([*model.kriging, *["water_factor"] * infiltrated])
-    return [*kinds, *(FACTORS[name] for name in factors)]
+    return [
+        *(each for each in usual if infiltrated or not _of_infiltration(each)),
+        *(FACTORS[name] for name in factors),
+    ]
 
 
-def list_maps(model: FieldModel, request: MapRequest, kinds: Iterable[Kind]) -> Catalogue:
-    """Those maps of `kinds` that can be made, and each map and chance that `request` names."""
+def list_maps(
+    model: FieldModel,
+    request: MapRequest,
+    quantities: Sequence[Quantity],
+    *,
+    only_by_layer: Sequence[Quantity] = (),
+) -> Catalogue:
+    """Return the maps of `quantities` that can be made, and each that `request` names.
+
+    Those that are `only_by_layer` get the maps of their layers, but none of the whole profile.
+    """
     topics: dict[str, Topic] = {}
-    maps: dict[str, PropertyMap | Exceedance] = {}
+    maps: dict[str, Map | Exceedance] = {}
     lacking: dict[str, list[str]] = {}
 
-    def made(kind: Kind, amount: float) -> PropertyMap:
-        topic = model.topic(kind, amount, request)
+    def made(topic: Topic) -> Map:
+        topic = model.settled(topic, request)
         found = model.map_of(topic, route=request.route)
         topics[topic.name] = topic
         return found
 
-    for kind in kinds:
-        for amount in _amounts(model, request, kind):
-            name = Topic(kind, amount).name
-            try:
-                asked = name in request.names or (kind.argument and request.heads)
-                if not asked and (far := model.stretch(model.topic(kind, amount, request))):
-                    raise Unavailable(name, _nearer_readings(far.readings))
-                maps[name] = made(kind, amount)
-            except Unavailable as error:
-                lacking.setdefault(error.needs, []).append(name)
+    every = dict.fromkeys([*quantities, *only_by_layer])
+    for usual in (Topic(q, amount) for q in every for amount in _amounts(model, request, q)):
+        whole = usual.quantity in quantities
+        try:
+            asked = usual.name in request.names or (usual.quantity.argument and request.heads)
+            far = usual.quantity.extrapolation(model.settled(usual, request), model.profiles)
+            if far and not asked:
+                raise Unavailable(usual.name, _nearer_readings(far.readings))
+            maps |= {each.name: made(each) for each in _with_layers(usual, request, whole)}
+        except Unavailable as error:
+            lacking.setdefault(error.needs, []).append(error.name)
+    asked_topics = [each for name in request.names for each in _with_layers(named(name), request)]
+    chances = [Exceedance(made(named(name)), value) for name, value in request.exceed]
+    maps |= {each.name: made(each) for each in asked_topics} | {e.name: e for e in chances}
+
     notes: list[str] = [
         assumed(
             "not-mapped",
@@ -65,27 +103,38 @@ def list_maps(model: FieldModel, request: MapRequest, kinds: Iterable[Kind]) -> 
         )
         for needs, names in lacking.items()
     ]
-    named = [made(*kind_named(name)) for name in request.names]
-    chances = [Exceedance(made(*kind_named(name)), value) for name, value in request.exceed]
-    maps |= {each.name: each for each in named} | {each.name: each for each in chances}
-    properties = [each.of if isinstance(each, Exceedance) else each for each in maps.values()]
-    notes += [note for each in properties for note in (*each.notes, *unlike_sites(model, each))]
-    notes += _assumptions(model, request, list(topics.values()), properties)
+    notes += notes_on([each.of if isinstance(each, Exceedance) else each for each in maps.values()])
+    notes += _assumptions(model, request, list(topics.values()))
     return Catalogue(maps, tuple(dict.fromkeys(notes)))
 
 
-def unlike_sites(model: FieldModel, found: PropertyMap) -> list[Note]:
-    """A warning if a map is far outside the range of the sites' own values."""
-    if (values := found.site_values) is None:
-        return []
-    mean, _, _, median, _ = model.over_field(found)
-    # A wide error that no reading shows rightly lifts the mean above every estimate.
-    cells = median if found.response.shared_sd > _WIDE_ERROR else mean
-    return check_map(found.name, cells, values.value, unit=found.legend.unit)
+def notes_on(maps: Sequence[Map]) -> list[str]:
+    """Return what to know of some maps, with nothing said twice.
+
+    What is said of a factor's variogram matters little where no property rests on it.
+    """
+    properties = [each for each in maps if each.quantity.stem not in FACTORS]
+    only_factors = properties and all(each.route != SCALED for each in properties)
+    notes: dict[str, Note] = {}
+    for each in maps:
+        unlike = check_map(each.name, each.shown, each.site_values.value, unit=each.legend.unit)
+        for note in map(as_note, (*each.notes, *unlike)):
+            if only_factors and each not in properties and note.weight > Weight.READ:
+                note = remark(note.code, f"For the maps of the factors only: {note}")
+            notes.setdefault(note.code if note.code in _SAID_ONCE else note, note)
+    return list(notes.values())
 
 
-def _of_infiltration(kind: Kind) -> bool:
-    return any(need.abilities == (Ability.INFILTRATION,) for need in kind.needs)
+def _with_layers(topic: Topic, request: MapRequest, whole: bool = True) -> Iterator[Topic]:
+    by_layer = topic.quantity.depths == "profile" and topic.top is None and request.layers
+    if whole or not by_layer:
+        yield topic
+    if by_layer:
+        yield from (replace(topic, top=top, depth=bottom) for top, bottom in request.layers)
+
+
+def _of_infiltration(quantity: Quantity) -> bool:
+    return any(need.abilities == (Ability.INFILTRATION,) for need in quantity.needs)
 
 
 def _nearer_readings(readings: str) -> str:
@@ -95,43 +144,41 @@ def _nearer_readings(readings: str) -> str:
     )
 
 
-def _amounts(model: FieldModel, request: MapRequest, kind: Kind) -> tuple[float, ...]:
-    if kind.argument is None:
+def _amounts(model: FieldModel, request: MapRequest, quantity: Quantity) -> tuple[float, ...]:
+    if quantity.argument is None:
         return (0.0,)
-    if kind.argument is DAYS:
-        return request.days_of(kind)
+    if quantity.argument is DAYS:
+        return request.days_of(quantity)
     if request.heads:
         return tuple(dict.fromkeys(map(abs, request.heads)))
-    profiles = model.scaling.profiles
-    if profiles and profiles.k_suctions and model.stretch(Topic(kind, DEFAULT_HEADS[0])):
+    profiles = model.profiles
+    if profiles.k_suctions and quantity.extrapolation(Topic(quantity, DEFAULT_HEADS[0]), profiles):
         suctions = model.scaling.fit.details.get("suctions_cm", profiles.k_suctions)
         read = [float(f"{suction:.4g}") for suction in suctions if suction > 0]
         return tuple(dict.fromkeys(read)) or DEFAULT_HEADS
     return DEFAULT_HEADS
 
 
-def _assumptions(
-    model: FieldModel, request: MapRequest, topics: list[Topic], maps: list[PropertyMap]
-) -> list[str]:
+def _assumptions(model: FieldModel, request: MapRequest, topics: list[Topic]) -> list[str]:
     notes: list[str] = []
-    if any(topic.kind.drains for topic in topics):
-        notes += request.drainage.notes_for(model.references.soils[0], layered=model.layered)
-    profiles = model.scaling.profiles
+    layered = model.profiles.layered
+    if any(topic.quantity.drains for topic in topics):
+        notes += request.drainage.notes_for(model.groups.first_reference, layered=layered)
     deepest = max((topic.depth or topic.drainage.depth or 0 for topic in topics), default=0)
-    sampled = [each.sampled_to for each in profiles.best if each.sampled_to] if profiles else []
+    sampled = [each.sampled_to for each in model.profiles.best if each.sampled_to]
     if sampled and max(sampled) < deepest:
         text = (
             f"The samples reach {max(sampled):g} cm. Their deepest layer is taken to go on to "
             f"{deepest:g} cm. Give `depth={max(sampled):g}` to map only what was sampled."
         )
         notes.append(assumed("layer-extended", text))
-    leading = model.factors.leading
-    given = leading.mean is not None or (not leading.probabilities and leading.has_structure)
-    if given and (own := [each.name for each in maps if each.route == SITES]):
-        text = (
-            f"The `variogram` or `mean` that was given is that of {leading.name}. These maps are "
-            f"kriged from the sites' own values, with fits of their own: {', '.join(own)}. "
-            "`route='scaled'` makes every map from the factors."
-        )
+    if request.layers and not any(topic.top is not None for topic in topics):
+        text = "`by_layer` was not used: these maps are not of water held or of conductivity."
         notes.append(assumed("option-unused", text))
+    elif not layered and any(topic.top is not None for topic in topics):
+        text = (
+            "The samples give each site one layer, so the maps of all layers are the same. Add a "
+            "column of depths to tell them apart."
+        )
+        notes.append(assumed("one-layer", text))
     return notes

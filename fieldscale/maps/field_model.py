@@ -1,59 +1,129 @@
-"""All that is known of a field, from which any map follows with no refit."""
+"""All that is known of a field, from which any map follows with no new fit of its soil."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
-
+from fieldscale.errors import InputError
 from fieldscale.geostats import KrigingModel
-from fieldscale.maps.descaling.drainage import DEFAULT_DEPTH, Span
-from fieldscale.maps.descaling.references import References, head_and_speed_powers
-from fieldscale.maps.descaling.response import FactorEstimate
-from fieldscale.maps.factor_field import FactorField, estimate_together
-from fieldscale.maps.kinds import kind_named
-from fieldscale.maps.kinds.kind import Kind, Memo, Stretch, Topic, Unavailable
-from fieldscale.maps.kinds.seepage import SEEPAGE, drain_sites
-from fieldscale.maps.kinds.water import BY_VOLUME
+from fieldscale.maps.factors import KrigedFactors, fit_factors
 from fieldscale.maps.legend import Legend
-from fieldscale.maps.request import MapRequest
-from fieldscale.maps.routes.own_residual import residual_response, with_residual
-from fieldscale.maps.routes.property_map import AUTO, SCALED, SITES, PropertyMap
-from fieldscale.maps.routes.router import Record, Router
-from fieldscale.maps.soil_groups import soil_groups
+from fieldscale.maps.map import Map, band_to_show
+from fieldscale.maps.request import AUTO, SITES, MapRequest
+from fieldscale.maps.routes import Router, on_its_scale
+from fieldscale.maps.soil_groups import SoilGroups, soil_groups, with_profiles
 from fieldscale.scaling import ScalingResult
+from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.quantities.quantity import (
+    FIELD_CAPACITY_SUCTION,
+    Memo,
+    Quantity,
+    Topic,
+    Unavailable,
+)
+from fieldscale.sites.quantities.seepage import drain_sites
+from fieldscale.sites.quantities.table import NEEDS_RETENTION, named, quantity_of
 from fieldscale.sites.uncertain import Mapper
+from fieldscale.soil.base import Ability
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.spatial.grid import Layout
+from fieldscale.spatial.ground import Ground
+from fieldscale.spatial.kriger import Kriger
+from fieldscale.spatial.model import SpatialModel
+from fieldscale.spatial.ordered import Ordered
 from fieldscale.spatial.site_values import SiteValues
 from fieldscale.support.arrays import Floats
-from fieldscale.support.notes import worry
+from fieldscale.support.notes import Note, as_note, assumed, worry
 
-LATTICE_POINTS = 1000
-SIMULATIONS = 256
-_REACH = 4.5  # SDs of a cell's factors that the tables of seepage cover
-_NEEDS_REFIT = (
-    "each site's own profile, which this run does not hold. Refit it: run `fieldscale map` on its "
-    "samples again"
-)
+# A map has a test of its own, and its scale follows from its physics.
+_SAID_BY_THE_MAP = ("intervals-too-narrow", "skewed")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FieldModel:
-    """A scaling, its kriged factors and their grid.
+    """A scaling on its ground.
 
-    `request` holds the maps first asked for, and `records` what was worked out for each map.
+    Attributes:
+        scaling: The reference soil, the factors and each site's own profile.
+        kriger: Kriges any variable of the sites.
+        factors: The kriged factors.
+        request: The maps that were first asked for, whose options later maps take as defaults.
+        values: The sites' own values so far, by the key of their topic.
+        routes: The routes that have been chosen so far, likewise.
+        variables: The fitted variables besides the factors on which maps rest, by name.
     """
 
     scaling: ScalingResult
-    factors: FactorField
-    layout: Layout
+    kriger: Kriger
+    factors: KrigedFactors
     request: MapRequest = field(default_factory=MapRequest)
-    seed: int = 0
-    records: dict[str, Record] = field(default_factory=dict)
+    values: dict[str, SiteValues] = field(default_factory=dict)
+    routes: dict[str, str] = field(default_factory=dict)
+    variables: dict[str, KrigingModel] = field(default_factory=dict)
     _memo: Memo = field(default_factory=dict, init=False)
+
+    @classmethod
+    def fit(
+        cls, scaling: ScalingResult, ground: Ground, request: MapRequest | None = None, **given: Any
+    ) -> Self:
+        """Krige the factors of a scaling. `given` are the options of `fit_factors`."""
+        scaling = with_profiles(scaling)
+        kriger, factors = fit_factors(soil_groups(scaling), ground, **given)
+        return cls(scaling=scaling, kriger=kriger, factors=factors, request=request or MapRequest())
+
+    @property
+    def ground(self) -> Ground:
+        """The field, its grid and its covariates."""
+        return self.kriger.ground
+
+    @property
+    def layout(self) -> Layout:
+        """The field on its grid."""
+        return self.ground.layout
+
+    @property
+    def profiles(self) -> SiteProfiles:
+        """Each site's own profile."""
+        assert self.scaling.profiles is not None
+        return self.scaling.profiles
+
+    @cached_property
+    def groups(self) -> SoilGroups:
+        """The sites with their reference soils."""
+        return soil_groups(self.scaling)
+
+    @property
+    def kriging(self) -> Mapping[str, KrigingModel]:
+        """The model of each free factor's logarithm."""
+        return self.factors.kriging
+
+    @property
+    def site_xy(self) -> Floats:
+        """The sites that have a place, in metres."""
+        return self.kriger.xy[self.kriger.placed]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed in reading the ground and in kriging the factors."""
+        fitted = [note for each in self.factors.joint.variables for note in _notes_of(each)]
+        return tuple(dict.fromkeys([*self.ground.notes, *self.factors.notes, *fitted]))
+
+    @cached_property
+    def router(self) -> Router:
+        """Builds the spatial model of each map of the soil."""
+        return Router(
+            groups=self.groups,
+            profiles=self.profiles,
+            kriger=self.kriger,
+            factors=self.factors,
+            cuts=self.request.cuts,
+            by_mass=is_by_mass(self.scaling),
+            values=self.values,
+            routes=self.routes,
+            flow_runs=self._flow_runs,
+        )
 
     @contextmanager
     def expecting(self, runs: Callable[[], Memo]) -> Iterator[None]:
@@ -64,211 +134,145 @@ class FieldModel:
         finally:
             self._memo.pop("expected", None)
 
-    @property
-    def kriging(self) -> Mapping[str, KrigingModel]:
-        """The model of each free factor's logarithm."""
-        return self.factors.kriging
+    def settled(self, topic: Topic, request: MapRequest | None = None) -> Topic:
+        """Return a topic with the conditions of `request`, or refuse it if the samples lack it."""
+        return settled(topic, request or self.request, self.scaling, self.groups.first_reference)
 
-    @property
-    def site_xy(self) -> Floats:
-        """The sites that were kriged, in metres."""
-        return self.factors.site_xy
-
-    @cached_property
-    def lattice(self) -> Floats:
-        """Evenly spread points that stand for the whole field."""
-        return self.layout.lattice(LATTICE_POINTS)
-
-    def on_lattice(self, *sources: FactorField) -> dict[FactorField, FactorEstimate]:
-        """Kriged variables at those points."""
-        known = self._memo.setdefault("lattice", {})
-        if new := [each for each in sources if each not in known]:
-            known.update(estimate_together(new, self.lattice))
-        return {each: known[each] for each in sources}
-
-    def over_field(self, found: PropertyMap) -> Floats:
-        """A map's five bands at those points."""
-        done = self._memo.setdefault("over field", {})
-        return found.distribution(self.on_lattice(*found.sources), done=done)
-
-    def simulated(self, source: FactorField) -> Floats:
-        """Equally likely values of kriged variables there, (simulations, points, variables)."""
-        known = self._memo.setdefault("simulated", {})
-        if source not in known:
-            estimate = self.on_lattice(source)[source]
-            known[source] = source.simulate(
-                self.lattice, estimate, count=SIMULATIONS, seed=self.seed
-            )
-        return np.asarray(known[source])
-
-    @cached_property
-    def references(self) -> References:
-        """The reference soils, with the range of factors that their tables must cover."""
-        scalings = self._router.groups.scalings.values()
-        found = self.on_lattice(self.factors)[self.factors]
-        return References(
-            soils=tuple(each.reference for each in scalings),
-            draws=tuple(each.reference_draws for each in scalings),
-            shares=found.shares.mean(axis=0),
-            free_factors=tuple(self.kriging),
-            span=self._span(found),
-        )
-
-    @cached_property
-    def layered(self) -> bool:
-        """Whether any site's profile has several layers."""
-        profiles = self.scaling.profiles
-        return profiles is not None and any(len(each.soils) > 1 for each in profiles.best)
-
-    def topic(self, kind: Kind, amount: float = 0.0, request: MapRequest | None = None) -> Topic:
-        """What a map of `kind` is of, under `request`. It is refused if the samples lack it."""
-        request = request or self.request
-        topic = Topic(kind, amount)
-        if lacking := kind.lacking(self._soil):
-            raise Unavailable(topic.name, lacking)
-        if kind.needs_profiles and self.scaling.profiles is None:
-            raise Unavailable(topic.name, _NEEDS_REFIT)
-        if is_by_mass(self.scaling) and (kind.drains or kind.by_depth == "root"):
-            raise Unavailable(topic.name, "water by volume, and so a column of bulk density")
-        if kind.drains:
-            return replace(topic, drainage=request.drainage.settled_for(self._soil))
-        if kind.by_depth == "root":
-            return replace(topic, depth=request.root_depth or self._depth)
-        return replace(topic, depth=self._depth) if kind.by_depth and self.layered else topic
-
-    def stretch(self, topic: Topic) -> Stretch | None:
-        """How far a map lies beyond the suctions that were read, if it lies far."""
-        profiles = self.scaling.profiles
-        return None if profiles is None else topic.kind.stretch(topic, profiles)
-
-    def map_of(self, topic: Topic | str, *, route: str | None = None) -> PropertyMap:
-        """The map of a topic, or of a name such as "seepage_5d" under the first run's options."""
+    def map_of(self, topic: Topic | str, *, route: str | None = None) -> Map:
+        """Return the map of a settled topic, or of a name under the first run's options."""
         if isinstance(topic, str):
-            topic = self.topic(*kind_named(topic))
-        route = route or self.request.route or AUTO
+            topic = self.settled(named(topic))
+        asked = route or self.request.route or AUTO
         known = self._memo.setdefault("maps", {})
-        if (topic, route) not in known:
-            known[topic, route] = self._bounded(self._routed(topic, route), topic, route)
-        found: PropertyMap = known[topic, route]
+        if (topic, asked) not in known:
+            known[topic, asked] = self._soil_map(topic, asked)
+        found: Map = known[topic, asked]
         return found
 
-    def map_of_values(
-        self, name: str, legend: Legend, values: SiteValues, upper: float | None = None
-    ) -> PropertyMap:
-        """The map of any property that each site has a value of, in the order of the sites."""
-        found = self._router.map(name, legend, Record(values=values), None, SITES)
-        return replace(found, kind=name, upper=upper, legend=replace(legend, route=SITES))
+    def map_of_values(self, name: str, quantity: Quantity, legend: Legend, own: SiteValues) -> Map:
+        """Return the map of any quantity of which each site has its `own` value."""
+        if len(self.kriger.rows_of(own)) < self.kriger.fewest:
+            raise Unavailable(name, f"readings at {self.kriger.fewest} sites or more")
+        model = self.kriger.model_of(name, *on_its_scale(quantity, own))
+        return self._map(name, quantity, replace(legend, route=SITES), model, own, [])
 
-    @cached_property
-    def _router(self) -> Router:
-        return Router(
-            factors=self.factors,
-            groups=soil_groups(self.scaling),
-            lattice=self.lattice,
-            records=self.records,
-        )
+    def _soil_map(self, topic: Topic, asked: str) -> Map:
+        quantity, route = self.router.as_measured(topic), self.router.route_of(topic, asked)
+        model, notes = self.router.model(topic, route), self.router.notes(topic, asked, route)
+        factors = self.kriging.values()
+        self.variables.update({each.name: each for each in model.fits if each not in factors})
+        if bound := self._bound(topic, asked):
+            model = Ordered(model, *bound)
+        title = topic.title(self.groups.first_reference)
+        if quantity.own or quantity.at_sites:
+            title += f", {self.profiles.source}" if self.profiles.source else ""
+            notes += self.profiles.notes
+        if far := quantity.extrapolation(topic, self.profiles):
+            text = (
+                f"{far.readings}, so {topic.name} is an extrapolation. Its interval is wider for "
+                "that, and leaving sites out cannot test it."
+            )
+            notes.append(worry("extrapolated", text))
+        conditions = topic.drainage.conditions if quantity.drains else ""
+        legend = Legend.of(quantity, title, conditions=conditions, route=route)
+        return self._map(topic.name, quantity, legend, model, self.router.site_values(topic), notes)
 
-    @cached_property
-    def _router_with_residual(self) -> Router:
-        return with_residual(self._router)
-
-    @cached_property
-    def _soil(self) -> Any:
-        return _first_reference(self.scaling)
-
-    @property
-    def _depth(self) -> float:
-        return self.request.drainage.depth or DEFAULT_DEPTH
-
-    def _routed(self, topic: Topic, route: str) -> PropertyMap:
-        kind, profiles = topic.kind, self.scaling.profiles
-        legend = topic.legend(self._soil)
-        if legend.unit == BY_VOLUME and is_by_mass(self.scaling):
-            legend = replace(legend, unit="g/g")
-        if not (kind.own or kind.at_sites):
-            route = SCALED
-        elif profiles is None and route == SITES:
-            raise Unavailable(topic.name, _NEEDS_REFIT)
-        elif profiles is not None and profiles.source:
-            legend = replace(legend, title=f"{legend.title}, {profiles.source}")
-        record = self.records.get(topic.key)
-        settled = route == SITES or (route == AUTO and record and record.route == SITES)
-        scaled = None if settled or not kind.scales(self._soil) else self.references.response(topic)
-        record = record or self._new_record(topic)
-        router = self._router
-        if scaled and record and kind.holds_residual and "se_theta_r" in router.groups.sites:
-            router, scaled = self._router_with_residual, residual_response(scaled)
-        found = router.map(topic.name, legend, record, scaled, route)
-        found = replace(found, kind=kind.stem, moves_water=kind.moves_water)
-        if profiles is None:
-            return found
-        found = replace(
-            found,
-            legend=replace(legend, route=found.route),
-            upper=None if is_by_mass(self.scaling) else kind.upper,
-        )
-        return _stretched(found, stretch) if (stretch := self.stretch(topic)) else found
-
-    def _new_record(self, topic: Topic) -> Record | None:
-        if (profiles := self.scaling.profiles) is None:
+    def _bound(self, topic: Topic, asked: str) -> tuple[SpatialModel, bool] | None:
+        """Return the model that physics keeps a map on one side of, and whether that is above."""
+        if (found := topic.quantity.bound(topic, self.request.days_of(topic.quantity))) is None:
             return None
-        if topic.kind.drains and (wait_for_runs := self._memo.pop("expected", None)):
-            self._memo.update(wait_for_runs())
-        if values := topic.kind.site_values(topic, profiles, self._memo):
-            self.records[topic.key] = Record(values=values)
-        return self.records.get(topic.key)
-
-    def _bounded(self, found: PropertyMap, topic: Topic, route: str) -> PropertyMap:
-        """Maps with routes and errors of their own are made to agree with each other."""
-        if self.scaling.profiles is None:
-            return found
-        kind, ceiling, floor = topic.kind, None, None
-        earlier = [d for d in self.request.days_of(kind) if d < topic.amount] if kind.grows else []
+        other, above = found
+        if other.quantity.extrapolation(other, self.profiles):
+            return None
         try:
-            if kind.under and not self.stretch(above := self.topic(*kind_named(kind.under))):
-                ceiling = self.map_of(above, route=route)
-            if earlier:
-                floor = self.map_of(replace(topic, amount=max(earlier)), route=route)
+            return self.map_of(other, route=asked).model, above
         except Unavailable:
-            return found
-        return replace(found, ceiling=ceiling, floor=floor)
+            return None
 
-    def _span(self, found: FactorEstimate) -> Span:
-        powers = head_and_speed_powers(tuple(self.kriging))
-        # Cells at the sites reach further than any point of the lattice.
-        means = np.vstack([found.mean, self.factors.estimate(self.site_xy).mean]) @ powers.T
-        centre = (found.mean @ powers.T).mean(axis=0)
-        reach = np.abs(means - centre).max(axis=0) + _REACH * np.abs(powers) @ found.sd.max(axis=0)
-        (head, speed), (head_reach, speed_reach) = centre.tolist(), reach.tolist()
-        return Span(head=head, speed=speed, head_reach=head_reach, speed_reach=speed_reach)
+    def _map(
+        self,
+        name: str,
+        quantity: Quantity,
+        legend: Legend,
+        model: SpatialModel,
+        own: SiteValues,
+        notes: list[Note],
+    ) -> Map:
+        values, scale = on_its_scale(quantity, own)
+        if legend.route == SITES and self.factors.joint.variables[0].kriging.mean is not None:
+            text = (
+                f"The `mean` that was given is that of ln {self.factors.names[0]}. Maps that are "
+                "kriged from the sites' own values find their own. `route='scaled'` makes every "
+                "map from the factors."
+            )
+            notes = [*notes, assumed("option-unused", text)]
+        varies = len(set(values.value[values.known].round(9))) > 1
+        return Map(
+            name=name,
+            quantity=quantity,
+            legend=replace(legend, shown=band_to_show(values)),
+            model=model,
+            ground=self.ground,
+            site_xy=self.kriger.xy,
+            site_values=values,
+            scale=scale,
+            fewest_tested=self.kriger.fewest,
+            notes=(*notes, *(_notes_of(model) if varies else ())),
+        )
+
+    def _flow_runs(self, topic: Topic) -> Memo:
+        if topic.quantity.drains and (wait_for_runs := self._memo.pop("expected", None)):
+            self._memo.update(wait_for_runs())
+        return self._memo
+
+
+def settled(topic: Topic, request: MapRequest, scaling: ScalingResult, reference: Any) -> Topic:
+    """Return a topic with the conditions of `request`, or refuse it if the samples lack it."""
+    quantity, profiles = topic.quantity, scaling.profiles
+    assert profiles is not None
+    if (lacking := quantity.lacking(reference)) and all(map(quantity.lacking, profiles.best)):
+        raise Unavailable(topic.name, lacking)
+    if is_by_mass(scaling) and (quantity.drains or quantity.depths == "root"):
+        raise Unavailable(topic.name, "water by volume, and so a column of bulk density")
+    if quantity.drains:
+        return replace(topic, drainage=request.drainage.settled_for(reference))
+    if quantity.suctions:
+        topic = replace(topic, field_capacity=request.wet_limit)
+        if not any(each.can(Ability.RETENTION) for each in profiles.best):
+            _check_limits(topic)
+    if quantity.depths == "root":
+        return replace(topic, depth=request.root_depth or request.depth)
+    whole_profile = quantity.depths and profiles.layered and topic.top is None
+    return replace(topic, depth=request.depth) if whole_profile else topic
+
+
+def _check_limits(topic: Topic) -> None:
+    """Refuse water at any suction but those of the two limits, which are all that was measured."""
+    if topic.field_capacity != FIELD_CAPACITY_SUCTION:
+        raise InputError(
+            f"`field_capacity={topic.field_capacity:g}` needs {NEEDS_RETENTION} or texture. These "
+            "samples give field capacity as it was measured, so leave the option out."
+        )
+    if topic.suctions and topic.suctions[0] not in LIMIT_SUCTIONS:
+        raise Unavailable(topic.name, f"{NEEDS_RETENTION} or texture")
 
 
 def site_runs(scaling: ScalingResult, request: MapRequest, each: Mapper) -> Memo:
-    """The flow runs of the sites' own profiles. They need no kriging, and so can go beside it."""
-    soil, memo = _first_reference(scaling), Memo()
-    if scaling.profiles and not is_by_mass(scaling) and not SEEPAGE.lacking(soil):
-        drain_sites(request.drainage.settled_for(soil), scaling.profiles, memo, each)
+    """Return the flow runs of the sites' profiles. They need no kriging, so can go beside it."""
+    memo, reference = Memo(), soil_groups(scaling).first_reference
+    try:
+        topic = settled(Topic(quantity_of("seepage")), request, scaling, reference)
+    except Unavailable:
+        return memo
+    assert scaling.profiles is not None
+    drain_sites(topic.drainage, scaling.profiles, memo, each)
     return memo
 
 
-def _first_reference(scaling: ScalingResult) -> Any:
-    return next(iter(soil_groups(scaling).scalings.values())).reference
-
-
 def is_by_mass(scaling: ScalingResult) -> bool:
-    """Whether its water is in g/g, as no bulk density was given."""
+    """Tell whether a scaling's water is in g/g, as no bulk density was given."""
     return bool(scaling.fit.details.get("water_unit") == "g/g")
 
 
-def _stretched(found: PropertyMap, stretch: Stretch) -> PropertyMap:
-    """With the error of going far beyond the readings, which the whole field shares."""
-    text = (
-        f"{stretch.readings}, so {found.name} is an extrapolation. Its interval is wider for that, "
-        "and leaving sites out cannot test it."
-    )
-    return replace(
-        found,
-        response=found.response.with_shared_error(stretch.error),
-        mean_ratio=found.mean_ratio * math.exp(-(stretch.error**2) / 2),
-        notes=(*found.notes, worry("extrapolated", text)),
-    )
+def _notes_of(model: SpatialModel) -> list[str]:
+    return [note for note in model.notes if as_note(note).code not in _SAID_BY_THE_MAP]

@@ -27,8 +27,9 @@ _SPREAD = "Its uncertainty (SD)"
 def map_figure(
     bands: NDArray[Any], legend: Legend, layout: Layout, sites: Floats, *, ax: Any = None
 ) -> Figure:
-    """A map's first band beside its SD, or in `ax` alone. `sites` are in the layout's metres."""
-    count = min(2, len(bands))
+    """Draw a map beside its SD, or in `ax` alone. `sites` are in the layout's metres."""
+    bands = bands[[legend.shown_index, 1][: len(bands)]]
+    count, heading = len(bands), legend.title + f" ({legend.statistic})" * bool(legend.statistic)
     figure, panels = (
         (ax.figure, [ax]) if ax else new_figure(count, panel=panel_size(layout.outline))
     )
@@ -36,7 +37,7 @@ def map_figure(
     places = reproject(shapely.MultiPoint(sites), layout.crs, layout.grid.crs)
     metres_per_unit = math.sqrt(layout.area.area / layout.outline.area)
     colours = ColourScale.of(legend, bands[0])
-    for axes, band, title in zip(panels, bands, (legend.title, _SPREAD), strict=False):
+    for axes, band, title in zip(panels, bands, (heading, _SPREAD), strict=False):
         if title is _SPREAD:
             colours = ColourScale.spanning(band, SPREAD_RAMP, logarithmic=colours.logarithmic)
         norm = (LogNorm if colours.logarithmic else Normalize)(colours.low, colours.high)

@@ -8,7 +8,7 @@ from pyproj import CRS
 
 from fieldscale.maps.catalogue import Catalogue
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.routes.property_map import PropertyMap
+from fieldscale.maps.map import Map
 from fieldscale.maps.totals import FieldMean, SeepageCurves, total_summary
 from fieldscale.scaling import ScalingResult
 from fieldscale.support.flags import with_flags
@@ -39,12 +39,12 @@ class Mapped:
     zoning: Zoning | None = None
 
     @property
-    def maps(self) -> dict[str, PropertyMap]:
+    def maps(self) -> dict[str, Map]:
         """The maps of properties and factors, without those of chances."""
         return self.catalogue.properties
 
     def summary(self) -> dict[str, Any]:
-        """Its entries of summary.json."""
+        """Return its entries of summary.json."""
         layout, factors = self.model.layout, self.model.factors
         grid, area = layout.grid, layout.area.area
         variograms = {name: model.summary() for name, model in factors.kriging.items()}
@@ -55,7 +55,7 @@ class Mapped:
             "area_ha": area / 1e4,
             "variograms": variograms,
             "cross_validation": validations,
-            "error_correlation": factors.correlation,
+            "error_correlation": factors.joint.correlation,
             "maps": {
                 name: {
                     "title": each.title,
@@ -65,14 +65,9 @@ class Mapped:
                 for name, each in legends.items()
             },
             "field_totals": {
-                name: total_summary(self.maps[name], mean, area)
-                for name, mean in self.means.items()
+                name: total_summary(self.maps[name], mean) for name, mean in self.means.items()
             },
-            "validation": {
-                name: {"route": each.route, **each.validation.summary()}
-                for name, each in self.maps.items()
-                if each.validation
-            },
+            **self.catalogue.summary(),
             "zones": self.zoning and self.zoning.summary(),
         }
 
@@ -89,7 +84,7 @@ class Run:
     us_units: bool = False
 
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
+        """Return the content of summary.json."""
         return {
             "format_version": FORMAT_VERSION,
             "fieldscale_version": __version__,

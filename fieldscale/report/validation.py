@@ -1,12 +1,14 @@
 """How far a map can be trusted, in a sentence, a chart and a table."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import bdtr, ndtri
+from scipy.special import ndtri
 
+from fieldscale.maps.legend import Legend
 from fieldscale.report.charts.chart import BLUE, GREY, RED, Axis, Band, Chart, Dots, Line
-from fieldscale.report.content import Check, ReportTable
+from fieldscale.report.content import ReportTable
 from fieldscale.report.wording import (
     amount,
     labelled,
@@ -17,46 +19,28 @@ from fieldscale.report.wording import (
     unit_symbol,
 )
 from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.spatial.validation import Validation
+from fieldscale.support.arrays import Booleans, Floats
 from fieldscale.support.notes import NO_BETTER, Note, worry
 from fieldscale.support.phrases import listed
 
-LEAST_GAIN = 0.03  # a smaller saving of error is of no use, and is mostly chance
 ROUTES = {"scaled": "from the kriged scale factors", "sites": "by kriging the sites' own values"}
 _SLIGHT_GAIN = 0.1
-_UNLIKELY = 0.025
 _MOST_DOTS = 600
 
 
-def is_no_better(check: Check) -> bool:
-    """Whether the field mean predicts a site as well as the map does."""
-    return check.gain < LEAST_GAIN
-
-
-def is_too_sure(check: Check) -> bool:
-    """Whether the 90 % intervals hold too few sites, beyond chance and by enough to matter."""
-    count = len(check.observed)
-    chance = float(bdtr(round(check.coverage * count), count, 0.9))
-    return check.coverage < 0.85 and chance < _UNLIKELY
-
-
-def is_biased(check: Check) -> bool:
-    """Whether the mean error is beyond twice its standard error, and a twentieth of the level."""
-    chance = 2 * check.rmse / np.sqrt(len(check.observed))
-    return bool(abs(check.bias) > max(chance, 0.05 * np.abs(check.observed).mean()))
-
-
-def verdict(check: Check, unit: str) -> str:
-    """One plain sentence. A map that does no better than the field mean says so first."""
+def verdict(check: Validation, unit: str) -> str:
+    """Return a map's test in one sentence. One that is no better than the mean says so first."""
     error, plain = quantity(check.rmse, unit, 2), amount(check.rmse_field_mean, 2)
-    holds = f"its 90 % intervals hold {'only ' * is_too_sure(check)}{percent(check.coverage)}"
+    holds = f"its 90 % intervals hold {'only ' * check.too_sure}{percent(check.coverage)}"
     holds += f" of the {len(check.observed):,} sites"
-    if is_biased(check):
+    if check.biased:
         side = "high" if check.bias > 0 else "low"
         holds = f"it runs {number(abs(check.bias), 2)} too {side}, and {holds}"
     else:
         holds = f"and {holds}"
     holds += " (whose own values are estimates)" * check.estimated
-    if is_no_better(check):
+    if check.no_better:
         return (
             f"This map does no better than the field mean: at sites left out it misses by {error}, "
             f"against {plain} for the mean, {holds}."
@@ -68,53 +52,61 @@ def verdict(check: Check, unit: str) -> str:
     )
 
 
-def doubts(checks: Sequence[tuple[str, Check]]) -> list[Note]:
-    """What the checks of maps with these titles give reason to worry about."""
+def doubts(checks: Sequence[tuple[str, Validation]]) -> list[Note]:
+    """Return the worries that the tests of maps with these titles give."""
     faults = (
         (
             NO_BETTER,
-            is_no_better,
+            "no_better",
             "No better than the field mean: {}. At sites left out, the plain average predicts as "
             "well, so use the field mean and its interval, and do not act on the pattern.",
         ),
         (
             "intervals-too-narrow",
-            is_too_sure,
+            "too_sure",
             "Intervals too narrow: {}. They hold clearly fewer than 90 % of the sites left out.",
         ),
-        ("map-biased", is_biased, "Biased: {}. The sites left out are missed mostly on one side."),
+        ("map-biased", "biased", "Biased: {}. The sites left out are missed mostly on one side."),
     )
     notes = []
-    for code, has, text in faults:
-        titles = [short_title(title) for title, check in checks if has(check)]
+    for code, fault, text in faults:
+        titles = [short_title(title) for title, check in checks if getattr(check, fault)]
         if titles:
             every = len(titles) == len(checks) > 1
             notes.append(worry(code, text.format("every map" if every else listed(titles, 4))))
     return notes
 
 
-def check_chart(check: Check, unit: str, *, logarithmic: bool = False) -> Chart:
-    """Each site's prediction against its own value."""
-    rows = evenly_spaced(len(check.observed), _MOST_DOTS)
-    x, y, inside = check.observed[rows], check.predicted[rows], check.inside[rows]
+def check_chart(check: Validation, legend: Legend) -> Chart:
+    """Return a chart of a map's prediction of each site against the site's own value."""
+    chart = prediction_chart(check.observed, check.predicted, check.inside, legend)
+    caption = f"Bias {quantity(check.bias, legend.unit, 2)}."
+    route = f" Mapped {ROUTES[legend.route]}." if legend.route else ""
+    return replace(chart, caption=caption + route)
+
+
+def prediction_chart(
+    observed: Floats, predicted: Floats, inside: Booleans, legend: Legend
+) -> Chart:
+    """Return a chart of predicted against observed, which marks those outside their interval."""
+    rows = evenly_spaced(len(observed), _MOST_DOTS)
+    x, y, inside = observed[rows], predicted[rows], inside[rows]
     ends = [min(x.min(), y.min()), max(x.max(), y.max())]
-    logarithmic = logarithmic and ends[0] > 0
+    logarithmic = legend.logarithmic and ends[0] > 0
     size = float(np.clip(50 / np.sqrt(len(rows)), 3, 7))
-    caption = f"Bias {quantity(check.bias, unit, 2)}."
     return Chart(
         marks=[
             Line(ends, ends, colour=GREY, width=1),
             Dots(x[inside], y[inside], "inside its 90 % interval", BLUE, size),
             Dots(x[~inside], y[~inside], "outside", RED, size, square=True),
         ],
-        x=Axis(labelled("At the site", unit), logarithmic=logarithmic),
+        x=Axis(labelled("At the site", legend.unit), logarithmic=logarithmic),
         y=Axis("Predicted without it", logarithmic=logarithmic),
-        caption=f"{caption} Mapped {ROUTES[check.route]}." if check.route in ROUTES else caption,
     )
 
 
 def coverage_chart(errors: Iterable[float]) -> Chart:
-    """How often the intervals of each probability hold, from the standardised `errors`."""
+    """Return a chart of how often intervals hold, from the standardised `errors`."""
     sizes, levels = np.sort(np.abs(list(errors))), np.linspace(0, 0.99, 100)
     held = np.searchsorted(sizes, ndtri((1 + levels) / 2), side="right") / len(sizes)
     chance = 1.96 * np.sqrt(levels * (1 - levels) / len(sizes))
@@ -130,20 +122,20 @@ def coverage_chart(errors: Iterable[float]) -> Chart:
     )
 
 
-def checks_table(checks: Iterable[tuple[str, str, Check]]) -> ReportTable:
-    """A row for each title, unit and check."""
+def checks_table(checks: Iterable[tuple[Legend, Validation]]) -> ReportTable:
+    """Return a table with a row for each map's legend and test."""
     rows = [
         [
-            title,
-            unit_symbol(unit),
+            legend.title + f" ({legend.statistic})" * bool(legend.statistic),
+            unit_symbol(legend.unit),
             amount(check.rmse),
             amount(check.rmse_field_mean),
-            "none" if is_no_better(check) else percent(check.gain),
+            "none" if check.no_better else percent(check.gain),
             number(check.bias, 2),
             percent(check.coverage),
-            check.route or "–",
+            legend.route or "–",
         ]
-        for title, unit, check in checks
+        for legend, check in checks
     ]
     header = ["map", "unit", "RMSE", "RMSE of the field mean", "gain", "bias", "coverage", "route"]
     return ReportTable(header, rows)

@@ -76,7 +76,7 @@ class ScalingResult:
         fit: Convergence and goodness of fit.
         notes: What was assumed, dropped or doubtful.
         profiles: Each site's own layers and curves with their errors, in the order of `sites`.
-            A run that was stored in format 1 has none.
+            Without them, each site is taken to be the reference under its factors.
     """
 
     method: str

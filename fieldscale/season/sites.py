@@ -1,7 +1,8 @@
 """A season at every site: each one's totals with their errors, and the field's daily balance."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,10 @@ import pandas as pd
 from fieldscale.errors import ConvergenceError, FieldscaleError, InputError
 from fieldscale.season.balance import whole_balance
 from fieldscale.season.plan import SeasonPlan
+from fieldscale.season.quantities import TOTALS
+from fieldscale.sites.perturbed import perturbed_values
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.uncertain import Mapper
 from fieldscale.soil.base import Ability
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.spatial.site_values import SiteValues
@@ -18,21 +22,10 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed, worry
 from fieldscale.support.phrases import counted, listed
 
-Mapper = Callable[[Any, Any], Iterable[Any]]
-
 WHOLE, MEAN_YEAR = "whole", "mean year"
 FLOWS = Ability.RETENTION | Ability.KS | Ability.K_AT_HEAD
-# Errors are carried as those of logarithms, and a total may be nothing. So each is taken with this
-# much added, and a total below a twentieth of it counts as nothing.
-_SMALL = {
-    "drainage": 1.0,
-    "evapotranspiration": 1.0,
-    "runoff": 1.0,
-    "irrigation": 1.0,
-    "capillary_rise": 1.0,
-    "stress": 0.01,
-}
-_NOISE_BESIDE_ZEROS = 0.2
+# A total below these counts as nothing: it is within the solver's own error.
+_NOTHING = {"mm": 0.05, "1": 5e-4}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,8 +56,9 @@ class SiteSeasons:
     source: str
     notes: tuple[str, ...]
 
+    @cached_property
     def balance(self) -> pd.DataFrame:
-        """The mean of the sites' daily balances, and the storage that 90 % of them lie between."""
+        """The mean of the sites' daily balances, and the range of their storage."""
         days = list(self.balances.values())
         mean = pd.DataFrame(np.mean(days, axis=0), index=days[0].index, columns=days[0].columns)
         low, high = np.quantile([each["storage"] for each in days], [0.05, 0.95], axis=0)
@@ -72,18 +66,18 @@ class SiteSeasons:
 
 
 def totals(days: pd.DataFrame) -> dict[str, float]:
-    """The mapped quantities of a daily balance: sums in mm, and stress from 0 to 1."""
+    """Return the mapped totals of a daily balance: sums in mm, and stress from 0 to 1."""
     sums = dict(zip(days.columns, days.to_numpy().sum(axis=0).tolist(), strict=True))
     demand = sums["potential_transpiration"]
     sums["evapotranspiration"] = sums["evaporation"] + sums["transpiration"]
     sums["stress"] = max(1 - sums["transpiration"] / demand, 0.0) if demand > 0 else 0.0
-    return {name: sums[name] for name in _SMALL}
+    return {name: sums[name] for name in TOTALS}
 
 
 def run_sites(
     plan: SeasonPlan, profiles: SiteProfiles, names: Sequence[str], mapper: Mapper = map
 ) -> SiteSeasons:
-    """Run each site's own profile, and about twice as many more for the errors.
+    """Run each site's own profile, and from 16 to 192 moved ones for the errors.
 
     Args:
         plan: The season.
@@ -111,15 +105,9 @@ def run_sites(
         kind = ConvergenceError if _UNSOLVED in failures else InputError
         raise kind(f"The season could not be run at any site. {notes[-1]}")
 
-    known = {id(each): run.numbers(days) for each, days in zip(best, outcomes, strict=True)}
-
-    def each_once(quantity: Any, asked: list[SoilProfile]) -> list[Floats]:
-        new = iter(list(mapper(quantity, [each for each in asked if id(each) not in known])))
-        return [known[id(each)] if id(each) in known else next(new) for each in asked]
-
     named = [replace(site, best=own) for site, own in zip(profiles.sites, best, strict=True)]
-    found = replace(profiles, sites=named).values(run, costly=True, map=each_once)
-    values = {key: _less(each, _SMALL[key[0]]) for key, each in zip(run.keys, found, strict=True)}
+    found = perturbed_values(named, np.array(list(map(run.numbers, outcomes))), run, mapper)
+    values = dict(zip(run.keys, found, strict=True))
     return SiteSeasons(values=values, balances=balances, source=profiles.source, notes=tuple(notes))
 
 
@@ -132,13 +120,13 @@ class _Run:
     def __init__(self, plan: SeasonPlan) -> None:
         self._plan, self._years = plan, plan.years
         periods = [WHOLE, *([*range(len(self._years)), MEAN_YEAR] if self._years else [])]
-        self.keys: list[Any] = [(name, period) for period in periods for name in _SMALL]
+        self.keys: list[Any] = [(name, period) for period in periods for name in TOTALS]
 
     def __call__(self, profile: SoilProfile) -> Floats:
         return self.numbers(self.balance(profile))
 
     def balance(self, profile: Any) -> pd.DataFrame | str:
-        """The daily balance with its spin-up, or why there is none."""
+        """Return the daily balance with its spin-up, or why there is none."""
         irrigation = self._plan.irrigation
         if not profile.can(FLOWS):
             return "the readings give no retention curve with a conductivity."
@@ -151,28 +139,19 @@ class _Run:
             return _UNSOLVED
 
     def numbers(self, days: pd.DataFrame | str) -> Floats:
+        """Return the totals of a daily balance, in the order of `keys`."""
         if isinstance(days, str):
             return np.full(len(self.keys), np.nan)
         days = days[self._plan.spin_up :]
         rows = [list(totals(part).values()) for part in (days, *(days[y] for y in self._years))]
         if self._years:
             rows.append(np.mean(rows[1:], axis=0))
-        return np.ravel(np.add(rows, list(_SMALL.values())))
+        nothing = [_NOTHING[each.unit] for each in TOTALS.values()]
+        return np.where(np.less(rows, nothing), 0.0, rows).ravel()
 
 
 def _fields(profile: SoilProfile) -> dict[str, Any]:
     return {each.name: getattr(profile, each.name) for each in fields(SoilProfile)}
-
-
-def _less(values: SiteValues, small: float) -> SiteValues:
-    value = values.value - small
-    nothing = value < small / 20
-    noise = np.where(nothing, 0.0, values.noise)
-    if nothing.any():
-        # Beside exact zeros, the large errors of totals near their threshold would have kriging
-        # discard just those sites that have any.
-        noise = np.minimum(noise, _NOISE_BESIDE_ZEROS)
-    return replace(values, value=np.where(nothing, 0.0, value), noise=noise)
 
 
 def _unmatched(plan: SeasonPlan, names: Sequence[str]) -> list[str]:

@@ -16,6 +16,7 @@ from fieldscale.soil.coordinates import coordinate_names
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.spatial.site_values import SiteValues
 from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import Note, worry
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -29,6 +30,8 @@ class SiteProfiles:
         source: How the profiles came about where they were not measured, such as "estimated from
             texture".
         drainage: What a drainage experiment measured at the sites.
+        scaled_copies: Each is only the reference soil under the site's factors, since the scaling
+            came without the sites' own curves and layers.
     """
 
     sites: Sequence[UncertainProfile]
@@ -36,11 +39,27 @@ class SiteProfiles:
     k_suctions: tuple[float, float] | None = None
     source: str = ""
     drainage: MeasuredDrainage | None = None
+    scaled_copies: bool = False
 
     @cached_property
     def best(self) -> tuple[SoilProfile, ...]:
         """Each site's profile."""
         return tuple(site.best for site in self.sites)
+
+    @cached_property
+    def layered(self) -> bool:
+        """Whether any site's profile has several layers."""
+        return any(len(each.soils) > 1 for each in self.best)
+
+    @property
+    def notes(self) -> list[Note]:
+        """What to know of everything that is computed from these profiles."""
+        text = (
+            "This run does not hold each site's own curves and layers, so every site is taken to "
+            "be the reference soil under its factors. That can be far off, most of all at the "
+            "wilting point. Refit it: run `fieldscale map` on its samples again."
+        )
+        return [worry("profiles-scaled", text)] if self.scaled_copies else []
 
     def values(
         self, quantity: Quantity, *, costly: bool = False, map: Mapper = map
@@ -82,6 +101,7 @@ class SiteProfiles:
             "theta_suctions_cm": self.theta_suctions and list(self.theta_suctions),
             "k_suctions_cm": self.k_suctions and list(self.k_suctions),
             "source": self.source,
+            "scaled_copies": self.scaled_copies,
             "drainage": records and [list(map(_record_content, site)) for site in records],
         }
 
@@ -97,6 +117,7 @@ class SiteProfiles:
                 theta_suctions=_range(content["theta_suctions_cm"]),
                 k_suctions=_range(content["k_suctions_cm"]),
                 source=str(content["source"]),
+                scaled_copies=bool(content["scaled_copies"]),
                 drainage=records
                 and MeasuredDrainage(tuple(tuple(map(_record, r)) for r in records)),
             )

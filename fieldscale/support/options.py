@@ -107,11 +107,12 @@ class Gridding:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Kriging:
+class KrigingOptions:
     """How to krige.
 
     Attributes:
-        variogram: A known variogram, or its file, for the first factor's logarithm.
+        variogram: A known variogram, or its file, for the first factor's logarithm. Maps that
+            krige the sites' own values take its shape.
         covariates: Rasters or points to co-krige with: "FILE", "COLUMN=FILE", a frame or a map.
         drift: Rasters on which the kriged variables depend linearly.
         trend: "linear" for a trend in x and y.
@@ -145,10 +146,13 @@ class Descaling:
         depth: In cm, past which seepage and flux are counted, and down to which layers are
             averaged. The default is 100.
         root_depth: In cm, over which root-zone water is summed. The default is `depth`.
+        by_layer: Depths in cm, such as [0, 30, 60], between which each layer also gets maps of its
+            own of water and conductivity.
+        field_capacity: Its suction in cm. The default is 330; 100 suits a sand.
         days: Times since wetting. The default is 1, 5 and 30, or 1 for infiltration.
         heads: Suctions in cm at which to map conductivity. The default is 100.
-        maps: Names of further maps, such as "seepage_2d". A map that lies far beyond the readings
-            is made only if it is named here or in `heads`.
+        maps: Names of further maps, such as "seepage_2d" or "water_content_100cm". A map that lies
+            far beyond the readings is made only if it is named here or in `heads`.
         exceed: Values by map name, such as {"seepage_5d": 4}, for maps of the chance above them.
         flow: "richards", the default where there is a retention curve, or "unit-gradient".
         water_table: Its depth in cm. The default is free drainage.
@@ -157,6 +161,8 @@ class Descaling:
     route: str | None = None
     depth: float | None = None
     root_depth: float | None = None
+    by_layer: Sequence[float] | None = None
+    field_capacity: float | None = None
     days: float | Sequence[float] | None = None
     heads: float | Sequence[float] | None = None
     maps: str | Sequence[str] = ()

@@ -16,11 +16,12 @@ import numpy as np
 from fieldscale.flow import stepping
 from fieldscale.flow.drainage_series import profile_drainage
 from fieldscale.maps.descaling import quadrature
-from fieldscale.maps.descaling.response import FactorEstimate, Response
+from fieldscale.maps.descaling.response import Response
 from fieldscale.maps.descaling.surface import over_head
 from fieldscale.parallel import thread_count
 from fieldscale.soil import VanGenuchten
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.spatial.joint import JointEstimate
 
 
 @contextmanager
@@ -39,7 +40,7 @@ def compiling_ahead(threads: int | None) -> Iterator[None]:
 
 
 def flow_is_compiled() -> bool:
-    """If not, a job should leave the flow solver alone for as long as it can."""
+    """Tell whether the flow solver is ready. If not, a job leaves it alone as long as it can."""
     return not _awaits_cache(stepping.advance)
 
 
@@ -56,7 +57,7 @@ def _compile_descaling() -> None:
     surface = over_head(np.sqrt)
     response = Response(powers=np.eye(3), surfaces=(surface,), offsets=np.zeros(1))
     ones = np.ones((2, 3))
-    cells = FactorEstimate(mean=ones, sd=ones, correlation=np.eye(3), shares=np.ones((2, 1)))
+    cells = JointEstimate(mean=ones, sd=ones, correlation=np.eye(3), shares=np.ones((2, 1)))
     response.distribution(cells, thresholds=[1.0])  # a chance always takes the quadrature
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldscale.faces.season import plan_for
+from fieldscale.faces.season_runs import plan_for
 from fieldscale.io.formats.writers import write_csv, write_vector
 from fieldscale.io.results.map_files import write_maps
 from fieldscale.io.results.output import staged_folder
@@ -48,7 +48,7 @@ def run_demo(*, out: Path, overwrite: bool, progress: Progress, **given: Any) ->
 
 
 def write_inputs(field: SyntheticField, folder: Path) -> None:
-    """cores.csv, eca.csv and boundary.geojson."""
+    """Write cores.csv, eca.csv and boundary.geojson."""
     folder.mkdir()
     write_csv(field.cores(), folder / "cores.csv")
     write_csv(field.survey(), folder / "eca.csv")
@@ -85,8 +85,8 @@ def _write_truth(field: SyntheticField, layout: Layout, folder: Path) -> None:
 
 
 def _verdict(field: SyntheticField, model: FieldModel) -> str:
-    truth = _true_conductivity(field, model.lattice)
-    _, _, low, _, high = model.over_field(model.map_of("conductivity"))
+    truth = _true_conductivity(field, model.ground.lattice.xy)
+    _, _, low, _, high = model.map_of("conductivity").over_field
     share = np.mean((low <= truth) & (truth <= high))
     return (
         f"The true conductivity lies inside the 90 % interval on {100 * share:.0f} % of the field."

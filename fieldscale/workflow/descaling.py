@@ -1,7 +1,6 @@
 """From a field's model to map files."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +10,19 @@ from fieldscale.errors import InputError
 from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.geotiff import holds
-from fieldscale.io.results.map_files import write_maps
-from fieldscale.io.results.model_file import FILE_NAME
+from fieldscale.io.results.map_files import write_rasters
+from fieldscale.io.results.model.file import FILE_NAME
 from fieldscale.io.results.output import staged_folder
 from fieldscale.io.spatial.kriging_inputs import several
-from fieldscale.maps.catalogue import Catalogue, all_kinds, list_maps
-from fieldscale.maps.descaling.drainage import Drainage
+from fieldscale.maps.catalogue import Catalogue, all_quantities, list_maps
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.kinds.kind import DAYS, SUCTION, Kind
 from fieldscale.maps.request import MapRequest
-from fieldscale.maps.routes.property_map import Descaler
 from fieldscale.maps.totals import FieldMean, field_mean
 from fieldscale.parallel import check_computing, meanwhile
 from fieldscale.progress import Progress
+from fieldscale.sites.drainage import Drainage
+from fieldscale.sites.quantities.quantity import DAYS, SUCTION, Quantity
+from fieldscale.spatial.ground import Ground
 from fieldscale.support.notes import FOUND, assumed, remark
 from fieldscale.support.options import Computing, Descaling, Running, group_of, takes
 from fieldscale.workflow.field_fitting import model_of
@@ -48,7 +47,7 @@ def descale(
 def further_maps(
     run: FilePath | Field, out: FilePath | None, keywords: dict[str, Any]
 ) -> tuple[list[Path], list[Path]]:
-    """The paths of all the maps that were asked for, and of those that had to be written."""
+    """Return the paths of all the maps that were asked for, and of those that were written."""
     asked = map_request(group_of(Descaling, keywords))
     computing, running = group_of(Computing, keywords), group_of(Running, keywords)
     progress = running.progress
@@ -70,7 +69,7 @@ def further_maps(
             stale = "report.html and summary.json still describe the maps of the first run."
             progress.note(assumed("report-outdated", stale))
         if catalogue.maps:
-            means = write_catalogue(model, catalogue, staging, computing, progress)
+            means = write_catalogue(model.ground, catalogue, staging, computing, progress)
             for name, mean in means.items():
                 title = catalogue.maps[name].legend.title
                 progress.info(remark(FOUND, f"{title}, field mean: {mean}"))
@@ -78,7 +77,7 @@ def further_maps(
 
 
 def map_request(options: Descaling) -> MapRequest:
-    """The options of descaling, checked."""
+    """Return the options of descaling as a checked request."""
     return MapRequest(
         drainage=Drainage(depth=options.depth, flow=options.flow, water_table=options.water_table),
         days=_numbers("days", options.days) or None,
@@ -91,19 +90,20 @@ def map_request(options: Descaling) -> MapRequest:
         names=tuple(str(name).removesuffix(".tif") for name in several(options.maps)),
         root_depth=options.root_depth,
         route=options.route,
+        by_layer=None if options.by_layer is None else _depths(options.by_layer),
+        field_capacity=options.field_capacity,
     )
 
 
 def write_catalogue(
-    model: FieldModel, catalogue: Catalogue, folder: Path, computing: Computing, progress: Progress
+    ground: Ground, catalogue: Catalogue, folder: Path, computing: Computing, progress: Progress
 ) -> dict[str, FieldMean]:
     """Write every map of `catalogue`, and return each property's average over the field."""
     progress.notes(catalogue.notes)
-    maps = catalogue.maps
-    targets = {name: (folder / f"{name}.tif", maps[name].legend) for name in maps}
+    maps = {folder / f"{name}.tif": each for name, each in catalogue.maps.items()}
     properties = catalogue.properties
-    with meanwhile(partial(field_mean, model), properties.values(), computing.threads) as means:
-        write_maps(model.layout, Descaler(maps), targets, progress=progress, **vars(computing))
+    with meanwhile(field_mean, properties.values(), computing.threads) as means:
+        write_rasters(ground, maps, progress=progress, **vars(computing))
         progress.stage("Averaging over the field")
         return dict(zip(properties, means, strict=True))
 
@@ -115,6 +115,11 @@ def _numbers(option: str, given: Any) -> tuple[float, ...]:
         raise InputError(f"`{option}` takes numbers, not {given!r}.") from None
 
 
+def _depths(given: Any) -> tuple[float, ...]:
+    """Return the depths of `by_layer` with any repeat, which the request refuses."""
+    return tuple(depth for each in np.ravel(given) for depth in _numbers("by_layer", each))
+
+
 def _asked_for(model: FieldModel, asked: MapRequest) -> Catalogue:
     first = model.request
     request = replace(
@@ -123,19 +128,24 @@ def _asked_for(model: FieldModel, asked: MapRequest) -> Catalogue:
         days=asked.days or first.days,
         heads=asked.heads or first.heads,
         root_depth=asked.root_depth or first.root_depth,
+        by_layer=asked.by_layer or first.by_layer,
+        field_capacity=asked.field_capacity or first.field_capacity,
     )
 
-    def concerned(kind: Kind) -> bool:
-        if kind.argument is DAYS:
+    def concerned(quantity: Quantity) -> bool:
+        if quantity.argument is DAYS:
             return bool(asked.days) or asked.drainage != Drainage()
-        if kind.argument is SUCTION:
+        if quantity.argument is SUCTION:
             return bool(asked.heads)
-        return kind.by_depth == "root" and asked.root_depth is not None
+        if quantity.suctions and asked.field_capacity is not None:
+            return True
+        return quantity.depths == "root" and asked.root_depth is not None
 
     everything = replace(asked, route=None) == MapRequest()
-    catalogue = list_maps(
-        model, request, [k for k in all_kinds(model) if everything or concerned(k)]
-    )
+    quantities = all_quantities(model)
+    whole = [each for each in quantities if everything or concerned(each)]
+    layered = [each for each in quantities if asked.by_layer and each.depths == "profile"]
+    catalogue = list_maps(model, request, whole, only_by_layer=layered)
     if not catalogue.maps:
         raise InputError(" ".join(catalogue.notes))
     return catalogue
@@ -144,7 +154,7 @@ def _asked_for(model: FieldModel, asked: MapRequest) -> Catalogue:
 def _missing(
     catalogue: Catalogue, folder: Path, *, same_model: bool, progress: Progress
 ) -> Catalogue:
-    """Without the maps that are there already, just as they would be made."""
+    """Return the catalogue without the maps that are there already, just as they would be."""
     there = [name for name in catalogue.maps if (folder / f"{name}.tif").exists()]
     for name in there:
         if not same_model or _differs(folder, name, catalogue.maps[name]):

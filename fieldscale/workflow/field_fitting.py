@@ -1,6 +1,5 @@
 """From a scaling to a field whose factors are kriged, and a stored field back again."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from geopandas import GeoDataFrame
@@ -8,19 +7,17 @@ from geopandas import GeoDataFrame
 from fieldscale.errors import InputError
 from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
-from fieldscale.io.results.model_file import read_model
+from fieldscale.io.results.model.file import read_model
 from fieldscale.io.spatial.kriging_inputs import KrigingInputs, read_kriging_inputs
-from fieldscale.maps.factor_field import fit_factor_field
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.request import MapRequest
-from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.scaling import ScalingResult
-from fieldscale.spatial.grid import Layout
-from fieldscale.support.options import Computing, Gridding, Kriging, group_of, takes
+from fieldscale.spatial.ground import COMMON_OPTIONS, Ground, KrigingSetup
+from fieldscale.support.options import Computing, Gridding, KrigingOptions, group_of, takes
 from fieldscale.workflow.layout import lay_out
 
 
-@takes(Gridding, Kriging, Computing)
+@takes(Gridding, KrigingOptions, Computing)
 def krige_factors(scaled: ScalingResult, *, route: str | None = None, **keywords: Any) -> Field:
     """Krige the logarithm of each free factor, with each site's error as measurement error.
 
@@ -32,13 +29,15 @@ def krige_factors(scaled: ScalingResult, *, route: str | None = None, **keywords
     if not isinstance(scaled, ScalingResult):
         raise InputError("krige_factors takes the result of scale(samples). Call that first.")
     request = MapRequest(route=route)
-    ground = Ground.around(scaled.sites, group_of(Gridding, keywords), group_of(Kriging, keywords))
-    return Field(ground.model_of(scaled, request), vars(group_of(Computing, keywords)))
+    gridding, kriging = group_of(Gridding, keywords), group_of(KrigingOptions, keywords)
+    ground, given = read_ground(scaled.sites, gridding, kriging)
+    model = FieldModel.fit(scaled, ground, request, **given)
+    return Field(model, vars(group_of(Computing, keywords)))
 
 
 @takes(Computing)
 def read_field(folder: FilePath, **keywords: Any) -> Field:
-    """The field of a finished run.
+    """Return the field of a finished run.
 
     Args:
         folder: The `out` of `map_field`, or its model.json.
@@ -47,51 +46,35 @@ def read_field(folder: FilePath, **keywords: Any) -> Field:
 
 
 def model_of(run: "FilePath | Field") -> FieldModel:
-    """The model of a field in memory, or of a finished run's folder."""
+    """Return the model of a field in memory, or of a finished run's folder."""
     return run._model if isinstance(run, Field) else read_model(run)
 
 
-@dataclass(frozen=True, eq=False)
-class Ground:
-    """The grid, covariates and drifts, which are read before any long work starts."""
+def read_ground(
+    rows: GeoDataFrame, gridding: Gridding, options: KrigingOptions
+) -> tuple[Ground, dict[str, Any]]:
+    """Read the ground around a table of samples or of factors, before any long work starts.
 
-    layout: Layout
-    inputs: KrigingInputs
-    kriging: Kriging
+    The options of `FieldModel.fit` are returned with it.
+    """
+    sites = located(rows)
+    layout = lay_out(sites, **vars(gridding))
+    files = {name: getattr(options, name) for name in ("variogram", "covariates", "drift")}
+    inputs = read_kriging_inputs(sites, layout.area, **files)
+    notes = *layout.notes, *inputs.notes
+    given = {"mean": options.mean, "keep_extremes": options.keep_extremes}
+    ground = Ground(layout=layout, setup=kriging_setup(inputs, options), notes=notes)
+    return ground, {"variogram": inputs.variogram, **given}
 
-    @classmethod
-    def around(cls, rows: GeoDataFrame, gridding: Gridding, kriging: Kriging) -> "Ground":
-        """For the sites of a table of samples or of factors."""
-        sites = located(rows)
-        layout = lay_out(sites, **vars(gridding))
-        files = {name: getattr(kriging, name) for name in ("variogram", "covariates", "drift")}
-        return cls(layout, read_kriging_inputs(sites, layout.area, **files), kriging)
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Of reading them."""
-        return (*self.layout.notes, *self.inputs.notes)
-
-    def model_of(self, scaled: ScalingResult, request: MapRequest) -> FieldModel:
-        """Fit the factors' variograms."""
-        read = {"variogram": self.inputs.variogram, "covariates": self.inputs.covariates}
-        options: dict[str, Any] = {
-            k: v for k, v in vars(self.kriging).items() if k != "drift"
-        } | read
-        factors = fit_factor_field(
-            soil_groups(scaled), drifts=self.inputs.drifts, notes=self.notes, **options
-        )
-        return FieldModel(
-            scaling=scaled,
-            factors=factors,
-            layout=self.layout,
-            request=request,
-            seed=self.kriging.seed,
-        )
+def kriging_setup(inputs: KrigingInputs, options: KrigingOptions) -> KrigingSetup:
+    """Return how every variable of a run is kriged, from the options and the files they name."""
+    common = {name: getattr(options, name) for name in COMMON_OPTIONS}
+    return KrigingSetup(covariates=inputs.covariates, drifts=inputs.drifts, **common)
 
 
 def located(rows: GeoDataFrame) -> GeoDataFrame:
-    """One row for each site that has coordinates."""
+    """Return one row for each site that has coordinates."""
     sites = rows.drop_duplicates("site")
     sites = sites[~(sites.geometry.isna() | sites.geometry.is_empty)].reset_index(drop=True)
     if sites.empty:

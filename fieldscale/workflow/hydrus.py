@@ -11,17 +11,16 @@ import pandas as pd
 
 from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.faces.field import Field
-from fieldscale.faces.season import plan_for, season_profiles
+from fieldscale.faces.season_runs import plan_for, season_profiles
 from fieldscale.flow.case import FlowCase, lower_end
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv
 from fieldscale.io.results import hydrus
-from fieldscale.io.results.model_file import read_scaling
+from fieldscale.io.results.model.file import read_scaling
 from fieldscale.io.results.output import staged_folder
 from fieldscale.io.spatial.points import read_points
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
-from fieldscale.maps.descaling.drainage import DEFAULT_DEPTH
 from fieldscale.maps.field_model import FieldModel, is_by_mass
 from fieldscale.maps.request import DEFAULT_DAYS, MapRequest
 from fieldscale.progress import SILENT, Progress
@@ -29,6 +28,7 @@ from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.result import FACTORS
 from fieldscale.season.balance import settled_case
 from fieldscale.season.plan import SeasonPlan
+from fieldscale.sites.drainage import DEFAULT_DEPTH
 from fieldscale.soil.base import Ability
 from fieldscale.support.notes import assumed, remark, worry
 from fieldscale.support.phrases import counted, listed, percent

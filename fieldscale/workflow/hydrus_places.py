@@ -36,11 +36,11 @@ class Column:
         return all(soil.can(ability) for soil in soils)
 
     def down_to(self, depth: float) -> "Column":
-        """Without the layers below `depth` cm."""
+        """Return the column without the layers below `depth` cm."""
         return replace(self, layers=[layer for layer in self.layers if layer.top < depth - 1e-3])
 
     def folded(self) -> SoilProfile:
-        """With the factors in the soils' parameters. HYDRUS's factors would change root uptake."""
+        """Return soils that hold the factors, since HYDRUS's own would change root uptake."""
         soils: list[Any] = [
             layer.soil or self.soil.scaled(**{name: getattr(layer, name) for name in FACTORS})
             for layer in self.layers
@@ -49,9 +49,9 @@ class Column:
 
 
 def at_sites(scaling: ScalingResult, progress: Progress) -> tuple[GeoDataFrame, list[Column]]:
-    """Each site's own profile. A run that holds none gives the reference soil and the factors."""
+    """Return each site's own profile, or else the reference soil under each layer's factors."""
     groups = soil_groups(scaling)
-    if scaling.profiles is not None:
+    if scaling.profiles is not None and not scaling.profiles.scaled_copies:
         return groups.sites, [Column(*layers_of(own, np.inf)) for own in scaling.profiles.best]
     columns = {}
     for part in groups.scalings.values():
@@ -67,17 +67,17 @@ def at_sites(scaling: ScalingResult, progress: Progress) -> tuple[GeoDataFrame, 
 def at_points(
     model: FieldModel, points: GeoDataFrame, progress: Progress
 ) -> tuple[GeoDataFrame, list[Column]]:
-    """The median of each kriged factor, against the reference of the likeliest group."""
+    """Return the median of each kriged factor, against the reference of the likeliest group."""
     if outside := int((~points.intersects(model.layout.area)).sum()):
         text = f"Outside the field, and so extrapolated: {counted(outside, 'point')}."
         progress.notes([worry("outside-field", text)])
-    if model.layered:
+    if model.profiles.layered:
         text = (
             "The sites have layers, but each point gets one soil, from the kriged factors. Leave "
             "out `at` for the sites' own profiles."
         )
         progress.notes([assumed("hydrus-one-soil", text)])
-    estimate = model.factors.estimate(points.get_coordinates().to_numpy())
+    estimate = model.factors.joint.estimate(model.ground.at(points.get_coordinates().to_numpy()))
     places = points.reset_index(drop=True)
     places[list(FACTORS)] = np.exp(estimate.mean @ powers_of(model.scaling.free_factors))
     numbered = pd.Series([f"point_{row + 1}" for row in places.index])

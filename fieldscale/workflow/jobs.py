@@ -10,15 +10,14 @@ from geopandas import GeoDataFrame
 
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_json
-from fieldscale.io.results.model_file import write_model
+from fieldscale.io.results.model.file import write_model
 from fieldscale.io.results.output import flush_to_disk, staged_folder
 from fieldscale.io.results.site_tables import write_site_tables
 from fieldscale.io.samples.reader import read_samples
 from fieldscale.io.spatial.kriging_inputs import several
-from fieldscale.maps.catalogue import Catalogue, all_kinds, list_maps
+from fieldscale.maps.catalogue import all_quantities, list_maps
 from fieldscale.maps.field_model import FieldModel, site_runs
-from fieldscale.maps.kinds.seepage import SEEPAGE
-from fieldscale.maps.routes.property_map import SCALED
+from fieldscale.maps.request import SCALED
 from fieldscale.maps.totals import seepage_curves
 from fieldscale.parallel import ahead, check_computing, meanwhile
 from fieldscale.progress import Progress
@@ -26,12 +25,12 @@ from fieldscale.report.run import Invocation, Mapped, Run
 from fieldscale.report.soils.page import write_report
 from fieldscale.scaling import ScalingResult
 from fieldscale.support.measures import Measures
-from fieldscale.support.notes import as_note, assumed, remark
+from fieldscale.support.notes import assumed
 from fieldscale.support.options import (
     Computing,
     Descaling,
     Gridding,
-    Kriging,
+    KrigingOptions,
     Reading,
     Running,
     Scaling,
@@ -39,13 +38,11 @@ from fieldscale.support.options import (
 )
 from fieldscale.workflow.compiling import flow_is_compiled
 from fieldscale.workflow.descaling import map_request, write_catalogue
-from fieldscale.workflow.field_fitting import Ground
+from fieldscale.workflow.field_fitting import read_ground
 from fieldscale.workflow.invocation import invocation_of
 from fieldscale.workflow.map_zones import zone_maps
 from fieldscale.workflow.scaling import INVERSE_METHODS, scale
 from fieldscale.zones.request import ZoneRequest
-
-_OF_ONE_VARIOGRAM = ("no-structure", "mostly-nugget", "intervals-too-narrow", "covariate-gain")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,19 +55,19 @@ class MapJob:
     scaling: Scaling
     gridding: Gridding
     zoning: ZoneRequest
-    kriging: Kriging
+    kriging: KrigingOptions
     descaling: Descaling
     computing: Computing
     running: Running
 
     @classmethod
     def groups(cls) -> list[Any]:
-        """The types of its groups of options."""
+        """Return the types of its groups of options."""
         return [each.type for each in fields(cls)[2:]]
 
     @classmethod
     def of(cls, samples: Any, zone_by: Sequence[str], keywords: Mapping[str, Any]) -> Self:
-        """A keyword goes to every group that has it: one name means one thing everywhere."""
+        """Return the job of these keywords. Each goes to every group of options that has it."""
         groups: Any = {each.name: group_of(each.type, keywords) for each in fields(cls)[2:]}  # type: ignore[arg-type]
         return cls(samples=samples, zone_by=several(zone_by), **groups)
 
@@ -104,7 +101,7 @@ class _Log(Progress):
 
 
 def run_scale(samples: list[Any], *, out: FilePath, **keywords: Any) -> None:
-    """`fieldscale scale`."""
+    """Run `fieldscale scale`, from its options to a folder of results."""
     reading, options = group_of(Reading, keywords), group_of(Scaling, keywords)
     running = group_of(Running, keywords)
     log = _Log(running.progress)
@@ -123,11 +120,11 @@ def run_scale(samples: list[Any], *, out: FilePath, **keywords: Any) -> None:
 
 
 def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
-    """The whole job. Whatever can be refused is checked before the long work starts."""
+    """Run the whole job. Whatever can be refused is checked before the long work starts."""
     log, request = _Log(job.running.progress), map_request(job.descaling)
     check_computing(**vars(job.computing))
     samples = _read(job.samples, job.reading, log)
-    ground = Ground.around(samples, job.gridding, job.kriging)
+    ground, given = read_ground(samples, job.gridding, job.kriging)
     grid, area = ground.layout.grid, ground.layout.area.area / 1e4
     shown = Measures(job.zoning.us_units).show(area, "ha")
     log.info(f"Grid: {grid.width} × {grid.height} cells over {shown}")
@@ -137,14 +134,14 @@ def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
     log.stage("Fitting variograms")
     threads = job.computing.threads if flow_is_compiled() else 1
     with ahead(partial(site_runs, scaling, request), threads) as runs:
-        model = ground.model_of(scaling, request)
+        model = FieldModel.fit(scaling, ground, request, **given)
         log.stage("Testing each map at the sites")
         with model.expecting(runs):
-            catalogue = list_maps(model, request, all_kinds(model))
-    log.notes(_kriging_notes(model, catalogue))
-    means = write_catalogue(model, catalogue, folder, job.computing, log)
+            catalogue = list_maps(model, request, all_quantities(model))
+    log.notes(model.factors.notes)
+    means = write_catalogue(ground, catalogue, folder, job.computing, log)
     mapped = Mapped(model=model, catalogue=catalogue, means=means)
-    seepage = [each for each in catalogue.properties.values() if each.kind == SEEPAGE.stem]
+    seepage = [each for each in catalogue.properties.values() if each.quantity.stem == "seepage"]
     if seepage and all(each.route == SCALED for each in seepage):
         mapped = replace(mapped, curves=seepage_curves(model))
     if job.zoning.asked or job.zone_by:
@@ -161,19 +158,6 @@ def run_map(folder: Path, job: MapJob, invocation: Invocation) -> FieldModel:
         _publish(run, folder, log)
         list(flushed)  # a disk tells of a fault only once
     return model
-
-
-def _kriging_notes(model: FieldModel, catalogue: Catalogue) -> list[str]:
-    """What is said of a factor's variogram matters little where no property rests on it."""
-    own = [each for each in catalogue.properties.values() if each.site_values]
-    if not own or any(each.route == SCALED for each in own):
-        return list(model.factors.notes)
-    return [
-        remark(note.code, f"For the maps of the factors only: {note}")
-        if note.code in _OF_ONE_VARIOGRAM
-        else note
-        for note in map(as_note, model.factors.notes)
-    ]
 
 
 def _read(samples: Any, options: Reading, log: Progress) -> GeoDataFrame:

@@ -10,17 +10,19 @@ import numpy as np
 
 from fieldscale.errors import InputError
 from fieldscale.faces.field import Field
-from fieldscale.faces.season import Season, lacking, plan_for, run_season
+from fieldscale.faces.season import Season
+from fieldscale.faces.season_runs import plan_for, run_season
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv, write_json
 from fieldscale.io.results.output import staged_file, staged_folder
 from fieldscale.io.results.site_tables import with_coordinates
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
-from fieldscale.maps.catalogue import Catalogue
+from fieldscale.maps.catalogue import Catalogue, notes_on
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.routes.property_map import Exceedance, PropertyMap
-from fieldscale.maps.totals import FieldMean
+from fieldscale.maps.map import Exceedance, Map
+from fieldscale.maps.seasons import SeasonMaps, lacking
+from fieldscale.maps.totals import FieldMean, total_summary
 from fieldscale.parallel import check_computing
 from fieldscale.progress import Progress
 from fieldscale.report.run import Invocation
@@ -105,14 +107,15 @@ def write_season(
     us_units: bool = False,
     prefix: str = _BESIDE_A_RUN,
 ) -> list[str]:
-    """Run `plan` and write its results into `folder`. Returns the names of the main files."""
+    """Run `plan` and write its results into `folder`. Return the names of the main files."""
     from fieldscale.workflow.season_page import write_season_page
 
     progress.notes(plan.notes)
-    season = run_season(model, plan, vars(computing), progress)
+    maps = run_season(model, plan, vars(computing), progress)
+    season = Season(maps, vars(computing))
     progress.stage("Testing each map at the sites")
-    catalogue = _catalogue(season, plan, chances)
-    means = write_catalogue(model, catalogue, folder, computing, progress)
+    catalogue = _catalogue(maps, chances)
+    means = write_catalogue(model.ground, catalogue, folder, computing, progress)
     notes = (*plan.notes, *catalogue.notes)
 
     progress.stage("Writing the report")
@@ -133,6 +136,7 @@ def write_season(
     write_season_page(
         folder / f"{prefix}report.html",
         season,
+        maps,
         replace(catalogue, notes=notes),
         means,
         invocation,
@@ -163,26 +167,22 @@ def _chances(plan: SeasonPlan, exceed: Mapping[str, Any] | None) -> list[Chance]
     return chances
 
 
-def _catalogue(season: Season, plan: SeasonPlan, chances: Sequence[Chance]) -> Catalogue:
-    periods = [WHOLE, MEAN_YEAR] if plan.years else [WHOLE]
-    totals = [season._map(name, period) for period in periods for name in season.quantities]
-    maps: list[PropertyMap | Exceedance] = [*totals]
+def _catalogue(season: SeasonMaps, chances: Sequence[Chance]) -> Catalogue:
+    periods = [WHOLE, MEAN_YEAR] if season.plan.years else [WHOLE]
+    totals = [season.map_of(name, period) for period in periods for name in season.quantities]
+    maps: list[Map | Exceedance] = [*totals]
     for quantity, period, value in chances:
-        maps.append(Exceedance(season._map(quantity, period), value))
-        if plan.years and period == WHOLE:
-            maps.append(season._yearly_chance(quantity, value))
-    notes = [*season._sites.notes, *(note for each in totals for note in each.notes)]
-    return Catalogue({each.name: each for each in maps}, tuple(dict.fromkeys(notes)))
+        maps.append(Exceedance(season.map_of(quantity, period), value))
+        if season.plan.years and period == WHOLE:
+            maps.append(season.yearly_chance(quantity, value))
+    return Catalogue({each.name: each for each in maps}, (*season.sites.notes, *notes_on(totals)))
 
 
 def _summary(
     model: FieldModel, plan: SeasonPlan, catalogue: Catalogue, means: Mapping[str, FieldMean]
 ) -> dict[str, Any]:
     days, area = plan.days[plan.spin_up :], model.layout.area.area
-    field_totals = {name: asdict(mean) for name, mean in means.items()}
-    for entry in field_totals.values():
-        if entry["unit"] == "mm":
-            entry["volume_m3"] = {k: v * area / 1000 for k, v in entry.items() if k != "unit"}
+    totals = catalogue.properties
     return {
         "season": {
             "start": f"{plan.dates[0]:%Y-%m-%d}",
@@ -202,10 +202,6 @@ def _summary(
             name: {key: getattr(each.legend, key) for key in ("title", "unit", "conditions")}
             for name, each in catalogue.maps.items()
         },
-        "field_totals": field_totals,
-        "validation": {
-            name: {"route": each.route, **each.validation.summary()}
-            for name, each in catalogue.properties.items()
-            if each.validation
-        },
+        "field_totals": {name: total_summary(totals[name], mean) for name, mean in means.items()},
+        **catalogue.summary(),
     }

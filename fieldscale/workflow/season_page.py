@@ -9,6 +9,7 @@ from geopandas import GeoSeries
 
 from fieldscale.faces.season import Season
 from fieldscale.maps.catalogue import Catalogue
+from fieldscale.maps.seasons import SeasonMaps
 from fieldscale.maps.totals import FieldMean
 from fieldscale.progress import Progress
 from fieldscale.report.charts.chart import (
@@ -25,9 +26,10 @@ from fieldscale.report.charts.chart import (
     Line,
     Mark,
 )  # fmt: skip
-from fieldscale.report.content import Check, MapFile, ReportTable, Section
+from fieldscale.report.content import MapFile, ReportTable, Section
 from fieldscale.report.page import write_page
 from fieldscale.report.run import Invocation
+from fieldscale.season.plan import SeasonPlan
 from fieldscale.support.measures import Measures, rounded
 
 _COLOURS = {
@@ -56,6 +58,7 @@ _METHOD = (
 def write_season_page(
     path: Path,
     season: Season,
+    run: SeasonMaps,
     catalogue: Catalogue,
     means: Mapping[str, FieldMean],
     invocation: Invocation,
@@ -64,10 +67,10 @@ def write_season_page(
     progress: Progress,
 ) -> None:
     """Write the page beside the rasters of `catalogue`, which exist already."""
-    measures, layout = Measures(us_units), season._model.layout
-    days = season._sites.balance()
+    measures, layout = Measures(us_units), run.field_model.layout
+    days = run.sites.balance
     checks = {
-        name: Check.of(each.validation, each.route)
+        name: each.validation
         for name, each in catalogue.properties.items()
         if each.validation and np.ptp(each.validation.observed) > 0
     }
@@ -94,8 +97,8 @@ def write_season_page(
     write_page(
         path,
         "A season on the synthetic field" if invocation.synthetic else "A season on the field",
-        subject=season._plan.conditions,
-        findings=_findings(season, days, means, measures),
+        subject=run.plan.conditions,
+        findings=_findings(season, run.plan, days, means, measures),
         maps=maps,
         notes=catalogue.notes,
         sections=sections,
@@ -108,7 +111,11 @@ def write_season_page(
 
 
 def _findings(
-    season: Season, days: pd.DataFrame, means: Mapping[str, FieldMean], measures: Measures
+    season: Season,
+    plan: SeasonPlan,
+    days: pd.DataFrame,
+    means: Mapping[str, FieldMean],
+    measures: Measures,
 ) -> list[str]:
     def amount(name: str) -> str:
         mean = means[f"season_{name}"]
@@ -116,7 +123,6 @@ def _findings(
         shown = f"{_depth(mean.mean, measures)} {measures.unit('mm')}"
         return shown if low == high else f"{shown} (90 % interval {low} to {high})"
 
-    plan = season._plan
     supplied = f"Rain gave {_depth(days['rain'].sum(), measures)} {measures.unit('mm')}"
     if plan.irrigation:
         supplied += f", and {'the crop needed ' if plan.irrigation.automatic else ''}"
@@ -193,7 +199,7 @@ def _years_table(years: pd.DataFrame, measures: Measures) -> ReportTable:
 
 
 def _depth(mm: float, measures: Measures) -> str:
-    """To the mm, or to a twentieth of an inch."""
+    """Return a depth of water as text, to the mm or to a hundredth of an inch."""
     return rounded(round(measures.value(mm, "mm"), 2 if measures.us_units else 0) + 0.0)
 
 

@@ -244,9 +244,19 @@ DESCALING = (
     *advanced(
         Number("--root-depth", "Root depth (cm)", "The default is the depth of seepage and flux."),
         Option(
+            "--by-layer",
+            "Layers to map (cm)",
+            "The depths at which they meet, such as 0,30,60. The whole profile is mapped too.",
+        ),
+        Number(
+            "--field-capacity",
+            "Suction of field capacity (cm)",
+            "The default is 330. 100 suits a sand.",
+        ),
+        Option(
             "--maps",
             "Further maps",
-            "Names such as wilting_point, to be mapped even far beyond the readings.",
+            "Names such as water_content_100cm, which are mapped even far beyond the readings.",
             name="MORE_MAPS",
         ),
         Choice(

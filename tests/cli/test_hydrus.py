@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import fieldscale as fs
-from fieldscale.io.results.model_file import read_scaling
+from fieldscale.io.results.model.file import read_scaling
 from tests.conftest import ROOT
 from tests.io.hydrus_files import after, curves_of, nodes_of, rows_after
 

@@ -9,7 +9,7 @@ import pytest
 
 import fieldscale as fs
 from fieldscale.geostats import Kriging
-from fieldscale.io.results.model_file import read_model
+from fieldscale.io.results.model.file import read_model
 from tests.conftest import ROOT
 
 DEMO = ROOT / "data" / "demo"

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import fieldscale as fs
-from fieldscale.io.results.model_file import read_model, read_scaling, write_model
+from fieldscale.io.results.model.file import read_model, read_scaling, write_model
 from tests.conftest import ROOT
 
 # Written by version 1.0.0, with groups, depths, a covariate and a drift. Never make it again.

@@ -28,6 +28,23 @@ def drift_limits(at_sites: Floats) -> Floats:
     return np.array([low - _MARGIN * (high - low), high + _MARGIN * (high - low)])
 
 
+def followed(drifts: Floats, limits: Floats, usual: Floats) -> tuple[Floats, Floats]:
+    """Return the drifts (n, drifts) as a map follows them, and the SD of each about that.
+
+    A place far beyond the `limits` is unlike every site. The effect that the drift has at the
+    limit is then as likely to hold there as to be absent, as it is at the `usual` value.
+
+    >>> followed(np.array([[5.0], [1e3]]), np.array([[0.0], [8.0]]), np.array([4.0]))
+    (array([[5.],
+           [6.]]), array([[0.],
+           [2.]]))
+    """
+    held = drifts.clip(*limits)
+    reach = np.maximum(np.ptp(limits, axis=0) / (1 + 2 * _MARGIN), 1e-100)
+    absent = -np.expm1(-(((drifts - held) / reach) ** 2)) / 2
+    return held - absent * (held - usual), np.sqrt(absent * (1 - absent)) * (held - usual)
+
+
 def limited(covariate: Covariate, xy: Floats) -> Covariate:
     """Limit values that are "far out" (Tukey 1977), unless the sites `xy` have seen their like."""
     lower, upper = np.quantile(covariate.values, [0.25, 0.75])
@@ -50,7 +67,8 @@ def range_notes(name: str, at_sites: Floats, xy: Floats, values: Floats) -> list
         f"The drift {name} runs from {at_sites.min():.4g} to {at_sites.max():.4g} at the sites, "
         f"but lies far beyond that in {percent(beyond.mean())} of the map{_part(xy, beyond)}. "
         f"It reaches {values[worst]:.4g} at ({xy[worst, 0]:.0f}, {xy[worst, 1]:.0f}), and is "
-        f"followed only from {low:.4g} to {high:.4g}. A sample there would show what lies beyond."
+        f"followed only from {low:.4g} to {high:.4g}. Beyond that the intervals allow for its "
+        "having no effect at all. A sample there would show what is true."
     )
     return [(worry if beyond.mean() > _WORRYING else assumed)("drift-limited", text)]
 

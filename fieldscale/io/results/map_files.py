@@ -10,12 +10,22 @@ import numpy as np
 
 from fieldscale.io.rasters.map_writer import MapWriter, PackedTile, in_writing_order
 from fieldscale.maps.legend import Legend
-from fieldscale.maps.tiles import Blocks, Evaluate, TileJob
+from fieldscale.maps.map import Exceedance, Map, Raster, Rasters
+from fieldscale.maps.tiles import Evaluate, TileJob
 from fieldscale.parallel import spread
 from fieldscale.progress import SILENT, Progress
 from fieldscale.spatial.grid import Layout, Tile
+from fieldscale.spatial.ground import Ground
+from fieldscale.support.arrays import Cells
 
 Result = TypeVar("Result")
+
+
+def write_rasters(ground: Ground, maps: Mapping[Path, Map | Exceedance], **computing: Any) -> None:
+    """Write each map to its path. `computing` holds the options of `write_maps`."""
+    rasters = Rasters(ground, {path.name: each.raster for path, each in maps.items()})
+    targets = {path.name: (path, each.legend) for path, each in maps.items()}
+    write_maps(ground.layout, rasters, targets, **computing)
 
 
 def write_maps(
@@ -43,20 +53,17 @@ def write_maps(
             progress.stage("Writing maps", fraction=done / len(writers))
 
 
-def compute_maps(
-    layout: Layout, evaluate: Evaluate, *, threads: int | None = None, scheduler: Any = None
-) -> Blocks:
-    """Each map that `evaluate` names as (bands, rows, columns), north up, NaN outside the field."""
-    maps: Blocks = {}
-    for tile, blocks in _computed(layout, TileJob(layout, evaluate), threads, scheduler, SILENT):
+def compute_raster(
+    ground: Ground, raster: Raster, *, threads: int | None = None, scheduler: Any = None
+) -> Cells:
+    """Return a raster as (bands, rows, columns), north up, with NaN outside the field."""
+    layout = ground.layout
+    job = TileJob(layout, Rasters(ground, {"": raster}))
+    cells = np.full((raster.bands, layout.grid.height, layout.grid.width), np.nan, np.float32)
+    for tile, blocks in _computed(layout, job, threads, scheduler, SILENT):
         rows = slice(tile.row, tile.row + tile.height)
-        columns = slice(tile.column, tile.column + tile.width)
-        for name, block in blocks.items():
-            if name not in maps:
-                shape = len(block), layout.grid.height, layout.grid.width
-                maps[name] = np.full(shape, np.nan, np.float32)
-            maps[name][:, rows, columns] = block
-    return maps
+        cells[:, rows, tile.column : tile.column + tile.width] = blocks.get("", np.nan)
+    return cells
 
 
 def _packed(job: TileJob, tile: Tile) -> dict[str, PackedTile]:

@@ -3,26 +3,23 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
 from fieldscale.io.formats.writers import write_csv, write_vector
-from fieldscale.maps.routes.property_map import PropertyMap
+from fieldscale.maps.map import Map
 from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.scaling import ScalingResult
 
 
-def write_site_tables(
-    scaling: ScalingResult, folder: Path, maps: Iterable[PropertyMap] = ()
-) -> None:
+def write_site_tables(scaling: ScalingResult, folder: Path, maps: Iterable[Map] = ()) -> None:
     """Write each site's factors against its group's reference soil, and its own value of `maps`."""
+    factors = soil_groups(scaling).sites
     own = {}
-    for each in maps:
-        if (values := each.site_values) is not None:
-            own[each.name] = values.value
-            own[f"se_{each.name}"] = values.value * np.hypot(values.noise, values.unseen)
-    sites = with_coordinates(soil_groups(scaling).sites.assign(**own))
+    for each in (each for each in maps if each.name not in factors):
+        own[each.name] = each.site_values.value
+        own[f"se_{each.name}"] = each.site_values.standard_error
+    sites = with_coordinates(factors.join(pd.DataFrame(own, index=factors.index)))
     write_csv(sites, folder / "sites.csv")
     if sites.geometry.notna().any():
         write_vector(sites.drop(columns="crs", errors="ignore"), folder / "sites.gpkg")
@@ -33,7 +30,7 @@ def write_site_tables(
 
 
 def with_coordinates(table: GeoDataFrame) -> GeoDataFrame:
-    """A table of sites with the columns x, y and crs, for a CSV file."""
+    """Return a table of sites with the columns x, y and crs, for a CSV file."""
     table = table.copy()
     table.insert(1, "x", table.geometry.x)
     table.insert(2, "y", table.geometry.y)

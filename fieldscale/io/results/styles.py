@@ -1,4 +1,4 @@
-"""QGIS style files that colour a map's first band."""
+"""QGIS style files that colour a map."""
 
 import math
 from pathlib import Path
@@ -14,7 +14,7 @@ STOPS = 9
 
 
 def write_style(path: Path, legend: Legend, values: ArrayLike) -> None:
-    """Write the .qml for a map whose first band holds about these `values`.
+    """Write the .qml for a map whose shown band holds about these `values`.
 
     QGIS has no logarithmic ramp, so the stops of one are placed at equal ratios and listed.
     """
@@ -25,7 +25,7 @@ def write_style(path: Path, legend: Legend, values: ArrayLike) -> None:
         SubElement(root, "pipe"),
         "rasterrenderer",
         type="singlebandpseudocolor",
-        band="1",
+        band=str(1 + legend.shown_index),
         opacity="1",
         classificationMin=low,
         classificationMax=high,

@@ -1,27 +1,42 @@
-"""A field's reference soils, and how a property follows from the factors against them."""
+"""A field's reference soils, and how a quantity follows from the factors against them."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fieldscale.errors import InputError
-from fieldscale.maps.descaling.drainage import Span
 from fieldscale.maps.descaling.response import Response
-from fieldscale.maps.kinds.kind import Memo, Topic
+from fieldscale.maps.descaling.seepage import Span, drainage_surfaces
+from fieldscale.maps.descaling.surface import Surface, constant, over_head, over_speed
 from fieldscale.scaling.core.factors import factor_powers
 from fieldscale.scaling.result import FACTORS
+from fieldscale.sites.quantities.quantity import Memo, Topic
+from fieldscale.soil.profile import SoilProfile
+from fieldscale.spatial.joint import JointEstimate
 from fieldscale.support.arrays import Floats
 
-MOST_DRAWS = 32
+_MOST_DRAWS = 32  # each may cost a run of Richards' equation
+_REACH = 4.5  # SDs of a cell's factors that the tables of seepage cover
 
 
 def head_and_speed_powers(free_factors: Sequence[str]) -> Floats:
-    """The rows that give a and d, the axes of a `Surface`."""
+    """Return the rows that turn the factors' logarithms into a and d, the axes of a `Surface`."""
     head, conductivity, water = (factor_powers(name, free_factors) for name in FACTORS)
     return np.array([head, conductivity - water])
+
+
+def span_of(free_factors: Sequence[str], field: JointEstimate, at_sites: JointEstimate) -> Span:
+    """Return the range that the tables must cover. Cells at the sites reach the furthest."""
+    powers = head_and_speed_powers(free_factors)
+    means = np.vstack([field.mean, at_sites.mean]) @ powers.T
+    centre = (field.mean @ powers.T).mean(axis=0)
+    reach = np.abs(means - centre).max(axis=0) + _REACH * np.abs(powers) @ field.sd.max(axis=0)
+    (head, speed), (head_reach, speed_reach) = centre.tolist(), reach.tolist()
+    return Span(head=head, speed=speed, head_reach=head_reach, speed_reach=speed_reach)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,26 +54,45 @@ class References:
     _memo: Memo = field(default_factory=dict, init=False)
 
     def response(self, topic: Topic) -> Response:
-        """The scaled route to a property, with the error of the references that all cells share."""
-        kind, known = topic.kind, dict.fromkeys((*self.free_factors, *FACTORS))
-        for name in kind.powers.keys() - known:
+        """Return how the topic's value follows from the free factors."""
+        powers, known = topic.quantity.powers, dict.fromkeys((*self.free_factors, *FACTORS))
+        for name in powers.keys() - known:
             raise InputError(f"There is no factor {name!r}. Use one of {', '.join(known)}.")
-        u = sum(p * factor_powers(name, self.free_factors) for name, p in kind.powers.items())
-        response = Response(
+        u = sum(power * factor_powers(name, self.free_factors) for name, power in powers.items())
+        return Response(
             powers=np.vstack([head_and_speed_powers(self.free_factors), u]),
-            surfaces=tuple(kind.surface(topic, soil, self.span, self._memo) for soil in self.soils),
-            offsets=np.array([kind.offset(soil) for soil in self.soils]),
+            surfaces=tuple(self._surface(topic, soil, self.span) for soil in self.soils),
+            offsets=np.array([_offset(topic, soil) for soil in self.soils]),
         )
+
+    def error(self, topic: Topic) -> float:
+        """Return the SD that the references' own doubt gives the logarithm of a typical value."""
         if not all(self.draws):
-            return response
+            return 0.0
 
         def typical(soil: Any) -> float:
             centre = np.array([self.span.head]), np.array([self.span.speed])
-            surface = kind.surface(topic, soil, self.span.point(), self._memo)
-            return kind.offset(soil) + math.exp(surface(*centre)[0])
+            surface = self._surface(topic, soil, self.span.point())
+            return _offset(topic, soil) + math.exp(surface(*centre)[0])
 
-        count = min(MOST_DRAWS, *map(len, self.draws))
+        count = min(_MOST_DRAWS, *map(len, self.draws))
         values = self.shares @ [[typical(draw) for draw in draws[:count]] for draws in self.draws]
-        above_offset = max(values.mean() - self.shares @ response.offsets, values.std() / 5)
-        shared_sd = math.sqrt(math.log1p((values.std() / above_offset) ** 2))
-        return replace(response, shared_ratios=values / values.mean(), shared_sd=shared_sd)
+        return math.sqrt(math.log1p((values.std() / values.mean()) ** 2))
+
+    def _surface(self, topic: Topic, soil: Any, span: Span) -> Surface:
+        quantity = topic.quantity
+        if quantity.drains:
+            key = id(soil), topic.drainage, span
+            if key not in self._memo:  # one series of runs serves every day, for seepage and flux
+                self._memo[key] = drainage_surfaces(topic.drainage, soil, span)
+            over_time: Surface = self._memo[key][not quantity.adds]
+            return replace(over_time, speed_start=over_time.speed_start - math.log(topic.amount))
+        if quantity.over_head:
+            return over_head(partial(quantity.over_head, topic, soil))
+        if quantity.over_speed:
+            return over_speed(partial(quantity.over_speed, topic, soil))
+        return constant(quantity.own(topic, SoilProfile(soils=(soil,))) if quantity.own else 1)
+
+
+def _offset(topic: Topic, soil: Any) -> float:
+    return float(soil.theta_r) if topic.holds_residual else 0.0

@@ -6,9 +6,9 @@ import numpy as np
 
 from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.diagnostics import MOSTLY_NUGGET
-from fieldscale.report.run import Mapped, Run
+from fieldscale.maps.request import SCALED
+from fieldscale.report.run import Run
 from fieldscale.report.soils.maps import RunMap
-from fieldscale.report.validation import is_no_better
 from fieldscale.report.wording import (
     in_sentence,
     joined,
@@ -63,7 +63,7 @@ def trust_sentence(run: Run, maps: Sequence[RunMap]) -> str:
     checks = [each.check for each in maps if each.check and each.group == maps[0].group]
     if not checks:
         return "The maps are untested: too few sites have values of their own to leave some out."
-    gains = [check.gain for check in checks if not is_no_better(check)]
+    gains = [check.gain for check in checks if not check.no_better]
     several = len(checks) > 1
     if not gains:
         errors = f"{'no map does' if several else 'the map does no'} better than the field mean"
@@ -79,17 +79,20 @@ def trust_sentence(run: Run, maps: Sequence[RunMap]) -> str:
     return text
 
 
-def pattern_sentence(mapped: Mapped, maps: Sequence[RunMap]) -> str:
-    """Why a main map is as sharp or as blunt as it is: the first that has a plain reason."""
-    factor, model = next(iter(mapped.model.kriging.items()))
+def pattern_sentence(maps: Sequence[RunMap]) -> str:
+    """Return why a main map is as sharp or as blunt as it is: the first that has a plain reason."""
     reasons = (
-        _pattern(each.kriging, short_title(each.legend.title))
-        if each.kriging
-        else _pattern(model, f"the {spoken(factor)}")
+        _pattern(each.kriged[0], _spoken_variable(each))
         for each in maps
-        if each.main
+        if each.main and each.kriged and (each.legend.route == SCALED or len(each.kriged) == 1)
     )
     return next(filter(None, reasons), "")
+
+
+def _spoken_variable(each: RunMap) -> str:
+    if each.legend.route == SCALED:
+        return f"the {spoken(each.kriged[0].name.removeprefix('ln '))}"
+    return short_title(each.legend.title)
 
 
 def assumed_sentence(run: Run, maps: Sequence[RunMap]) -> str:
@@ -123,7 +126,9 @@ def _average(each: RunMap, measures: Measures) -> str:
         f"{in_sentence(each.legend.title)} averages {quantity(mean, measures.unit(unit))} "
         f"(90 % interval {span(*ends[:2])})"
     )
-    if number(ends[2]) == number(ends[3]) or (each.check and is_no_better(each.check)):
+    if each.legend.statistic == "median":
+        return f"{text}. The map shows its median, which is mostly {span(*ends[2:])}."
+    if number(ends[2]) == number(ends[3]) or (each.check and each.check.no_better):
         return f"{text}."
     return f"{text}, and most of the map runs from {span(*ends[2:])}."
 

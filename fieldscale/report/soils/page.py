@@ -1,6 +1,7 @@
 """report.html of `map` and `scale`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from fieldscale.report.soils import findings, tables
 from fieldscale.report.soils.cards import site_cards
 from fieldscale.report.soils.maps import CHANCES, FACTORS, RunMap, run_maps
 from fieldscale.report.soils.methods import method_paragraphs
-from fieldscale.report.validation import checks_table, is_no_better
+from fieldscale.report.validation import checks_table
 from fieldscale.report.wording import spoken
 from fieldscale.scaling import ScalingResult
 from fieldscale.support.measures import Measures
@@ -35,7 +36,7 @@ def write_report(run: Run, folder: Path, progress: Progress = SILENT) -> None:
     mapped, measures = run.mapped, Measures(run.us_units)
     maps = run_maps(mapped) if mapped else []
     found, trust = findings.found_sentences(run, maps, measures), findings.trust_sentence(run, maps)
-    pattern = findings.pattern_sentence(mapped, maps) if mapped else ""
+    pattern = findings.pattern_sentence(maps)
     opening = {
         "Found": " ".join(found),
         "Trust": f"{trust} {pattern}".strip(),
@@ -68,7 +69,7 @@ def write_report(run: Run, folder: Path, progress: Progress = SILENT) -> None:
 
 def _shown_later(each: RunMap) -> tuple[bool, bool]:
     """The page opens on a main map that tells more than the field mean, if there is one."""
-    return not each.main, each.main and each.check is not None and is_no_better(each.check)
+    return not each.main, each.main and each.check is not None and each.check.no_better
 
 
 def _map_file(each: RunMap, folder: Path) -> MapFile:
@@ -88,15 +89,18 @@ def _map_file(each: RunMap, folder: Path) -> MapFile:
 def _map_sections(mapped: Mapped, maps: Sequence[RunMap], measures: Measures) -> list[Section]:
     in_order = sorted(maps, key=lambda each: list(mapped.catalogue.maps).index(each.name))
     checks = [
-        (each.legend.title, measures.unit(unit), each.check.times(measures.value(1.0, unit)))
+        (
+            replace(each.legend, unit=measures.unit(unit)),
+            each.check.times(measures.value(1.0, unit)),
+        )
         for each in in_order
         for unit in [each.legend.unit]
         if each.check
     ]
     kriged = {spoken(name).capitalize(): model for name, model in mapped.model.kriging.items()}
-    for each in in_order:
-        if each.kriging and each.kriging.name not in [model.name for model in kriged.values()]:
-            kriged[each.legend.title] = each.kriging
+    kriged |= {
+        spoken(name).capitalize(): fit for name, fit in mapped.catalogue.own_variables.items()
+    }
     variograms = [c for model in kriged.values() for c in kriging_charts(model, measures)]
     totals = tables.totals_table(in_order, measures)
     whole_field = Section(
@@ -118,8 +122,8 @@ def _map_sections(mapped: Mapped, maps: Sequence[RunMap], measures: Measures) ->
     kriging = Section(
         "Variograms",
         "A variogram shows how much two places differ as they lie further apart. Its nugget is the "
-        "part that changes within a few steps, which no map can follow. Values are kriged as "
-        "logarithms or powers, and so are shown here.",
+        "part that changes within a few steps, which no map can follow. Amounts of water are "
+        "kriged as they are, and all else as logarithms or powers.",
         tables.kriging_table(kriged),
         variograms[:_MOST_VARIOGRAMS],
         folded=True,

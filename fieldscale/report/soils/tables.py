@@ -6,7 +6,7 @@ from typing import Any
 from fieldscale.geostats import KrigingModel
 from fieldscale.maps.soil_groups import UNGROUPED, soil_groups
 from fieldscale.report.content import ReportTable
-from fieldscale.report.soils.maps import PROPERTIES, RunMap
+from fieldscale.report.soils.maps import FACTORS, RunMap
 from fieldscale.report.wording import amount, joined, number, percent, span, spoken, unit_symbol
 from fieldscale.scaling import ScalingResult
 from fieldscale.support.measures import Measures
@@ -83,13 +83,14 @@ def totals_table(maps: Sequence[RunMap], measures: Measures) -> ReportTable:
     """Each property's average over the field, and the volume of water that moves."""
     rows = []
     for each in maps:
-        if each.mean is None or each.usual is None or each.group != PROPERTIES:
+        if each.mean is None or each.usual is None or each.group == FACTORS:
             continue
         unit, found = each.legend.unit, each.mean
         amounts = [found.mean, found.p05, found.p95, *each.usual]
         mean, p05, p95, low, high = (measures.value(value, unit) for value in amounts)
         volume = measures.show(each.volume[0], "m³") + each.volume[1] if each.volume else ""
         usual = "uniform" if number(low) == number(high) else span(low, high)
+        usual += " (median)" * (each.legend.statistic == "median")
         symbol = unit_symbol(measures.unit(unit))
         rows.append([each.legend.title, symbol, amount(mean), span(p05, p95), usual, volume])
     header = ["property", "unit", "field mean", "its 90 % interval", "most of the map", "in all"]

@@ -17,8 +17,9 @@ from fieldscale.io.rasters.sources import open_raster
 from fieldscale.io.results.colour_scale import SPREAD_RAMP, ColourScale, hex_colours
 from fieldscale.io.results.zone_files import CERTAINTY, zone_colours
 from fieldscale.maps.legend import Legend
-from fieldscale.report.content import Check, MapFile
+from fieldscale.report.content import MapFile
 from fieldscale.report.viewer.ground import Bounds
+from fieldscale.spatial.validation import Validation
 from fieldscale.support.arrays import Cells, Floats
 from fieldscale.support.measures import Measures
 from fieldscale.zones.result import Zoning
@@ -54,7 +55,7 @@ class ViewLayer:
     scale: ColourScale | None = None
     spread: ColourScale | None = None
     classes: dict[str, str] = field(default_factory=dict)
-    check: Check | None = None
+    check: Validation | None = None
     caption: str = ""
     site_values: Floats | None = None
     main: bool = False
@@ -119,9 +120,9 @@ def _upright(shown: MapFile, crs: Any) -> Iterator[Any]:
             yield warped
 
 
-def _indexes(raster: Any) -> dict[str, int]:
+def _indexes(raster: Any, shown: int = 0) -> dict[str, int]:
     names = list(raster.descriptions)
-    return {"value": 1} | {
+    return {"value": 1 + shown} | {
         name: names.index(name) + 1 for name in _UNCERTAINTY if name in names[1:]
     }
 
@@ -140,7 +141,8 @@ def _merges(
 
 
 def _read(shown: MapFile, raster: Any, merged: int, measures: Measures) -> ViewLayer:
-    indexes, legend = _indexes(raster), shown.legend or _legend_in(raster, shown.path.stem)
+    legend = shown.legend or _legend_in(raster, shown.path.stem)
+    indexes = _indexes(raster, legend.shown_index)
     shape = [len(indexes), *(math.ceil(side / merged) for side in raster.shape)]
     plain = raster.nodata is not None and math.isnan(raster.nodata)
     cells = raster.read(

@@ -14,7 +14,7 @@ from pyproj import CRS
 from fieldscale.io.results.colour_scale import ColourScale, hex_colours, ramp_colours
 from fieldscale.report.charts.chart import Chart
 from fieldscale.report.content import MapFile
-from fieldscale.report.validation import check_chart, is_no_better, is_too_sure, verdict
+from fieldscale.report.validation import check_chart, verdict
 from fieldscale.report.viewer.ground import Ground, svg_path
 from fieldscale.report.viewer.layers import THREADS, ViewLayer, read_layers, zones_layer
 from fieldscale.report.viewer.packing import packed, picture
@@ -26,6 +26,11 @@ from fieldscale.zones.result import Zoning
 _MAIN_MAPS = 4
 _RAMP_STOPS = 17
 _LENGTHS = (("m", 1), ("km", 1000))  # the scale bar's units, in metres
+_STATISTICS = {
+    "mean": "It shows each spot's mean, which for so skewed a quantity lies above its median.",
+    "median": "It shows each spot's median, as the sites' values do. The mean, which totals use, "
+    "lies above it because the level is so unsure.",
+}
 _MAIN_SIDE, _OTHER_SIDE = 520, 260
 
 
@@ -65,6 +70,7 @@ class Plate:
         layer, unit, keys = self.layer, self.layer.legend.unit, {}
         if layer.scale:
             title = "Chance" if layer.legend.bands == ("probability",) else "Value"
+            title = layer.legend.statistic.capitalize() or title
             keys["value"] = Key.of(labelled(title, unit), layer.scale)
         if layer.spread:
             title = "Chance of the right zone" if layer.classes else "Standard deviation"
@@ -86,19 +92,20 @@ class Plate:
         """Its validation, and its caption."""
         layer = self.layer
         judged = verdict(layer.check, layer.legend.unit) if layer.check else ""
-        return f"{judged} {layer.caption}".strip()
+        shown = _STATISTICS.get(layer.legend.statistic, "")
+        return " ".join(filter(None, [judged, shown, layer.caption]))
 
     @property
     def doubtful(self) -> bool:
         """Whether its validation is a warning."""
         check = self.layer.check
-        return bool(check and (is_no_better(check) or is_too_sure(check)))
+        return bool(check and (check.no_better or check.too_sure))
 
     @property
     def chart(self) -> Chart | None:
         """Predicted against measured."""
         check, legend = self.layer.check, self.layer.legend
-        return check_chart(check, legend.unit, logarithmic=legend.logarithmic) if check else None
+        return check_chart(check, legend) if check else None
 
 
 class View:

@@ -9,35 +9,36 @@ import shapely
 from geopandas import GeoDataFrame, GeoSeries
 
 from fieldscale.errors import InputError
+from fieldscale.faces.kriged_map import KrigedMap
 from fieldscale.geostats import KrigingModel
-from fieldscale.geostats.diagnostics import validation_notes
+from fieldscale.geostats.diagnostics import validation_notes, validation_sentence
 from fieldscale.geostats.guards.map_check import check_map, check_sign
 from fieldscale.geostats.model import measured
 from fieldscale.geostats.places import coordinates
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv
 from fieldscale.io.rasters.geotiff import read_preview
+from fieldscale.io.results.map_files import write_rasters
 from fieldscale.io.results.output import staged_file
 from fieldscale.io.spatial.points import read_targets
+from fieldscale.maps.columns import FEWEST_TESTED, column_map
+from fieldscale.maps.map import Map
 from fieldscale.parallel import thread_count
+from fieldscale.spatial.ground import Ground
 from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import rounded
 from fieldscale.support.notes import FOUND, assumed, has_code, remark
-from fieldscale.support.options import Computing, Gridding, Kriging, Running, group_of, takes
+from fieldscale.support.options import Computing, Gridding, KrigingOptions, Running, group_of, takes
 from fieldscale.support.phrases import percent
 from fieldscale.workflow.layout import lay_out
-from fieldscale.workflow.points.kriged_map import Bands, KrigedMap
 from fieldscale.workflow.points.variable import (
     PointKriging,
     PointReading,
     PointVariable,
-    validation_sentence,
 )
 
-_FEWEST_VALIDATED = 3
 
-
-@takes(PointReading, Gridding, Kriging, PointKriging, Computing, Running)
+@takes(PointReading, Gridding, KrigingOptions, PointKriging, Computing, Running)
 def krige(
     points: Any,
     *,
@@ -82,18 +83,19 @@ def krige(
         layout = lay_out(sites, **vars(gridding))
         variable.tell(layout.notes)
         fitted = variable.fit(sites, layout.area)
-        kriged = KrigedMap(
-            Bands(fitted.model, fitted.drifts), layout, vars(computing), variable.notes
-        )
+        mapped = column_map(fitted.model, Ground(layout=layout, setup=fitted.setup))
+        kriged = KrigedMap(mapped, vars(computing), variable.notes)
         if staged:
-            kriged._write(staged, running.progress)
+            write_rasters(
+                mapped.ground, {staged: mapped}, progress=running.progress, **vars(computing)
+            )
         cells = read_preview(staged)[0] if staged else kriged.mean
         _check_result(variable, kriged.model, cells)
         if kriged.validation.gap and not has_code(variable.notes, "intervals-too-narrow"):
             variable.tell(validation_notes(value, kriged.validation))
-        findings = _findings(variable, kriged, cells)
+        findings = _findings(variable, kriged, layout.area.area, cells)
         if staged and report:
-            _write_report(variable, kriged, sites, staged, findings)
+            _write_report(variable, mapped, sites, staged, findings)
         else:
             for sentence in findings:
                 running.progress.info(remark(FOUND, sentence))
@@ -156,43 +158,43 @@ def _check_result(variable: PointVariable, model: KrigingModel, values: Floats |
         variable.tell(check_sign(model.name, values, samples))
 
 
-def _findings(variable: PointVariable, kriged: KrigedMap, cells: Any) -> list[str]:
+def _findings(
+    variable: PointVariable, kriged: KrigedMap, square_metres: float, cells: Any
+) -> list[str]:
     model, known = kriged.model, cells[~np.isnan(cells)].astype(float)
     findings = []
     if known.size:
         mean, low, high = (rounded(each(known)) for each in (np.mean, np.min, np.max))
-        area = variable.measures.show(kriged._layout.area.area / 1e4, "ha")
+        area = variable.measures.show(square_metres / 1e4, "ha")
         findings.append(f"Over {area}, {model.name} averages {mean} and runs from {low} to {high}.")
-    if len(model.xy) >= _FEWEST_VALIDATED:
+    if len(model.xy) >= FEWEST_TESTED:
         findings.append(validation_sentence(model, kriged.validation, variable.measures))
     return findings
 
 
 def _write_report(
     variable: PointVariable,
-    kriged: KrigedMap,
+    mapped: Map,
     sites: GeoDataFrame,
     raster: Path,
     findings: list[str],
 ) -> None:
     from fieldscale.report.charts.geostats import kriging_charts
-    from fieldscale.report.content import Check, MapFile, Section
+    from fieldscale.report.content import MapFile, Section
     from fieldscale.report.page import write_page
 
-    model, layout = kriged.model, kriged._layout
-    validated = len(model.xy) >= _FEWEST_VALIDATED
-    check = Check.of_kriging(model, found=kriged.validation) if validated else None
+    (model,), layout = mapped.model.fits, mapped.ground.layout
     write_page(
         raster.with_suffix(".html"),
         f"Map of {model.name}",
         subject=f"{len(sites):,} points from {Path(variable.label).name}",
         findings=findings,
-        maps=[MapFile(raster, kriged._legend, check)],
+        maps=[MapFile(raster, mapped.legend, mapped.validation)],
         notes=variable.notes,
         sections=[
             Section("Variogram", figures=kriging_charts(model, variable.measures), folded=True)
         ]
-        * validated,
+        * bool(mapped.validation),
         sites=sites,
         outline=GeoSeries([layout.area], crs=layout.crs),
         us_units=variable.measures.us_units,

@@ -9,8 +9,8 @@ from geopandas import GeoDataFrame, points_from_xy
 
 from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.sampling_plan import SamplingPlan, grid_error, grid_spacing, plan_sites
+from fieldscale.maps.factors import RESIDUAL
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.routes.property_map import AUTO, SITES
 from fieldscale.support.measures import Measures
 from fieldscale.support.notes import assumed, worry
 from fieldscale.support.phrases import counted
@@ -25,7 +25,7 @@ _MOST_GRID_SITES = 100_000
 def next_sites(
     field: FieldModel, add: int, target_error: float | None, measures: Measures
 ) -> SitePlan:
-    """The `add` sites that most lower the kriging variance behind a run's maps, on either route."""
+    """Return the `add` sites that most lower the kriging variance behind a run's maps."""
     layout, own = field.layout, _own_models(field)
     models = {**field.kriging, **own}
     plan = plan_sites(
@@ -33,7 +33,7 @@ def next_sites(
         layout.lattice(_LATTICE_POINTS),
         layout.area,
         add=add,
-        drift_at=field.factors.drift_at,
+        drift_at=field.ground.setup.drift_at,
     )
     figures: dict[str, Any] = {
         "variance_reduction": plan.variance_reduction[-1],
@@ -77,13 +77,8 @@ def next_sites(
 
 
 def _own_models(field: FieldModel) -> dict[str, KrigingModel]:
-    """The models of the maps that krige the sites' own values, the best sampled first."""
-    asked = field.request.route
-    models = {
-        record.own.model.name: record.own.model
-        for record in field.records.values()
-        if record.own and (record.route if asked in (None, AUTO) else asked) == SITES
-    }
+    """Return the variables besides the factors on which the maps rest, the best sampled first."""
+    models = {name: each for name, each in field.variables.items() if name != RESIDUAL}
     ranked = sorted(models.items(), key=lambda item: (not item[1].has_structure, -len(item[1].xy)))
     return dict(ranked[:_MOST_OWN_MODELS])
 
@@ -102,7 +97,7 @@ def _sites(field: FieldModel, plan: SamplingPlan) -> GeoDataFrame:
 
 
 def _grids(models: Mapping[str, KrigingModel], area: float, target: float | None) -> dict[str, Any]:
-    """Errors are SDs of each factor's logarithm, and spacings are metres."""
+    """Return the SD of each factor's logarithm on square grids, whose spacings are metres."""
 
     def grid(spacing: float) -> dict[str, Any]:
         errors = {name: grid_error(model, spacing) for name, model in models.items()}

@@ -12,7 +12,7 @@ from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
-from fieldscale.geostats import Covariate, CrossValidation, KrigingModel, fit_kriging
+from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.diagnostics import kriged_name
 from fieldscale.geostats.guards.classes import Classes
 from fieldscale.geostats.guards.ranges import range_notes
@@ -25,9 +25,11 @@ from fieldscale.io.spatial.covariates import split_name
 from fieldscale.io.spatial.kriging_inputs import names_raster, read_kriging_inputs, several
 from fieldscale.io.spatial.points import read_points
 from fieldscale.progress import Progress
+from fieldscale.spatial.ground import KrigingSetup
 from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import Measures
-from fieldscale.support.options import Kriging, group_of
+from fieldscale.support.options import KrigingOptions, group_of
+from fieldscale.workflow.field_fitting import kriging_setup
 from fieldscale.workflow.layout import borrowed_crs_note
 
 if TYPE_CHECKING:
@@ -55,7 +57,7 @@ class PointReading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PointKriging(Kriging):
+class PointKriging(KrigingOptions):
     """How to krige one variable. Each option is one of `fit_kriging`.
 
     Attributes:
@@ -110,10 +112,10 @@ class Drifts:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A model, with every covariate that was offered to it, and its drifts."""
+    """A model, with the covariates and options from which it was fitted, and all its drifts."""
 
     model: KrigingModel
-    covariates: tuple[Covariate, ...]
+    setup: KrigingSetup
     drifts: Drifts
 
 
@@ -203,15 +205,16 @@ class PointVariable:
             for name, classes in self.drift_columns.items()
         }
         drifts = Drifts(columns, inputs.drifts)
-        read: dict[str, Any] = {
+        setup = kriging_setup(inputs, options)
+        own: dict[str, Any] = {
+            **{name: getattr(options, name) for name in ("mean", "log", "signed", "keep_extremes")},
             "variogram": inputs.variogram,
-            "covariates": inputs.covariates,
             "drift": drifts.at(xy, points),
             "error_variance": points[options.error_variance] if options.error_variance else None,
         }
         self.progress.stage("Fitting the variogram" if inputs.variogram is None else "Solving")
         with self.naming_source():
-            model = fit_kriging(points, points[self.value], name=self.value, **vars(options) | read)
+            model = setup.fit(self.value, points, points[self.value], **own)
         described = describe(model.variogram.select(0), self.measures)
         self.progress.info(f"Variogram of {kriged_name(model)}: {described}")
         self.tell(model.notes)
@@ -219,7 +222,7 @@ class PointVariable:
             self.tell(
                 clean_advice(self.value, xy, points[self.value].to_numpy(), points.attrs["notes"])
             )
-        return Fitted(model, inputs.covariates, drifts)
+        return Fitted(model, setup, drifts)
 
     @property
     def label(self) -> str:
@@ -235,18 +238,3 @@ class PointVariable:
             yield
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
-
-
-def validation_sentence(model: KrigingModel, found: CrossValidation, measures: Measures) -> str:
-    """How well the model predicts sites that are left out."""
-    scale = f" in {kriged_name(model)}" if model.log else ""
-    text = (
-        f"Cross-validation: RMSE {found.rmse:.3g}{scale}; the 90 % intervals hold "
-        f"{100 * found.coverage:.0f} % of the sites."
-    )
-    if found.gap:
-        text += (
-            f" Close neighbours were left out with each site, leaving a gap of about "
-            f"{measures.show(found.gap, 'm', 2)}, like those that the map bridges."
-        )
-    return text

@@ -10,6 +10,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from fieldscale.geostats import KrigingModel, Variogram
+from fieldscale.geostats.diagnostics import validation_sentence
 from fieldscale.geostats.fitting.experimental import MOST_SITES
 from fieldscale.geostats.fitting.variography import Variography, variography
 from fieldscale.io.formats.file_names import FilePath
@@ -18,12 +19,11 @@ from fieldscale.io.results.output import staged_folder
 from fieldscale.support.measures import METRIC
 from fieldscale.support.notebook import picture, sentences
 from fieldscale.support.notes import FOUND, remark
-from fieldscale.support.options import Kriging, Running, group_of, takes
+from fieldscale.support.options import KrigingOptions, Running, group_of, takes
 from fieldscale.workflow.points.variable import (
     PointKriging,
     PointReading,
     PointVariable,
-    validation_sentence,
 )
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ class VariogramFit:
         return f"VariogramFit({self._model.name}: {self._model.variogram})"
 
 
-@takes(PointReading, Kriging, PointKriging, Running)
+@takes(PointReading, KrigingOptions, PointKriging, Running)
 def variogram(
     points: Any,
     *,
@@ -145,7 +145,7 @@ def variogram(
         with variable.naming_source():
             found = variography(
                 model,
-                fitted.covariates,
+                fitted.setup.covariates,
                 lag=lag,
                 max_lag=max_lag,
                 azimuths=azimuths,

@@ -1,8 +1,4 @@
-"""Seepage and flux of the reference soil, tabulated once for every cell and day.
-
-With t* = t·conductivity_factor / water_factor, seepage is water_factor·Q*(t*) and flux is
-conductivity_factor·q*(t*) (Vogel 1991, equations 6–8). Only the head factor needs runs of its own.
-"""
+"""The conditions under which a wetted profile drains, and the water that then leaves it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,7 +9,6 @@ import numpy as np
 from fieldscale.errors import InputError
 from fieldscale.flow.drainage_series import profile_drainage, richards_drainage
 from fieldscale.flow.unit_gradient import unit_gradient_drainage
-from fieldscale.maps.descaling.surface import Surface, refined
 from fieldscale.soil.base import WHOLE_SOIL, Ability
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.support.arrays import Floats
@@ -23,25 +18,6 @@ DEFAULT_DEPTH = 100.0
 FLOWS = ("richards", "unit-gradient")
 MEASURED = "measured"
 SHORTEST_DAYS, LONGEST_DAYS = 1e-3, 3650.0
-
-_RUN_STEP = 0.25  # between runs in ln head_factor, and between outputs in ln t*
-_FORMULA_STEP = 0.05
-_WIDEST_HEAD = math.log(1e3)
-_WIDEST_SPEED = 12.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Span:
-    """The field's typical a and d (see `Surface`), and how far from them any cell may lie."""
-
-    head: float
-    speed: float
-    head_reach: float
-    speed_reach: float
-
-    def point(self) -> "Span":
-        """The typical soil alone."""
-        return replace(self, head_reach=0.0, speed_reach=0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,11 +36,11 @@ class Drainage:
             raise InputError(f"`flow` is {' or '.join(FLOWS)}, not {self.flow!r}.")
 
     def over(self, earlier: "Drainage") -> "Drainage":
-        """With what is not given here taken from `earlier`."""
+        """Return these conditions, with what is not given here taken from `earlier`."""
         return replace(earlier, **{k: v for k, v in vars(self).items() if v is not None})
 
     def settled_for(self, reference: Any) -> "Drainage":
-        """With the defaults filled in, and without what this reference cannot honour."""
+        """Return these conditions with defaults filled in, less what this soil cannot honour."""
         has_retention = reference.can(Ability.RETENTION)
         if self.flow == "richards" and not has_retention:
             raise InputError(
@@ -85,7 +61,7 @@ class Drainage:
 
     @property
     def conditions(self) -> str:
-        """A settled drainage, in words."""
+        """The conditions in words, once they are settled for a soil."""
         if self.flow == MEASURED:
             return "the measured drainage curves"
         if self.flow == "unit-gradient":
@@ -95,7 +71,7 @@ class Drainage:
         return f"Richards' equation with {bottom}"
 
     def notes_for(self, reference: Any, *, layered: bool = False) -> list[str]:
-        """What the maps of seepage assume, and which options they cannot honour."""
+        """Return notes on what maps of seepage assume, and which options they cannot honour."""
         used = self.settled_for(reference)
         if used.flow == MEASURED:
             where = "the measured depth" if used.depth is None else f"{used.depth:g} cm"
@@ -117,7 +93,7 @@ class Drainage:
         return notes
 
     def through(self, profile: SoilProfile, times: Floats) -> tuple[Floats, Floats] | None:
-        """Seepage and flux of one site's profile, or None if it cannot drain in this way."""
+        """Return the seepage and flux of one site's profile, or None if it cannot drain so."""
         depth = self.depth or DEFAULT_DEPTH
         if self.flow == "richards":
             if not profile.can(WHOLE_SOIL):
@@ -127,26 +103,10 @@ class Drainage:
         soils = [soil for _, soil in profile.down_to(depth)]
         if len(soils) > 1 or not soils[0].can(needed):  # the formulas know no layers
             return None
-        return self._solve(soils[0], np.ones(1), times)
+        return self.of_soil(soils[0], np.ones(1), times)
 
-    def surfaces(self, reference: Any, span: Span) -> tuple[Surface, Surface]:
-        """Seepage and flux over ln head_factor and ln t*."""
-        step = _RUN_STEP if self.flow == "richards" else _FORMULA_STEP
-        reach = min(span.speed_reach, _WIDEST_SPEED)
-        earliest = math.log(SHORTEST_DAYS) + span.speed - reach
-        times = _nodes(earliest, math.log(LONGEST_DAYS) + span.speed + reach, step)
-        heads = np.array([span.head])
-        if self.flow == "richards" and span.head_reach:
-            ends = span.head + np.array([-1, 1]) * span.head_reach
-            low, high = ends.clip(-_WIDEST_HEAD, _WIDEST_HEAD)
-            heads = _nodes(low, high, step)
-        seepage, flux = (
-            refined(np.atleast_2d(values), head_start=heads[0], speed_start=times[0], step=step)
-            for values in self._solve(reference, np.exp(heads), np.exp(times))
-        )
-        return seepage, flux
-
-    def _solve(self, reference: Any, head_factors: Floats, times: Floats) -> tuple[Floats, Floats]:
+    def of_soil(self, reference: Any, head_factors: Floats, times: Floats) -> tuple[Floats, Floats]:
+        """Return a uniform soil's seepage and flux, under each head factor and at each time."""
         if self.flow == MEASURED:
             return reference.cumulative(times), reference.rate(times)
         depth = self.depth or DEFAULT_DEPTH
@@ -159,7 +119,3 @@ class Drainage:
             times=times,
             water_table=self.water_table,
         )
-
-
-def _nodes(low: float, high: float, step: float) -> Floats:
-    return np.arange(math.floor(low / step) - 1, math.ceil(high / step) + 2, dtype=float) * step

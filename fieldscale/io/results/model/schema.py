@@ -1,7 +1,4 @@
-"""The shape of model.json, formats 1 and 2. Files in use must always open: add, never change.
-
-What format 2 added has a default, which stands for a file of format 1.
-"""
+"""The shape of model.json in the present format. `migrations` brings older files to it."""
 
 from typing import Annotated, Any, Literal
 
@@ -12,11 +9,10 @@ from fieldscale.support.stored import NoteKinds
 
 Factor = Literal["scale_factor", "head_factor", "conductivity_factor", "water_factor"]
 Columns = dict[str, list[str | int | float | None]]
-Side = Annotated[int, Rule(gt=0, le=10_000_000)]
 
 
-class Fit(BaseModel):
-    """As `ScalingFit`."""
+class StoredFit(BaseModel):
+    """The stored form of `ScalingFit`."""
 
     converged: bool
     iterations: int
@@ -26,8 +22,8 @@ class Fit(BaseModel):
     details: dict[str, Any]
 
 
-class Scaling(BaseModel):
-    """As `ScalingResult`. Tables are by column, and references are their `parameters()`."""
+class StoredScaling(BaseModel):
+    """The stored form of `ScalingResult`. Tables are by column, and soils are parameters."""
 
     method: str
     reference: dict[str, Any]
@@ -36,15 +32,15 @@ class Scaling(BaseModel):
     sites: Columns
     layers: Columns | None
     log_covariance: list[list[list[float]]]
-    fit: Fit
-    groups: dict[str, "Scaling"]
+    fit: StoredFit
+    groups: dict[str, "StoredScaling"]
     notes: list[str]
     note_kinds: NoteKinds = []
     profiles: dict[str, Any] | None = None
 
 
-class Grid(BaseModel):
-    """As `maps.grid.Grid`."""
+class StoredGrid(BaseModel):
+    """The stored form of `Grid`."""
 
     west: float
     north: float
@@ -55,7 +51,7 @@ class Grid(BaseModel):
     crs: str | None
 
 
-class Descaling(BaseModel):
+class StoredRequest(BaseModel):
     """The options of the first run, which `descale` takes as its defaults."""
 
     depth: float | None
@@ -63,53 +59,51 @@ class Descaling(BaseModel):
     water_table: float | None
     days: tuple[float, ...] | None
     heads: tuple[float, ...] | None
-    root_depth: float | None = None
-    route: str | None = None
+    root_depth: float | None
+    route: str | None
+    by_layer: tuple[float, ...] | None
+    field_capacity: float | None
 
 
-class Own(BaseModel):
-    """As `OwnKriging`."""
+class StoredValues(BaseModel):
+    """The stored form of `SiteValues`, whose errors are those of logarithms."""
 
-    power: Annotated[float, Rule(ge=0, le=1)]
-    typical: PositiveFloat
-    levels: list[float]
-    model: dict[str, Any]
-
-
-class Map(BaseModel):
-    """The sites' own values as in `SiteValues`, the route chosen, and their kriging."""
-
-    route: Literal["scaled", "sites"] | None
     value: list[NonNegativeFloat | None]
     noise: list[NonNegativeFloat | None]
     unseen: list[NonNegativeFloat | None]
     shared: NonNegativeFloat
-    own: Own | None
 
 
-class Field(BaseModel):
-    """`area` is hexadecimal WKB. `offered` and a model's `covariates` index those listed here."""
+class StoredField(BaseModel):
+    """The stored form of `FieldModel`.
+
+    `area` is hexadecimal WKB. `offered` and a model's `covariates` index those listed here, and
+    `wild_sites` index the sites that have a place.
+    """
 
     seed: NonNegativeInt
-    grid: Grid
+    grid: StoredGrid
     area: str
-    descaling: Descaling
+    descaling: StoredRequest
     notes: list[str]
     error_correlation: list[list[float]]
     kriging: dict[str, dict[str, Any]]
     indicators: dict[str, dict[str, Any]]
     covariates: list[dict[str, Any]]
     drifts: list[dict[str, Any]]
-    note_kinds: NoteKinds = []
-    offered: list[NonNegativeInt] = []
-    wild_sites: list[NonNegativeInt] = []
-    maps: dict[str, Map] = {}
+    note_kinds: NoteKinds
+    offered: list[NonNegativeInt]
+    wild_sites: list[NonNegativeInt]
+    site_values: dict[str, StoredValues]
+    routes: dict[str, Literal["scaled", "sites"]]
+    variables: list[dict[str, Any]]
+    variogram_given: bool
 
 
 class ModelFile(BaseModel):
-    """`field` is null after `scale`. `crs` is the WKT of the sites' metres."""
+    """The whole file. `field` is null after `scale`, and `crs` is the WKT of the sites' metres."""
 
-    format_version: Literal[1, 2]
+    format_version: Literal[3]
     crs: str | None
-    scaling: Scaling
-    field: Field | None
+    scaling: StoredScaling
+    field: StoredField | None

@@ -1,0 +1,1 @@
+"""model.json: all that later commands need of a finished run."""

@@ -1,1 +1,0 @@
-"""The two routes to a map, and the test that chooses between them."""

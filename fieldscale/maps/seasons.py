@@ -1,0 +1,92 @@
+"""The maps of a season's totals, kriged from those of the sites."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fieldscale.errors import InputError
+from fieldscale.maps.field_model import FieldModel
+from fieldscale.maps.legend import Legend
+from fieldscale.maps.map import Exceedance, Map
+from fieldscale.season.plan import SeasonPlan
+from fieldscale.season.quantities import TOTALS
+from fieldscale.season.sites import MEAN_YEAR, WHOLE, SiteSeasons
+
+Period = str | int
+"""`WHOLE`, `MEAN_YEAR`, or the number of a whole year from 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonMaps:
+    """A season that has been run at the `sites` of a field. Each map is made when it is asked for.
+
+    Every total is kriged as an amount, so its map keeps the sites' mean, as their balance does.
+    """
+
+    field_model: FieldModel
+    plan: SeasonPlan
+    sites: SiteSeasons
+    _made: dict[tuple[str, Period], Map] = field(default_factory=dict, init=False)
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The names of the totals that this season has."""
+        return tuple(name for name in TOTALS if not lacking(self.plan, name))
+
+    def map_of(self, total: str, period: Period = WHOLE) -> Map:
+        """Return the map of one of `TOTALS` over a period."""
+        if needs := lacking(self.plan, total, yearly=period != WHOLE):
+            raise InputError(f"This season has no map of {total}: that needs {needs}.")
+        if (total, period) not in self._made:
+            self._made[total, period] = self._new_map(total, period)
+        return self._made[total, period]
+
+    def yearly_chance(self, total: str, value: float) -> Exceedance:
+        """Return the chance of passing a value in a year like one of those that were run."""
+        mean = self.map_of(total, MEAN_YEAR)
+        years = tuple(self.map_of(total, year) for year in range(len(self.plan.years)))
+        return Exceedance(mean, value, years)
+
+    def _new_map(self, total: str, period: Period) -> Map:
+        quantity, plan, values = TOTALS[total], self.plan, self.sites.values[total, period]
+        by_need = total == "irrigation" and plan.irrigation and plan.irrigation.automatic
+        name, title = f"season_{total}", "Irrigation need" if by_need else str(quantity.title)
+        if period == WHOLE:
+            title += " in the season"
+        else:
+            name, title = f"{name}_mean_year", f"{title} in the mean year"
+        title += f", {self.sites.source}" if self.sites.source else ""
+        ceiling = max(min(quantity.ceiling, self._most(total, period)), np.nanmax(values.value))
+        legend = Legend.of(quantity, title, conditions=plan.conditions)
+        return self.field_model.map_of_values(
+            name, replace(quantity, ceiling=ceiling), legend, values
+        )
+
+    def _most(self, total: str, period: Period) -> float:
+        """Return the mm that there are for a total over a period, at the mean of the sites."""
+        if period == MEAN_YEAR:
+            return float(np.mean([self._most(total, i) for i in range(len(self.plan.years))]))
+        days = self.sites.balance
+        days = days[self.plan.years[period]] if isinstance(period, int) else days
+        supplied = (days["rain"] + days["irrigation"]).sum()
+        most = {
+            "runoff": supplied,
+            "drainage": supplied + days["capillary_rise"].sum() + days["storage"].iloc[0],
+            "evapotranspiration": days.filter(like="potential_").sum().sum(),
+        }
+        return float(most.get(total, np.inf))
+
+
+def lacking(plan: SeasonPlan, quantity: str, *, yearly: bool = False) -> str:
+    """Return what a season needs to have a map of `quantity`, or nothing if it has one."""
+    if quantity not in TOTALS:
+        return f"one of the names {', '.join(TOTALS)}"
+    if yearly and not plan.years:
+        return "two whole years or more between `start` and `end`"
+    needs = {
+        "stress": ("a `crop`", plan.crop),
+        "irrigation": ("`irrigation`", plan.irrigation),
+        "capillary_rise": ("a `water_table`", plan.water_table),
+    }
+    what, given = needs.get(quantity, ("", True))
+    return what if given is None else ""

@@ -1,0 +1,23 @@
+"""The table of a season's totals that are mapped."""
+
+from fieldscale.sites.quantities.quantity import Quantity
+
+
+def _water(name: str, ramp: str) -> Quantity:
+    title = name.replace("_", " ").capitalize()
+    return Quantity(stem=name, title=title, unit="mm", ramp=ramp, adds=True, moves_water=True)
+
+
+TOTALS = {
+    each.stem: each
+    for each in (
+        _water("drainage", "Blues"),
+        Quantity(
+            stem="stress", title="Water stress", unit="1", ramp="YlOrRd", adds=True, ceiling=1
+        ),
+        _water("irrigation", "PuBu"),
+        _water("evapotranspiration", "YlGn"),
+        _water("runoff", "Purples"),
+        _water("capillary_rise", "GnBu"),
+    )
+}

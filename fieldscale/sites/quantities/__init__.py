@@ -1,0 +1,1 @@
+"""The quantities that can be mapped, and how a site's own profile gives each."""
