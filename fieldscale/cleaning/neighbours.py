@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from fieldscale.cleaning.ground import NEIGHBOURS, Ground
 from fieldscale.cleaning.places import squares, tree_of
 from fieldscale.cleaning.runs import SD_PER_MAD, covered, lengths, robust_sd, row_medians
+from fieldscale.cleaning.surface import NEIGHBOURS, Surface
 from fieldscale.geostats.guards.wild_values import wild_points
 from fieldscale.support.arrays import Booleans, Floats, Integers
 
@@ -24,43 +24,43 @@ _BEND = 25  # degrees that a line may turn at one track
 _BY_CHANCE = 0.01  # the share of scattered faults that may pass for lines
 
 
-def wild_readings(ground: Ground) -> Booleans:
+def wild_readings(surface: Surface) -> Booleans:
     """Values far beyond the rest, on too little ground to be real.
 
     Readings that crowd together where a machine slows down would bear each other out, so each
     square of the ground is judged by its most extreme reading alone.
     """
-    extent = np.abs(ground.values - np.median(ground.values))
-    centres, square = squares(ground.xy, ground.spacing)
+    extent = np.abs(surface.values - np.median(surface.values))
+    centres, square = squares(surface.xy, surface.spacing)
     extreme = pd.Series(extent).groupby(square).idxmax().to_numpy()
-    wild = wild_points(centres, ground.values[extreme]).spikes
+    wild = wild_points(centres, surface.values[extreme]).spikes
     usual = np.quantile(extent[extreme[~wild]], 0.98)
     return np.asarray(wild[square] & (extent > np.maximum(usual, extent[extreme][square] / 4)))
 
 
-def unlike_neighbours(ground: Ground, threshold: float, spikes: Booleans) -> Booleans:
+def unlike_neighbours(surface: Surface, threshold: float, spikes: Booleans) -> Booleans:
     """Single readings and short bursts that stand more than `threshold` SDs from the rest.
 
     `spikes` are already under suspicion, and are cleared only if they lie along a line.
     """
-    departure = _single_departures(ground, threshold, spikes)
-    departure = np.where(departure == 0, _blips(ground, threshold), departure)
-    burst, borne_out = _burst_departures(ground, threshold)
+    departure = _single_departures(surface, threshold, spikes)
+    departure = np.where(departure == 0, _blips(surface, threshold), departure)
+    burst, borne_out = _burst_departures(surface, threshold)
     odd = (departure != 0) | ((burst != 0) & ~borne_out)
-    return odd & ~_along_lines(ground, np.where(departure == 0, burst, departure))
+    return odd & ~_along_lines(surface, np.where(departure == 0, burst, departure))
 
 
-def _single_departures(ground: Ground, threshold: float, spikes: Booleans) -> Floats:
+def _single_departures(surface: Surface, threshold: float, spikes: Booleans) -> Floats:
     """Each odd reading's distance from its neighbours' plane, and 0 for the others."""
-    values = ground.values
+    values = surface.values
     departure = np.zeros(len(values))
-    for block, near, _ in ground.nearest(np.arange(len(values)), NEIGHBOURS + 1):
+    for block, near, _ in surface.nearest(np.arange(len(values)), NEIGHBOURS + 1):
         # The plane is dear, and most readings are cleared by their neighbours' median.
         median = row_medians(values[near[:, 1:]])
-        doubtful = np.abs(values[block] - median) > threshold / 2 * ground.noise(median)
+        doubtful = np.abs(values[block] - median) > threshold / 2 * surface.noise(median)
         doubtful |= spikes[block]
-        level, residual, others = ground.against_plane(near[doubtful])
-        noise = np.maximum(ground.noise(level), SD_PER_MAD * row_medians(np.abs(others)))
+        level, residual, others = surface.against_plane(near[doubtful])
+        noise = np.maximum(surface.noise(level), SD_PER_MAD * row_medians(np.abs(others)))
         with np.errstate(divide="ignore", invalid="ignore"):
             share = others / residual[:, None]
         alone = ((share > 0.6) & (share < 2)).sum(axis=1) < 2
@@ -69,17 +69,17 @@ def _single_departures(ground: Ground, threshold: float, spikes: Booleans) -> Fl
     return departure
 
 
-def _blips(ground: Ground, threshold: float) -> Floats:
+def _blips(surface: Surface, threshold: float) -> Floats:
     """As `_single_departures`, along the track, where the soil bends too fast for a plane."""
-    values = ground.values
+    values = surface.values
     departure = np.zeros(len(values))
-    steps = lengths(np.diff(ground.xy, axis=0))
-    along = np.maximum(steps[1:], steps[:-1]) < 0.6 * ground.spacing
+    steps = lengths(np.diff(surface.xy, axis=0))
+    along = np.maximum(steps[1:], steps[:-1]) < 0.6 * surface.spacing
     if along.mean() < 0.7:
         return departure
     before, after = values[1:-1] - values[:-2], values[1:-1] - values[2:]
     excess = (before + after) / 2
-    noise = ground.noise(values[1:-1] - excess)
+    noise = surface.noise(values[1:-1] - excess)
     noise *= max(robust_sd((excess / noise)[along]), 0.3)
     leap = np.where(before * after > 0, np.minimum(np.abs(before), np.abs(after)), 0)
     rows = np.flatnonzero(
@@ -93,16 +93,16 @@ def _blips(ground: Ground, threshold: float) -> Floats:
     return departure
 
 
-def _burst_departures(ground: Ground, threshold: float) -> tuple[Floats, Booleans]:
+def _burst_departures(surface: Surface, threshold: float) -> tuple[Floats, Booleans]:
     """The departures of runs that begin and end with a leap, and which the next tracks share."""
-    values = ground.values
+    values = surface.values
     departure = np.zeros(len(values))
     changes = np.diff(values)
-    adjacent = lengths(np.diff(ground.xy, axis=0)) < 1.5 * ground.spacing
+    adjacent = lengths(np.diff(surface.xy, axis=0)) < 1.5 * surface.spacing
     if adjacent.mean() < 0.7:  # the rows are not in the order of logging
         return departure, departure != 0
     # A smooth sensor changes more from one reading to the next than it strays from a plane.
-    noise = np.maximum(ground.noise(values), robust_sd(changes[adjacent]) / math.sqrt(2))
+    noise = np.maximum(surface.noise(values), robust_sd(changes[adjacent]) / math.sqrt(2))
     leaps = np.flatnonzero(np.abs(changes) > threshold * np.minimum(noise[1:], noise[:-1]))
     free = 0
     runs = []
@@ -124,7 +124,7 @@ def _burst_departures(ground: Ground, threshold: float) -> tuple[Floats, Boolean
         return departure, departure != 0
     starts, stops = np.array(runs).T
     borne_out = np.zeros(len(starts), bool)
-    for block, near, within in ground.around((starts + stops) // 2, _NEXT_TRACK):
+    for block, near, within in surface.around((starts + stops) // 2, _NEXT_TRACK):
         run = np.searchsorted(starts, block, side="right") - 1
         within &= (near < starts[run, None]) | (near >= stops[run, None])
         share = 1 + (values[near] - values[block, None]) / departure[block, None]
@@ -133,7 +133,7 @@ def _burst_departures(ground: Ground, threshold: float) -> tuple[Floats, Boolean
     return departure, covered(len(values), starts[borne_out], stops[borne_out])
 
 
-def _along_lines(ground: Ground, departure: Floats) -> Booleans:
+def _along_lines(surface: Surface, departure: Floats) -> Booleans:
     """Odd readings that line up from track to track, as over a ditch or a buried pipe."""
     rows = np.flatnonzero(departure)
     lined = np.zeros(len(departure), bool)
@@ -142,20 +142,20 @@ def _along_lines(ground: Ground, departure: Floats) -> Booleans:
     # Among many faults a few line up by chance. Scattering them anew shows how far.
     generator = np.random.default_rng(0)
     by_chance = [
-        _line_lengths(ground, generator.choice(len(departure), len(rows), False), departure[rows])
+        _line_lengths(surface, generator.choice(len(departure), len(rows), False), departure[rows])
         for _ in range(min(1 + 3000 // len(rows), 8))
     ]
     shortest = max(_SHORTEST_LINE, np.quantile(by_chance, 1 - _BY_CHANCE) + 1)
-    lined[rows] = _line_lengths(ground, rows, departure[rows]) >= shortest
+    lined[rows] = _line_lengths(surface, rows, departure[rows]) >= shortest
     return lined
 
 
-def _line_lengths(ground: Ground, rows: Integers, size: Floats) -> Integers:
+def _line_lengths(surface: Surface, rows: Integers, size: Floats) -> Integers:
     """For each of `rows`, how many readings of a like departure `size` are in line with it."""
-    xy = ground.xy[rows]
+    xy = surface.xy[rows]
     distances, near = tree_of(xy).query(xy, min(13, len(rows)))
     ratio = size[near] / size[:, None]
-    across = (distances > 0.6 * ground.spacing) & (distances < _NEXT_TRACK * ground.spacing)
+    across = (distances > 0.6 * surface.spacing) & (distances < _NEXT_TRACK * surface.spacing)
     across &= (ratio > 0.6) & (ratio < 1 / 0.6)
     across &= np.abs(rows[near] - rows[:, None]) > _LONGEST_BURST  # a burst is no line
     directions = (xy[near] - xy[:, None]) / np.maximum(distances, 1e-9)[..., None]

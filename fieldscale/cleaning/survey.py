@@ -11,10 +11,10 @@ from shapely.geometry.base import BaseGeometry
 
 from fieldscale.cleaning.dropouts import dropouts
 from fieldscale.cleaning.faults import Fault
-from fieldscale.cleaning.ground import NEIGHBOURS, Ground
 from fieldscale.cleaning.neighbours import unlike_neighbours, wild_readings
 from fieldscale.cleaning.pass_ends import spoilt_ends
 from fieldscale.cleaning.places import repeated, strays
+from fieldscale.cleaning.surface import NEIGHBOURS, Surface
 from fieldscale.cleaning.track import Track, driving_order
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.wild_values import fill_values
@@ -28,7 +28,7 @@ _MOST_TURNING = 0.4  # of the readings
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class SensorLog:
     """A row a reading: its place in metres, value, time in seconds and pass. NaN is unknown."""
 
     xy: Floats
@@ -69,7 +69,7 @@ class Verdicts:
         return rows[self.codes[rows] == 0]
 
 
-def find_faults(survey: Survey, rules: Rules, boundary: BaseGeometry | None = None) -> Verdicts:
+def find_faults(survey: SensorLog, rules: Rules, boundary: BaseGeometry | None = None) -> Verdicts:
     """Judge every reading. Without a `boundary`, the field is where the readings are dense."""
     xy, values = survey.xy, survey.values.copy()
     placed = np.isfinite(xy).all(axis=1)
@@ -93,7 +93,7 @@ def find_faults(survey: Survey, rules: Rules, boundary: BaseGeometry | None = No
     sound = verdicts.left(rows)
     sound = sound[np.isfinite(values[sound])]
     if len(sound) >= _FEWEST and Fault.DROPOUT not in rules.keep:
-        values[sound[dropouts(Ground(xy[sound], values[sound]))]] = np.nan
+        values[sound[dropouts(Surface(xy[sound], values[sound]))]] = np.nan
     verdicts.codes[np.isnan(values) & (verdicts.codes == 0)] = REASONS.index(Fault.DROPOUT)
 
     if survey.times is None and survey.passes is None:
@@ -113,7 +113,7 @@ def find_faults(survey: Survey, rules: Rules, boundary: BaseGeometry | None = No
 
 
 def _judge_track(
-    survey: Survey, values: Floats, rows: Integers, rules: Rules, verdicts: Verdicts
+    survey: SensorLog, values: Floats, rows: Integers, rules: Rules, verdicts: Verdicts
 ) -> None:
     track = Track(survey.xy[rows], _at(survey.times, rows), _at(survey.passes, rows))
     if not track.is_path():
@@ -145,11 +145,11 @@ def _judge_values(
         text = f"Under {_FEWEST} readings are too few to compare with their neighbours."
         verdicts.notes.append(assumed("clean-few", text))
         return
-    ground = Ground(xy[rows], values[rows])
-    wild = wild_readings(ground)
-    odd = unlike_neighbours(ground.symmetric(), rules.threshold, wild)
-    rest = ground.values[~odd]
-    beyond: Booleans = wild | (ground.values > rest.max()) | (ground.values < rest.min())
+    surface = Surface(xy[rows], values[rows])
+    wild = wild_readings(surface)
+    odd = unlike_neighbours(surface.symmetric(), rules.threshold, wild)
+    rest = surface.values[~odd]
+    beyond: Booleans = wild | (surface.values > rest.max()) | (surface.values < rest.min())
     verdicts.drop(rows[odd & beyond], Fault.SPIKE)
     verdicts.drop(rows[odd & ~beyond], Fault.UNLIKE)
 

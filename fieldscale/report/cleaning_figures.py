@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from fieldscale.cleaning.survey import REASONS, Survey
+from fieldscale.cleaning.survey import REASONS, SensorLog
 from fieldscale.report.map_figures import decorate_map, draw_outline, panel_size
 from fieldscale.report.style import COLOURS, GREY, INK, new_figure
 from fieldscale.support.arrays import Floats
@@ -24,7 +24,7 @@ _MARKS = tuple(zip((GREY, INK, "#8C510A", *COLOURS), "xxsoooDD^", strict=True))
 
 
 def cleaning_figure(
-    survey: Survey,
+    survey: SensorLog,
     codes: NDArray[np.int8],
     *,
     name: str,

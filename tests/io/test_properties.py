@@ -13,8 +13,7 @@ from fieldscale.errors import InputError
 from fieldscale.io.samples.quantities import stated_unit
 from fieldscale.io.samples.reader import read_samples
 from fieldscale.io.tables.cell_values import numbers
-from fieldscale.io.tables.columns import Column
-from fieldscale.io.tables.roles import DIMENSIONS, ROLES, describe, recognise
+from fieldscale.io.tables.roles import DIMENSIONS, ROLES, RoleColumn, describe, recognise
 from fieldscale.io.tables.table import Table
 from fieldscale.io.tables.units import parse_unit
 from fieldscale.io.tables.wide import wide_advice, wide_columns
@@ -74,7 +73,7 @@ def test_every_name_goes_with_every_unit_in_every_layout(role):
             continue  # ψm is the symbol of matric potential.
         found = recognise(heading)
         assert found and found.role == role, heading
-        value = stated_unit(table, Column(heading, found), None).convert(np.array(2.0))
+        value = stated_unit(table, RoleColumn(heading, found), None).convert(np.array(2.0))
         assert value == pytest.approx(logarithms[log] * factors[unit]), heading
 
 

@@ -5,8 +5,7 @@ import pandas as pd
 
 from fieldscale.io.samples.long_form import DETECTION_LIMITS, FACTS, LongTable, has_measure
 from fieldscale.io.samples.mass import MARKS
-from fieldscale.io.tables.columns import naming
-from fieldscale.io.tables.roles import DEPTHS, ROLES
+from fieldscale.io.tables.roles import DEPTHS, ROLES, naming
 from fieldscale.io.tables.table import Table, quoted, quoted_list
 from fieldscale.support.notes import assumed, remark
 from fieldscale.support.phrases import counted

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.io.samples.quantities import Quantity
+from fieldscale.io.samples.quantities import ConvertedColumn
 from fieldscale.io.tables.cell_values import numbers
 from fieldscale.io.tables.roles import recognise
 from fieldscale.io.tables.table import Table, quoted_list
@@ -15,7 +15,9 @@ from fieldscale.support.notes import remark
 from fieldscale.support.phrases import counted
 
 
-def with_own_limits(table: Table, found: Mapping[str, Quantity]) -> dict[str, Quantity]:
+def with_own_limits(
+    table: Table, found: Mapping[str, ConvertedColumn]
+) -> dict[str, ConvertedColumn]:
     """Top and bottom with their gaps filled from a reading's own, such as top_theta."""
     if "top" not in found or "bottom" not in found:
         return {}

@@ -22,7 +22,7 @@ from fieldscale.io.samples.plausibility import (
     possible,
 )
 from fieldscale.io.samples.quantities import (
-    Quantity,
+    ConvertedColumn,
     as_head,
     in_one_scale,
     note_assumed_unit,
@@ -31,7 +31,6 @@ from fieldscale.io.samples.quantities import (
     read_quantity,
 )
 from fieldscale.io.tables.cell_values import labels, numbers
-from fieldscale.io.tables.columns import Column, Columns, naming, stating
 from fieldscale.io.tables.dates import clock_or_stopwatch, days, holds_clock_times, holds_dates
 from fieldscale.io.tables.detection_limits import halve_low_readings
 from fieldscale.io.tables.roles import (
@@ -42,6 +41,10 @@ from fieldscale.io.tables.roles import (
     QUANTITIES,
     TEXTURE,
     TOTALS,
+    RoleColumn,
+    RoleColumns,
+    naming,
+    stating,
 )
 from fieldscale.io.tables.table import Table, quoted, quoted_list, rows_named
 from fieldscale.io.tables.units import PACKAGE_UNITS, PERCENT, PERCENT_BY_MASS, fold
@@ -96,7 +99,7 @@ def has_measure(rows: pd.DataFrame) -> Booleans:
 
 def read_readings(
     table: Table,
-    columns: Columns,
+    columns: RoleColumns,
     wide: list[WideColumn],
     site: pd.Series,
     units: Mapping[str, str],
@@ -134,7 +137,7 @@ def _meaning(role: str, name: str, unit: str | None = None) -> str:
     return f"{shown} [{unit}]" if unit and role not in ("n", "l") else shown
 
 
-def _without_sampling_date(table: Table, columns: Columns, site: pd.Series) -> Columns:
+def _without_sampling_date(table: Table, columns: RoleColumns, site: pd.Series) -> RoleColumns:
     """A date that is the same for all of a site's readings is not the time of an experiment."""
     time = columns.get("time")
     if time and not time.named and not table.earlier and not columns.keys() & set(TOTALS):
@@ -145,7 +148,9 @@ def _without_sampling_date(table: Table, columns: Columns, site: pd.Series) -> C
     return dict(columns)
 
 
-def _add_dates(readings: LongTable, date: Column, clock: Column | None, unit: str | None) -> None:
+def _add_dates(
+    readings: LongTable, date: RoleColumn, clock: RoleColumn | None, unit: str | None
+) -> None:
     table = readings.table
     time = days(table, date.name) + (days(table, clock.name) if clock else 0)
     readings.dated = True
@@ -158,7 +163,7 @@ def _add_dates(readings: LongTable, date: Column, clock: Column | None, unit: st
     readings.meanings.append(_meaning("time", date.name, "dates" if readings.dated else "elapsed"))
 
 
-def _holds_day_numbers(table: Table, time: Column) -> bool:
+def _holds_day_numbers(table: Table, time: RoleColumn) -> bool:
     """A spreadsheet's dates, once their format is lost, are numbers such as 45423."""
     if time.heading.unit or not re.search("date|stamp", fold(time.name)):
         return False
@@ -166,15 +171,15 @@ def _holds_day_numbers(table: Table, time: Column) -> bool:
     return not ((values < 20_000) | (values > 80_000)).any()
 
 
-def _add_day_numbers(readings: LongTable, date: Column) -> None:
+def _add_day_numbers(readings: LongTable, date: RoleColumn) -> None:
     readings.rows["time"] = numbers(readings.table, date.name) - _SPREADSHEET_DAY_OF_1970
     readings.dated = True
     readings.meanings.append(_meaning("time", date.name, "spreadsheet dates"))
 
 
 def _add_quantities(
-    readings: LongTable, columns: Columns, units: Mapping[str, str], *, has_curves: bool
-) -> list[Quantity]:
+    readings: LongTable, columns: RoleColumns, units: Mapping[str, str], *, has_curves: bool
+) -> list[ConvertedColumn]:
     table, site = readings.table, readings.rows["site"]
     has_curves = has_curves or not columns.keys().isdisjoint({"theta", "k", "alpha", *TOTALS})
     found = _read_columns(table, columns, units, has_curves)
@@ -216,9 +221,9 @@ def _add_quantities(
 
 
 def _read_columns(
-    table: Table, columns: Columns, units: Mapping[str, str], has_curves: bool
-) -> dict[str, Quantity]:
-    found: dict[str, Quantity] = {}
+    table: Table, columns: RoleColumns, units: Mapping[str, str], has_curves: bool
+) -> dict[str, ConvertedColumn]:
+    found: dict[str, ConvertedColumn] = {}
     for role in (role for role in QUANTITIES if role in columns):
         override = units.get(role, units.get("depth") if role in DEPTHS else None)
         with _unless_aside(table, columns[role], found, has_curves):
@@ -244,7 +249,7 @@ def _read_columns(
 
 @contextmanager
 def _unless_aside(
-    table: Table, column: Column, found: dict[str, Quantity], has_curves: bool
+    table: Table, column: RoleColumn, found: dict[str, ConvertedColumn], has_curves: bool
 ) -> Iterator[None]:
     """A faulty column that nobody asked for, beside curves, is left out and named."""
     role = column.heading.role
@@ -258,7 +263,7 @@ def _unless_aside(
         table.note(assumed("column-left-out", f"{role} was not used, because of {reason}"))
 
 
-def _low_readings(table: Table, found: Quantity, few_tensions: bool) -> dict[str, Floats]:
+def _low_readings(table: Table, found: ConvertedColumn, few_tensions: bool) -> dict[str, Floats]:
     """A conductivity too low to measure is a reading, but in a whole curve a zero is none."""
     role, values = found.role, found.values.copy()
     if found.low is None:
@@ -283,7 +288,7 @@ def _low_readings(table: Table, found: Quantity, few_tensions: bool) -> dict[str
 
 def _lengthen(
     readings: LongTable, wide: list[WideColumn], units: Mapping[str, str]
-) -> list[Quantity]:
+) -> list[ConvertedColumn]:
     """Turn each cell of the wide columns into a row. Returns the quantity in their headings."""
     table, step_role = readings.table, wide[0].step_role
     for role in {step_role, *(w.column.heading.role for w in wide)} & set(readings.rows.columns):
@@ -322,7 +327,9 @@ def _lengthen(
     return [steps, read[0]]
 
 
-def _read_wide(table: Table, wide: list[WideColumn], units: Mapping[str, str]) -> list[Quantity]:
+def _read_wide(
+    table: Table, wide: list[WideColumn], units: Mapping[str, str]
+) -> list[ConvertedColumn]:
     before = len(table.notes)
     read = [read_quantity(table, w.column, units.get(w.column.heading.role)) for w in wide]
     note_assumed_unit(table, read[0])

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fieldscale.io.samples.quantities import UNSTATED_BY_MASS, Quantity
-from fieldscale.io.tables.columns import naming, stating
-from fieldscale.io.tables.roles import WATER_CONTENTS
+from fieldscale.io.samples.quantities import UNSTATED_BY_MASS, ConvertedColumn
+from fieldscale.io.tables.roles import WATER_CONTENTS, naming, stating
 from fieldscale.io.tables.table import Table, are_few, quoted_list
 from fieldscale.support.notes import assumed, remark, worry
 from fieldscale.support.phrases import counted
@@ -15,7 +14,7 @@ MARKS = {role: f"{role} by mass" for role in WATER_CONTENTS}
 _STATED, _UNSTATED = 1.0, 2.0
 
 
-def mass_mark(found: Quantity) -> dict[str, np.ndarray]:
+def mass_mark(found: ConvertedColumn) -> dict[str, np.ndarray]:
     """The column that marks these values as by mass, if they are."""
     if not found.by_mass:
         return {}

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.io.samples.quantities import Quantity
-from fieldscale.io.tables.columns import stating
-from fieldscale.io.tables.roles import DEPTHS, DIMENSIONS, TEXTURE, WATER_CONTENTS
+from fieldscale.io.samples.quantities import ConvertedColumn
+from fieldscale.io.tables.roles import DEPTHS, DIMENSIONS, TEXTURE, WATER_CONTENTS, stating
 from fieldscale.io.tables.table import Table, are_few, quoted, quoted_list, rows_named
 from fieldscale.io.tables.units import PACKAGE_UNITS
 from fieldscale.support.arrays import Booleans, Floats
@@ -48,7 +47,7 @@ _LAST_SUCTIONS = {
 _YEAR = 365
 
 
-def possible(table: Table, found: Quantity, *, among: int | None = None) -> Quantity:
+def possible(table: Table, found: ConvertedColumn, *, among: int | None = None) -> ConvertedColumn:
     """`found` without its few values that no soil has. Many are refused.
 
     They are judged `among` so many values, by default those of the column.
@@ -122,7 +121,7 @@ def check_logarithms(table: Table, values: Mapping[str, Floats]) -> None:
     )
 
 
-def check_one_scale(table: Table, theta: Quantity, site: pd.Series) -> None:
+def check_one_scale(table: Table, theta: ConvertedColumn, site: pd.Series) -> None:
     """Refuse a column in percent in which whole sites were typed as fractions."""
     wettest = pd.Series(theta.values, index=site.index).groupby(site).max()
     if len(fractions := wettest.index[(wettest > 0) & (wettest <= 0.01)]):
@@ -150,7 +149,7 @@ def check_texture_sums(table: Table, rows: pd.DataFrame) -> None:
         )
 
 
-def check_assumed_unit(table: Table, found: Quantity, rows: pd.DataFrame) -> None:
+def check_assumed_unit(table: Table, found: ConvertedColumn, rows: pd.DataFrame) -> None:
     """Refuse an assumed unit that gives an implausible soil or test, and name the likely ones."""
     if not found.guessed or found.role not in rows:
         return
@@ -171,7 +170,7 @@ def check_assumed_unit(table: Table, found: Quantity, rows: pd.DataFrame) -> Non
     table.note(worry("unit-doubted", text))
 
 
-def check_like_units(table: Table, found: list[Quantity]) -> None:
+def check_like_units(table: Table, found: list[ConvertedColumn]) -> None:
     """A table with suctions in metres seldom has conductivities in centimetres."""
     if not any(q.role in ("head", "alpha") and q.unit.name in ("m", "1/m") for q in found):
         return

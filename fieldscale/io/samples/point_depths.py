@@ -7,8 +7,8 @@ import pandas as pd
 
 from fieldscale.io.samples.pooling import check_named_layers
 from fieldscale.io.samples.quantities import read_depths, read_quantity
-from fieldscale.io.tables.columns import assign_columns, naming
-from fieldscale.io.tables.roles import DEPTHS
+from fieldscale.io.tables.columns import assign_columns
+from fieldscale.io.tables.roles import DEPTHS, naming
 from fieldscale.io.tables.table import Table
 from fieldscale.support.arrays import Booleans, Floats
 from fieldscale.support.notes import assumed, remark

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fieldscale.io.tables.cell_values import labels
-from fieldscale.io.tables.columns import naming
+from fieldscale.io.tables.roles import naming
 from fieldscale.io.tables.table import Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
 from fieldscale.support.notes import assumed, worry

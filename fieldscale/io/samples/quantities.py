@@ -9,10 +9,17 @@ import pandas as pd
 
 from fieldscale.errors import InputError
 from fieldscale.io.tables.cell_values import numbers, without_unit
-from fieldscale.io.tables.columns import Column, stating
 from fieldscale.io.tables.detection_limits import without_limit_signs
 from fieldscale.io.tables.intervals import holds_intervals, read_intervals
-from fieldscale.io.tables.roles import DEPTHS, DIMENSIONS, LIMITS, TEXTURE, TOTALS
+from fieldscale.io.tables.roles import (
+    DEPTHS,
+    DIMENSIONS,
+    LIMITS,
+    TEXTURE,
+    TOTALS,
+    RoleColumn,
+    stating,
+)
 from fieldscale.io.tables.table import Table, are_few, quoted, quoted_list, rows_named
 from fieldscale.io.tables.units import (
     BY_MASS,
@@ -41,10 +48,10 @@ _TOLD_BY_SIZE = ("number", "water content", "share", "density")
 
 
 @dataclass(frozen=True)
-class Quantity:
+class ConvertedColumn:
     """A column's values in the package's unit, and the unit in which they were read."""
 
-    column: Column
+    column: RoleColumn
     values: Floats
     unit: Unit
     guessed: bool = False
@@ -62,17 +69,17 @@ class Quantity:
         """Whether it is a water content by mass."""
         return BY_MASS in self.unit.name
 
-    def read_in(self, unit: Unit) -> "Quantity":
+    def read_in(self, unit: Unit) -> "ConvertedColumn":
         """The same cells, taken to be in another unit."""
         return replace(self, values=self.values * (unit.factor / self.unit.factor), unit=unit)
 
-    def playing(self, role: str, values: Floats) -> "Quantity":
+    def playing(self, role: str, values: Floats) -> "ConvertedColumn":
         """Other values that come from the same column."""
         heading = replace(self.column.heading, kind=role)
         return replace(self, column=replace(self.column, heading=heading), values=values)
 
 
-def stated_unit(table: Table, column: Column, override: str | None) -> Unit | None:
+def stated_unit(table: Table, column: RoleColumn, override: str | None) -> Unit | None:
     """The unit given by the user or else by the table, if either gives one."""
     role, text, base = column.heading.role, column.heading.unit, column.heading.log_base
     dimension = DIMENSIONS[role]
@@ -101,7 +108,7 @@ def option_unit(role: str, text: str) -> Unit:
     return unit
 
 
-def read_quantity(table: Table, column: Column, override: str | None) -> Quantity:
+def read_quantity(table: Table, column: RoleColumn, override: str | None) -> ConvertedColumn:
     """A column in the package's unit. Head keeps its sign."""
     role = column.heading.role
     cells, low = table.cells[column.name], None
@@ -116,7 +123,9 @@ def read_quantity(table: Table, column: Column, override: str | None) -> Quantit
     return replace(found, low=low)
 
 
-def read_depths(table: Table, column: Column, override: str | None) -> dict[str, Quantity]:
+def read_depths(
+    table: Table, column: RoleColumn, override: str | None
+) -> dict[str, ConvertedColumn]:
     """A column of depths. Cells such as "20-30 cm" give a top and a bottom too."""
     if not holds_intervals(table.cells[column.name]):
         return {"depth": read_quantity(table, column, override)}
@@ -130,7 +139,7 @@ def read_depths(table: Table, column: Column, override: str | None) -> dict[str,
     }
 
 
-def note_assumed_unit(table: Table, found: Quantity) -> None:
+def note_assumed_unit(table: Table, found: ConvertedColumn) -> None:
     """Say so if a unit was assumed."""
     if found.guessed and DIMENSIONS[found.role] not in _TOLD_BY_SIZE:
         table.note(
@@ -142,7 +151,7 @@ def note_assumed_unit(table: Table, found: Quantity) -> None:
         )
 
 
-def in_one_scale(texture: dict[str, Quantity]) -> dict[str, Quantity]:
+def in_one_scale(texture: dict[str, ConvertedColumn]) -> dict[str, ConvertedColumn]:
     """Sand, silt and clay in the unit that their sum shows, where they state none."""
     shares = np.column_stack([found.values for found in texture.values()])
     total = np.nansum(shares, axis=1)
@@ -159,7 +168,7 @@ def in_one_scale(texture: dict[str, Quantity]) -> dict[str, Quantity]:
 
 
 def as_head(
-    table: Table, column: Column, values: Floats, site: pd.Series, depth: Floats | None
+    table: Table, column: RoleColumn, values: Floats, site: pd.Series, depth: Floats | None
 ) -> Floats:
     """Head, negative in unsaturated soil, from a column of either sign.
 
@@ -197,7 +206,7 @@ def as_head(
     return head
 
 
-def _without_wrong_signs(table: Table, column: Column, head: Floats, wrong: Booleans) -> Floats:
+def _without_wrong_signs(table: Table, column: RoleColumn, head: Floats, wrong: Booleans) -> Floats:
     if not wrong.any():
         return head
     rows = table.cells.index[wrong]
@@ -218,13 +227,13 @@ def _without_wrong_signs(table: Table, column: Column, head: Floats, wrong: Bool
 
 
 def _converted(
-    table: Table, column: Column, values: Floats, typed: Unit | None, override: str | None
-) -> Quantity:
+    table: Table, column: RoleColumn, values: Floats, typed: Unit | None, override: str | None
+) -> ConvertedColumn:
     """`typed` is the unit that stood in the cells."""
     role, name = column.heading.role, quoted(column.name)
     dimension = DIMENSIONS[role]
     if table.earlier and column.name == role:
-        return Quantity(column, values, PACKAGE_UNITS[dimension])
+        return ConvertedColumn(column, values, PACKAGE_UNITS[dimension])
     unit = stated_unit(table, column, override)
     if typed and override is None:
         if unit and not math.isclose(unit.factor, typed.factor):
@@ -246,11 +255,11 @@ def _converted(
     if role in (*DEPTHS, "drainage", "outflow") and (values < 0).any() and not (values > 0).any():
         table.note(remark("sign-turned", f"column {name} is negative; its sign was turned."))
         values = 0 - values
-    return Quantity(column, values, unit, guessed)
+    return ConvertedColumn(column, values, unit, guessed)
 
 
 def _water_content_unit(
-    table: Table, column: Column, values: Floats, unit: Unit | None, *, sure: bool
+    table: Table, column: RoleColumn, values: Floats, unit: Unit | None, *, sure: bool
 ) -> Unit:
     name, given = quoted(column.name), values[values > 0]
     if not sure and re.search("(wet|fresh)[ _](basis|weight|mass)", fold(column.name)):

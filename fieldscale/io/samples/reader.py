@@ -25,15 +25,15 @@ from fieldscale.io.samples.mass import MARKS, to_volume
 from fieldscale.io.samples.pooling import check_named_layers, check_replicates, drying_only
 from fieldscale.io.samples.site_names import site_names, site_places
 from fieldscale.io.spatial.coordinates import (
-    Places,
+    RowCoordinates,
     as_points,
     choose_working_crs,
     in_crs,
     read_places,
     whereabouts,
 )
-from fieldscale.io.tables.columns import assign_columns, check_roles, naming, stating
-from fieldscale.io.tables.roles import DIMENSIONS, LABELS, QUANTITIES
+from fieldscale.io.tables.columns import assign_columns, check_roles
+from fieldscale.io.tables.roles import DIMENSIONS, LABELS, QUANTITIES, naming, stating
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
 from fieldscale.io.tables.wide import wide_advice, wide_columns
@@ -50,7 +50,7 @@ class _Part:
 
     readings: LongTable
     site: pd.Series
-    places: Places | None
+    places: RowCoordinates | None
     is_wide: bool
 
 

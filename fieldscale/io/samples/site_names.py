@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from fieldscale.io.spatial.coordinates import Places
+from fieldscale.io.spatial.coordinates import RowCoordinates
 from fieldscale.io.tables.cell_values import labels, looks_numeric
-from fieldscale.io.tables.columns import Columns, naming
+from fieldscale.io.tables.roles import RoleColumns, naming
 from fieldscale.io.tables.table import TEXT, Table, quoted, quoted_list
 from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed, remark
@@ -16,7 +16,7 @@ _GPS_METRES = 10
 
 
 def site_names(
-    table: Table, columns: Columns, places: Places | None, *, row_is_site: bool
+    table: Table, columns: RoleColumns, places: RowCoordinates | None, *, row_is_site: bool
 ) -> pd.Series:
     """Each row's site: from the site column, or else from its place, or else from its row."""
     rows = table.cells.index

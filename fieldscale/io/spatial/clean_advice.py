@@ -17,11 +17,11 @@ def clean_advice(name: str, xy: Floats, values: Floats, notes: Iterable[str]) ->
     if len(values) < SENSOR_POINTS or has_code(notes, "cleaned-rows"):
         return []
     from fieldscale.cleaning.faults import Fault
-    from fieldscale.cleaning.survey import REASONS, Rules, Survey, find_faults
+    from fieldscale.cleaning.survey import REASONS, Rules, SensorLog, find_faults
 
     start = max(0, (len(values) - _TESTED) // 2)
     rows = slice(start, start + _TESTED)
-    codes = find_faults(Survey(xy[rows], values[rows]), Rules()).codes
+    codes = find_faults(SensorLog(xy[rows], values[rows]), Rules()).codes
     faults = Fault.DROPOUT, Fault.SPIKE, Fault.UNLIKE
     if (share := np.isin(codes, list(map(REASONS.index, faults))).mean()) <= _USUAL_SHARE:
         return []

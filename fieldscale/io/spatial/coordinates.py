@@ -29,8 +29,7 @@ from fieldscale.io.spatial.crs import (
 )
 from fieldscale.io.tables.angles import NMEA, could_be_nmea, read_joint, read_pair
 from fieldscale.io.tables.cell_values import labels
-from fieldscale.io.tables.columns import Column, Columns, naming
-from fieldscale.io.tables.roles import Heading
+from fieldscale.io.tables.roles import Heading, RoleColumn, RoleColumns, naming
 from fieldscale.io.tables.table import Table, are_few, quoted, rows_named
 from fieldscale.io.tables.units import fold, parse_unit
 from fieldscale.support.arrays import Floats
@@ -40,7 +39,7 @@ _FARTHEST_METRES = 1e9
 
 
 @dataclass(frozen=True)
-class Places:
+class RowCoordinates:
     """A point for each row of a table, NaN where it has none."""
 
     given: Floats
@@ -59,12 +58,12 @@ class Places:
 
 def read_places(
     table: Table,
-    columns: Columns,
+    columns: RoleColumns,
     *,
     crs: object,
     units: Mapping[str, str],
     like: gpd.GeoDataFrame | None = None,
-) -> Places | None:
+) -> RowCoordinates | None:
     """The points of a table, or None if it has none.
 
     A CRS in the file comes first, then `crs`; failing both, the file is taken to be like `like`.
@@ -105,7 +104,7 @@ def read_places(
         outside = ~within_degrees(given) & ~np.isnan(given[:, 0])
         _leave_out(table, given, outside, "is not a longitude and latitude")
     xy = given * _unit_factors(pair, units, settled) if pair else given
-    return Places(given, xy, settled, origin, names)
+    return RowCoordinates(given, xy, settled, origin, names)
 
 
 def stated_crs(table: Table, *, of_geometry: bool = True) -> CRS | None:
@@ -164,7 +163,7 @@ def settle_crs(
     return option
 
 
-def choose_working_crs(table: Table, places: Places) -> CRS | None:
+def choose_working_crs(table: Table, places: RowCoordinates) -> CRS | None:
     """The CRS to work and write in, with a note if it is not the table's."""
     working = working_crs(places.known, places.crs)
     if working != places.crs:
@@ -178,7 +177,7 @@ def choose_working_crs(table: Table, places: Places) -> CRS | None:
     return working
 
 
-def in_crs(table: Table, places: Places, target: CRS | None) -> Floats:
+def in_crs(table: Table, places: RowCoordinates, target: CRS | None) -> Floats:
     """The points in the working CRS."""
     check_alignable(table, places.crs, target)
     xy = transform(places.xy, places.crs, target)
@@ -286,7 +285,7 @@ def _without_lost_fixes(table: Table, xy: Floats) -> Floats:
     return known
 
 
-def _is_bare(column: Column) -> bool:
+def _is_bare(column: RoleColumn) -> bool:
     """Whether a heading says x or y, and nothing of east or north."""
     return column.heading.kind in "xy" and not re.search("east|north|^[en]$", fold(column.name))
 
@@ -296,7 +295,7 @@ def _centre_in(points: gpd.GeoDataFrame, crs: CRS | None) -> Floats | None:
     return transform(centre(xy), points.crs, crs) if len(xy) else None
 
 
-def _in_degrees(pair: tuple[Column, ...]) -> bool:
+def _in_degrees(pair: tuple[RoleColumn, ...]) -> bool:
     return any(
         column.heading.kind in ("longitude", "latitude")
         or any(word in (column.heading.unit or "") for word in ("°", "deg"))
@@ -305,8 +304,8 @@ def _in_degrees(pair: tuple[Column, ...]) -> bool:
 
 
 def _coordinate_columns(
-    table: Table, columns: Columns, option: CRS | None, stated: bool
-) -> tuple[Column, ...]:
+    table: Table, columns: RoleColumns, option: CRS | None, stated: bool
+) -> tuple[RoleColumn, ...]:
     """x and y, or longitude and latitude; of both, those that suit the CRS."""
     degrees_first = option.is_geographic if option else not stated and not table.find("crs")
     kinds = [("longitude", "latitude"), ("x", "y")][:: 1 if degrees_first else -1]
@@ -314,14 +313,14 @@ def _coordinate_columns(
         if x in columns and y in columns:
             return columns[x], columns[y]
     if (east := table.find("e")) and (north := table.find("n")) and "alpha" not in columns:
-        return Column(east, Heading("x")), Column(north, Heading("y"))
+        return RoleColumn(east, Heading("x")), RoleColumn(north, Heading("y"))
     # Survey apps put the name of the question around it, as in _position_latitude.
     lon, lat = (
         [name for name in table.headings if re.search(pattern, fold(name))]
         for pattern in ("longitude|^long?_", "latitude|^lat_")
     )
     if len(lon) == len(lat) == 1 and lon != lat:
-        return Column(lon[0], Heading("longitude")), Column(lat[0], Heading("latitude"))
+        return RoleColumn(lon[0], Heading("longitude")), RoleColumn(lat[0], Heading("latitude"))
     for kind, other in (("x", "y"), ("y", "x"), ("longitude", "y"), ("latitude", "x")):
         if kind in columns and table.geometry is None:
             raise table.error(
@@ -365,7 +364,9 @@ def _crs_column(table: Table) -> CRS | None:
         ) from error
 
 
-def _unit_factors(pair: tuple[Column, ...], units: Mapping[str, str], crs: CRS | None) -> Floats:
+def _unit_factors(
+    pair: tuple[RoleColumn, ...], units: Mapping[str, str], crs: CRS | None
+) -> Floats:
     """From a unit such as that of x_km to the units of the CRS."""
     factors = np.ones(2)
     if crs is not None and crs.is_geographic:

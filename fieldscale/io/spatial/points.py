@@ -13,7 +13,7 @@ from fieldscale.io.samples.point_depths import at_one_depth
 from fieldscale.io.samples.pooling import check_repeats
 from fieldscale.io.samples.site_names import site_places
 from fieldscale.io.spatial.coordinates import (
-    Places,
+    RowCoordinates,
     as_points,
     choose_working_crs,
     in_crs,
@@ -129,7 +129,7 @@ def locate(
     layer: str | None = None,
     like: gpd.GeoDataFrame | None,
     sites: Source | None = None,
-) -> tuple[Table, Places]:
+) -> tuple[Table, RowCoordinates]:
     """A table and the places of its rows, which may come from a table of `sites`."""
     named = dict(columns or {})
     check_roles("`columns`", named)
@@ -154,7 +154,7 @@ def locate(
 
 def places_of(
     table: Table, named: Mapping[str, str], crs: object, like: gpd.GeoDataFrame | None
-) -> Places | None:
+) -> RowCoordinates | None:
     """The places of a table's rows, where only its coordinates matter."""
     found = assign_columns(table, named, roles=("x", "y"))
     return read_places(table, found, crs=crs, units={}, like=like)
@@ -167,7 +167,7 @@ def _join_sites(
     named: Mapping[str, str],
     crs: object,
     like: gpd.GeoDataFrame | None,
-) -> Places | None:
+) -> RowCoordinates | None:
     """The register's places for the rows of `table`, which also gets the `values` it lacks."""
     site, known = _shared_names(table, register, named)
     check_joinable(register, known, site, overlapping=True)
@@ -197,7 +197,7 @@ def _join_sites(
     if places is None:
         return None
     origin = f"{places.origin} of {register.short_name}"
-    return Places(joined(places.given), joined(places.xy), places.crs, origin)
+    return RowCoordinates(joined(places.given), joined(places.xy), places.crs, origin)
 
 
 def _shared_names(
@@ -261,7 +261,11 @@ def _site_columns(table: Table) -> list[str]:
 
 
 def _account(
-    table: Table, places: Places, read: gpd.GeoDataFrame, values: Sequence[str], dropped: int = 0
+    table: Table,
+    places: RowCoordinates,
+    read: gpd.GeoDataFrame,
+    values: Sequence[str],
+    dropped: int = 0,
 ) -> dict:
     meanings = [f"value = {quoted(table.require(name))}" for name in values]
     given = places.crs.to_string() if places.crs else None

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pyproj import CRS
 
 from fieldscale.cleaning.faults import COLUMN
-from fieldscale.cleaning.survey import Survey
+from fieldscale.cleaning.survey import SensorLog
 from fieldscale.errors import InputError
 from fieldscale.io.formats.sources import read_tables
 from fieldscale.io.spatial.coordinates import choose_working_crs
@@ -40,7 +40,7 @@ _TAKEN = ("fid", "geom", "geometry", COLUMN)  # names that the GeoPackage has it
 class SensorFile:
     """The `survey` to judge, and the file's own `columns`, in which `value` is a heading."""
 
-    survey: Survey
+    survey: SensorLog
     columns: pd.DataFrame
     value: str
     crs: CRS | None
@@ -91,7 +91,7 @@ def read_sensor_file(
         for name, cells in table.cells.items()
     }
     return SensorFile(
-        Survey(xy, values, times, passes),
+        SensorLog(xy, values, times, passes),
         pd.DataFrame(passed_on, index=table.cells.index, copy=False).reset_index(drop=True),
         names[heading],
         working,

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,25 +18,15 @@ from fieldscale.io.tables.roles import (
     LIMITS,
     ROLES,
     TOTALS,
-    Heading,
+    RoleColumn,
+    RoleColumns,
     describe,
+    naming,
     recognise,
 )
 from fieldscale.io.tables.table import Table, quoted, quoted_list
 from fieldscale.io.tables.units import PF, fold, parse_unit, says_nothing
 from fieldscale.support.notes import assumed
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column, what its heading says, and whether the user named it."""
-
-    name: str
-    heading: Heading
-    named: bool = False
-
-
-Columns = dict[str, Column]
 
 _NEEDS = {
     "n": ("alpha",),
@@ -48,16 +38,6 @@ _NEEDS = {
 # Beside these, K is potassium.
 _NUTRIENTS = {"ph", "p", "ca", "mg", "na", "cec", "zn", "al"}
 _NOT_DEPTHS = re.compile(r"slope|%|(?<![a-z])age|year|size|rate|dose|time|dist|cover")
-
-
-def naming(role: str, name: str = "NAME") -> str:
-    """The argument that names a column, for a message."""
-    return f"`columns={ {role: name.strip()} }`"
-
-
-def stating(role: str, unit: str = "UNIT") -> str:
-    """The argument that states a unit, for a message."""
-    return f"`units={ {role: unit} }`"
 
 
 def check_roles(option: str, given: Mapping[str, str], roles: Collection[str] = ROLES) -> None:
@@ -76,25 +56,25 @@ def assign_columns(
     roles: Collection[str] = ROLES,
     shared: Collection[str] = (),
     taken: Collection[str] = (),
-) -> Columns:
+) -> RoleColumns:
     """The columns of a table by kind (see `Heading`).
 
     `named` maps roles to the user's choices, where "" means no column. `shared` are the folded
     headings that all files have, and `taken` are columns that already have another use.
     """
-    chosen: Columns = {}
+    chosen: RoleColumns = {}
     for role, name in named.items():
         if name and role in roles and (found := table.find(name)):
             heading = describe(found, role)
-            chosen[heading.kind if role in ("x", "y") else role] = Column(found, heading, True)
+            chosen[heading.kind if role in ("x", "y") else role] = RoleColumn(found, heading, True)
     settled = {column.heading.role for column in chosen.values()}
     settled |= {role for role, name in named.items() if not name}
     used = {*taken, *(column.name for column in chosen.values())}
-    candidates: dict[str, list[Column]] = defaultdict(list)
+    candidates: dict[str, list[RoleColumn]] = defaultdict(list)
     for name in table.headings:
         seen = None if name in used else recognise(name)
         if seen and seen.role in roles and seen.role not in settled:
-            candidates[seen.kind].append(Column(name, seen))
+            candidates[seen.kind].append(RoleColumn(name, seen))
     candidates = {
         kind: [_with_unit_row(table, column) for column in found]
         for kind, found in candidates.items()
@@ -124,7 +104,7 @@ def assign_columns(
     return chosen
 
 
-def _with_unit_row(table: Table, column: Column) -> Column:
+def _with_unit_row(table: Table, column: RoleColumn) -> RoleColumn:
     text = table.units.get(column.name)
     heading = column.heading
     if text is None or heading.role not in DIMENSIONS or says_nothing(text):
@@ -139,7 +119,7 @@ def _with_unit_row(table: Table, column: Column) -> Column:
     return replace(column, heading=replace(heading, unit=heading.unit or text))
 
 
-def _drop_lookalikes(candidates: dict[str, list[Column]], present: set[str]) -> None:
+def _drop_lookalikes(candidates: dict[str, list[RoleColumn]], present: set[str]) -> None:
     """Short headings mean other things too: n is a count, T a temperature, S sulphur."""
     for kind, others in _NEEDS.items():
         if present.isdisjoint(others) and kind in candidates:
@@ -155,7 +135,7 @@ def _drop_lookalikes(candidates: dict[str, list[Column]], present: set[str]) -> 
         found[:] = [column for column in found if not _has_foreign_unit(kind, column)]
 
 
-def _holds_depths(table: Table, column: Column) -> bool:
+def _holds_depths(table: Table, column: RoleColumn) -> bool:
     """A column called layer or horizon may hold names or numbers, and not depths."""
     vague = column.heading.rank == 2 and not parse_unit(column.heading.unit or "", "length")
     cells = table.cells[column.name]
@@ -164,7 +144,7 @@ def _holds_depths(table: Table, column: Column) -> bool:
     return not vague or holds_intervals(cells)
 
 
-def _is_saturated(chosen: Columns) -> bool:
+def _is_saturated(chosen: RoleColumns) -> bool:
     """Permeameters report "hydraulic conductivity" and mean that at saturation."""
     k = chosen["k"]
     hydraulic = parse_unit(k.heading.unit or "", "speed") or "hydraulic" in fold(k.name)
@@ -173,18 +153,18 @@ def _is_saturated(chosen: Columns) -> bool:
     return bool(hydraulic and alone and not k.named and not unsaturated)
 
 
-def _depths_by_content(table: Table, used: Collection[str]) -> Columns:
+def _depths_by_content(table: Table, used: Collection[str]) -> RoleColumns:
     """A column of layers such as 0-10 and 10-30, whatever its heading calls them."""
     for name in table.headings:
         other = name in used or recognise(name) or _NOT_DEPTHS.search(fold(name))
         if not other and are_layers(table.cells[name]):
             text = f"column {quoted(name)} was read as depths. {naming('depth', '')} ignores it."
             table.note(assumed("column-chosen", text))
-            return {"depth": Column(name, describe(name, "depth"))}
+            return {"depth": RoleColumn(name, describe(name, "depth"))}
     return {}
 
 
-def _has_foreign_unit(kind: str, column: Column) -> bool:
+def _has_foreign_unit(kind: str, column: RoleColumn) -> bool:
     """T (°C) is not time, K (mg/kg) is potassium, and conductivity (mS/m) is electrical."""
     unit = column.heading.unit
     if unit is None or kind not in DIMENSIONS or parse_unit(unit, DIMENSIONS[kind]):
@@ -194,7 +174,7 @@ def _has_foreign_unit(kind: str, column: Column) -> bool:
     return foreign and (kind == "k" or short) and kind not in ("x", "y")
 
 
-def _clock_beside_date(table: Table, found: list[Column]) -> Column | None:
+def _clock_beside_date(table: Table, found: list[RoleColumn]) -> RoleColumn | None:
     """The time of day, where a date and a time are two columns."""
     by_name = {fold(column.name): column for column in found}
     if {"date", "time"} <= by_name.keys() and holds_dates(table.cells[by_name["time"].name]):
@@ -204,12 +184,12 @@ def _clock_beside_date(table: Table, found: list[Column]) -> Column | None:
     return None
 
 
-def _best(table: Table, found: list[Column]) -> Column:
+def _best(table: Table, found: list[RoleColumn]) -> RoleColumn:
     """The column with the plainest heading for its role; a tie is for the user to settle."""
     role = found[0].heading.role
     found = [column for column in found if table.cells[column.name].notna().any()] or found[:1]
 
-    def rank(column: Column) -> int:
+    def rank(column: RoleColumn) -> int:
         return -1 if fold(column.name) == role else column.heading.rank
 
     # Of a suction given twice, the pF has usually lost more to rounding.
@@ -229,7 +209,7 @@ def _best(table: Table, found: list[Column]) -> Column:
     return best
 
 
-def _agree(table: Table, first: Column, second: Column) -> bool:
+def _agree(table: Table, first: RoleColumn, second: RoleColumn) -> bool:
     """Whether two columns are copies, or give one suction in two units, as laboratories do."""
     pair = (first, second)
     if first.heading.role != "head" or first.heading.unit == second.heading.unit:
@@ -241,7 +221,9 @@ def _agree(table: Table, first: Column, second: Column) -> bool:
     return len(heads) == 2 and np.allclose(heads[0], heads[1], rtol=0.15, atol=1, equal_nan=True)
 
 
-def _site_column(table: Table, found: list[Column], shared: Collection[str], long: bool) -> Column:
+def _site_column(
+    table: Table, found: list[RoleColumn], shared: Collection[str], long: bool
+) -> RoleColumn:
     """The column that names the sites, by the rule in docs/reference/inputs.md."""
     if len(found) == 1:
         return found[0]
@@ -269,7 +251,7 @@ def _site_column(table: Table, found: list[Column], shared: Collection[str], lon
     return best
 
 
-def _note_choice(table: Table, role: str, best: Column, others: list[Column]) -> None:
+def _note_choice(table: Table, role: str, best: RoleColumn, others: list[RoleColumn]) -> None:
     if others:
         table.note(
             assumed(

@@ -227,6 +227,28 @@ class Heading:
         return self.kind == "infiltration" and self.rank == 2
 
 
+@dataclass(frozen=True)
+class RoleColumn:
+    """A column, what its heading says, and whether the user named it."""
+
+    name: str
+    heading: Heading
+    named: bool = False
+
+
+RoleColumns = dict[str, RoleColumn]
+
+
+def naming(role: str, name: str = "NAME") -> str:
+    """The argument that names a column, for a message."""
+    return f"`columns={ {role: name.strip()} }`"
+
+
+def stating(role: str, unit: str = "UNIT") -> str:
+    """The argument that states a unit, for a message."""
+    return f"`units={ {role: unit} }`"
+
+
 @functools.lru_cache(maxsize=4096)
 def recognise(heading: str) -> Heading | None:
     """The role and unit that a heading names, if any. The unit is not yet checked.

@@ -8,8 +8,15 @@ import numpy as np
 import pandas as pd
 
 from fieldscale.errors import InputError
-from fieldscale.io.tables.columns import Column, stating
-from fieldscale.io.tables.roles import DIMENSIONS, LIMITS, TOTALS, Heading, recognise
+from fieldscale.io.tables.roles import (
+    DIMENSIONS,
+    LIMITS,
+    TOTALS,
+    Heading,
+    RoleColumn,
+    recognise,
+    stating,
+)
 from fieldscale.io.tables.table import TEXT, Table, quoted
 from fieldscale.io.tables.units import PF, Unit, fold, parse_unit
 from fieldscale.support.arrays import Floats
@@ -29,7 +36,7 @@ _MEASURED = {"head": "theta", "time": "infiltration", "depth": "theta"}
 class WideColumn:
     """A column of readings whose heading gives the head (or time, or depth) of them all."""
 
-    column: Column
+    column: RoleColumn
     step_role: str
     step: float
     step_unit: Unit | None
@@ -157,7 +164,7 @@ def _matching(table: Table, pattern: str) -> list[WideColumn]:
             step, unit = _clock_step(match[1], unit)
         else:
             step = _step(match[1])
-        found.append(WideColumn(Column(name, heading), role, step, unit))
+        found.append(WideColumn(RoleColumn(name, heading), role, step, unit))
     if clock and found and found[-1].step_unit == parse_unit("min", "time"):
         table.note(
             assumed(
@@ -207,7 +214,7 @@ def _self_explaining(table: Table, name: str) -> WideColumn | None:
         return None  # Such as theta_33kPa_sd.
     if not certain and any((s := recognise(h)) and s.role == "time" for h in table.headings):
         return None
-    return WideColumn(Column(name, heading), "head", _step(match["number"]), unit)
+    return WideColumn(RoleColumn(name, heading), "head", _step(match["number"]), unit)
 
 
 def _measured(table: Table, name: str, before: str, rest: str) -> Heading | None:

@@ -99,7 +99,7 @@ _OTHER = re.compile(
 
 
 @dataclass(frozen=True)
-class Column:
+class WeatherColumn:
     """The column of a role, and its unit as a key of the role's units, where one is stated."""
 
     heading: str
@@ -134,7 +134,7 @@ def unit_in(text: str, role: str) -> str | None:
 
 def find_columns(
     table: Table, chosen: Mapping[str, str], units: Mapping[str, str]
-) -> dict[str, Column]:
+) -> dict[str, WeatherColumn]:
     """The column of each role that `table` has. `chosen` and `units` are the user's, by role."""
     found = {role: table.require(name) for role, name in chosen.items() if role in ROLES}
     candidates: dict[str, list[str]] = {}
@@ -156,7 +156,9 @@ def find_columns(
         if headings:
             found[role] = headings[0]
     return {
-        role: Column(heading, _unit(role, units, f"{heading} {table.units.get(heading, '')}"))
+        role: WeatherColumn(
+            heading, _unit(role, units, f"{heading} {table.units.get(heading, '')}")
+        )
         for role, heading in found.items()
     }
 

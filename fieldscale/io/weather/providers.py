@@ -6,27 +6,27 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fieldscale.io.tables.table import Source, Table
-from fieldscale.io.weather.headings import Column, find_columns, unit_in, words
+from fieldscale.io.weather.headings import WeatherColumn, find_columns, unit_in, words
 
 _HEADER_BYTES = 20_000
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
 _KNMI = {
-    "rain": Column("RH", "0.1 mm"),
-    "et0": Column("EV24", "0.1 mm"),
-    "tmin": Column("TN", "0.1 C"),
-    "tmax": Column("TX", "0.1 C"),
-    "tmean": Column("TG", "0.1 C"),
-    "radiation": Column("Q", "J/cm2"),
-    "rh_min": Column("UN", "%"),
-    "rh_max": Column("UX", "%"),
-    "wind": Column("FG", "0.1 m/s"),
+    "rain": WeatherColumn("RH", "0.1 mm"),
+    "et0": WeatherColumn("EV24", "0.1 mm"),
+    "tmin": WeatherColumn("TN", "0.1 C"),
+    "tmax": WeatherColumn("TX", "0.1 C"),
+    "tmean": WeatherColumn("TG", "0.1 C"),
+    "radiation": WeatherColumn("Q", "J/cm2"),
+    "rh_min": WeatherColumn("UN", "%"),
+    "rh_max": WeatherColumn("UX", "%"),
+    "wind": WeatherColumn("FG", "0.1 m/s"),
 }
 HEADINGS = ("date", "year", "yday", "doy", "yyyymmdd", "# stn", "stn", "time", "rh", "prectotcorr")
 """Headings that tell a provider's header row from the text above it."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class WeatherFormat:
     """A weather table's columns by role, and what its provider says of the station.
 
     Attributes:
@@ -36,22 +36,22 @@ class Layout:
         wind_height: In m.
     """
 
-    columns: dict[str, Column] = field(default_factory=dict)
+    columns: dict[str, WeatherColumn] = field(default_factory=dict)
     provider: str = ""
     latitude: float | None = None
     elevation: float | None = None
     wind_height: float | None = None
 
 
-def layout_of(
+def format_of(
     table: Table, source: Source, chosen: dict[str, str], units: dict[str, str]
-) -> Layout:
+) -> WeatherFormat:
     """How to read `table`, which came from `source`. `chosen` and `units` are the user's."""
     if "YYYYMMDD" in table.headings and any(h.endswith("STN") for h in table.headings):
         columns = {role: each for role, each in _KNMI.items() if each.heading in table.headings}
         own = find_columns(table, chosen, units) if chosen else {}
         columns |= {role: own[role] for role in chosen if role in own}
-        return Layout(columns=columns, provider="KNMI", wind_height=10.0)
+        return WeatherFormat(columns=columns, provider="KNMI", wind_height=10.0)
 
     above = _text_above(source, table)
     columns = find_columns(table, chosen, units)
@@ -59,7 +59,7 @@ def layout_of(
         # NASA POWER describes each column on a line of its own, which ends in the unit.
         described = re.search(rf"(?m)^\W*{re.escape(column.heading)}\s.*\((.+)\)", above)
         if column.unit is None and described:
-            columns[role] = Column(column.heading, unit_in(described[1], role))
+            columns[role] = WeatherColumn(column.heading, unit_in(described[1], role))
     wind = words(columns["wind"].heading) if "wind" in columns else ""
     height = re.search(r"(\d+) ?m\b(?! s)|^u(\d+)\b", wind)
     pairs = re.search(rf"(?i)^\W*latitude,longitude,elevation.*\n{_NUMBER},.+?,{_NUMBER}", above)
@@ -67,7 +67,7 @@ def layout_of(
     elevation = re.search(
         rf"(?i)\b(?:elevation|altitude).*?{_NUMBER} ?(?:m|meters|metres)\b", above
     )
-    return Layout(
+    return WeatherFormat(
         columns=columns,
         provider="Daymet" if {"yday", "dayl s"} <= set(map(words, table.headings)) else "",
         latitude=float(found[1]) if (found := pairs or latitude) else None,

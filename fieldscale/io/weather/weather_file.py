@@ -10,8 +10,8 @@ from fieldscale.io.formats.sources import read_tables
 from fieldscale.io.tables.cell_values import as_text
 from fieldscale.io.tables.table import Source, Table, are_few, quoted, quoted_list
 from fieldscale.io.weather.days import amounts, converted, dates_of
-from fieldscale.io.weather.headings import ROLES, Column, words
-from fieldscale.io.weather.providers import HEADINGS, Layout, layout_of
+from fieldscale.io.weather.headings import ROLES, WeatherColumn, words
+from fieldscale.io.weather.providers import HEADINGS, WeatherFormat, format_of
 from fieldscale.season.reference_et import wind_at_two_metres
 from fieldscale.season.weather import Weather, spans, with_reference_et
 from fieldscale.support.arrays import Floats
@@ -47,27 +47,27 @@ def read_weather(
     chosen, units = dict(columns or {}), dict(units or {})
     _check_options(chosen, units, latitude, elevation, wind_height)
     table = read_tables(source, wanted=[*HEADINGS, *chosen.values()])[0]
-    layout = layout_of(table, source, chosen, units)
-    found = {role: each for role, each in layout.columns.items() if role != "irrigation"}
+    weather_format = format_of(table, source, chosen, units)
+    found = {role: each for role, each in weather_format.columns.items() if role != "irrigation"}
     if "rain" not in found:
         raise table.error(
             f"it has no column of rain. Its columns are {quoted_list(table.headings, 20)}. Name "
             "one with `columns={'rain': 'NAME'}`."
         )
-    if "irrigation" in layout.columns:
+    if "irrigation" in weather_format.columns:
         text = "its column of irrigation is used only if the file is also given as `irrigation`."
         table.note(remark("irrigation-column", text))
     dates = dates_of(table, chosen)
     values = {role: amounts(table, role, column.heading) for role, column in found.items()}
     stated = {role: _unit(table, role, found, values) for role in found}
     days = pd.DataFrame({r: converted(values[r], r, stated[r]) for r in found}, index=dates)
-    _undo_conventions(days, table, layout)
+    _undo_conventions(days, table, weather_format)
     faults = _blank_impossible(days, table, found, stated)
     days = _one_row_a_day(days, table, faults)
-    if layout.provider == "Daymet":
+    if weather_format.provider == "Daymet":
         _complete_leap_years(days, table)
     if "wind" in days:
-        height = wind_height or layout.wind_height
+        height = wind_height or weather_format.wind_height
         if height is None and "et0" not in days:
             table.note(
                 assumed("wind-height", "wind is taken at 2 m. `wind_height` says otherwise.")
@@ -80,10 +80,14 @@ def read_weather(
     table.note(remark("weather-read", f"{counted(len(days), 'day')}, with {read}."))
     if len(gaps := days.index[days["rain"].isna()]):
         table.note(assumed("weather-gaps", f"the rain is not known for {spans(gaps)}."))
-    latitude = next((x for x in (latitude, layout.latitude, field_latitude) if x is not None), None)
+    latitude = next(
+        (x for x in (latitude, weather_format.latitude, field_latitude) if x is not None), None
+    )
     try:
         days, notes = with_reference_et(
-            days, latitude=latitude, elevation=layout.elevation if elevation is None else elevation
+            days,
+            latitude=latitude,
+            elevation=weather_format.elevation if elevation is None else elevation,
         )
     except InputError as error:
         raise table.error(str(error)) from None
@@ -117,7 +121,7 @@ def _check_options(
 
 
 def _unit(
-    table: Table, role: str, found: Mapping[str, Column], values: Mapping[str, Floats]
+    table: Table, role: str, found: Mapping[str, WeatherColumn], values: Mapping[str, Floats]
 ) -> str:
     """The stated unit, or else the one that the values leave no doubt of, or else the metric."""
     column = found[role]
@@ -145,7 +149,7 @@ def _unit(
     return unit
 
 
-def _temperature_unit(found: Mapping[str, Column], values: Mapping[str, Floats]) -> str:
+def _temperature_unit(found: Mapping[str, WeatherColumn], values: Mapping[str, Floats]) -> str:
     roles = [role for role in _TEMPERATURES if role in found]
     if stated := next((unit for role in roles if (unit := found[role].unit)), None):
         return stated
@@ -154,16 +158,16 @@ def _temperature_unit(found: Mapping[str, Column], values: Mapping[str, Floats])
     return "K" if cool > 200 else "0.1 C" if warm > 125 else "F" if warm > 50 else "C"
 
 
-def _undo_conventions(days: pd.DataFrame, table: Table, layout: Layout) -> None:
-    if layout.provider == "KNMI":  # −1 is a trace
+def _undo_conventions(days: pd.DataFrame, table: Table, weather_format: WeatherFormat) -> None:
+    if weather_format.provider == "KNMI":  # −1 is a trace
         days["rain"] = days["rain"].mask(np.isclose(days["rain"], -0.1), 0.0)
-    if layout.provider == "Daymet" and "radiation" in days:  # a mean over daylight only
+    if weather_format.provider == "Daymet" and "radiation" in days:  # a mean over daylight only
         daylight = next(heading for heading in table.headings if words(heading) == "dayl s")
         days["radiation"] *= amounts(table, "sunshine", daylight) / 86_400
 
 
 def _blank_impossible(
-    days: pd.DataFrame, table: Table, found: Mapping[str, Column], units: Mapping[str, str]
+    days: pd.DataFrame, table: Table, found: Mapping[str, WeatherColumn], units: Mapping[str, str]
 ) -> dict[pd.Timestamp, str]:
     """Blank and name the values that cannot be. Returns, by date, why rain was blanked."""
     faults = {}
