@@ -141,5 +141,10 @@ def advice(read):
     """The keywords that the refusal of `read()` suggests, in its order."""
     with pytest.raises(InputError) as refusal:
         read()
-    found = re.findall(r"`(\w+)=([^`]+)`", str(refusal.value))
+    return keywords_in(str(refusal.value))
+
+
+def keywords_in(message):
+    """The keywords that a message suggests, in its order."""
+    found = re.findall(r"`(\w+)=([^`]+)`", message)
     return [{name: ast.literal_eval(value)} for name, value in found]

@@ -216,7 +216,9 @@ def test_what_is_not_read_is_explained(saved, sites, text, message):
 def test_kml_is_measured_before_it_is_unpacked(saved, sites, tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "a.kmz", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("files/a.kml", KML + " " * 10_000)
-    monkeypatch.setattr(limits, "XML_BYTES", 500)
-    for path in (tmp_path / "a.kmz", saved(KML, name="a.kml")):
-        with refused("the limit is 500"):
-            read_boundary(path, sites=sites)
+    monkeypatch.setattr(limits, "KMZ_BYTES", 500)
+    with refused("the limit is 500"):
+        read_boundary(tmp_path / "a.kmz", sites=sites)
+    monkeypatch.setattr(limits, "BYTES", 500)
+    with refused("the limit is 500"):
+        read_boundary(saved(KML, name="a.kml"), sites=sites)

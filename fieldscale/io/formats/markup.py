@@ -27,6 +27,8 @@ from fieldscale.io.formats.in_memory import frame_as_table
 from fieldscale.io.tables.table import Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
 
+FOLDER = "folder"
+"""The column that names the folder of each placemark."""
 _Row = dict[str, Any]
 _GPX_LAYERS = {
     "waypoints": "wpt",
@@ -72,7 +74,7 @@ def read_markup(path: Path, layer: str | None, shape: str) -> Table:
 def _unpacked(path: Path) -> bytes:
     limits.check_file(path)
     if not zipfile.is_zipfile(path):
-        limits.check_file(path, limits.XML_BYTES)
+        limits.check_file(path, limits.BYTES)
         return path.read_bytes()
     members = limits.archive_members(path)
     found = [m for m in members if m.lower().endswith((".kml", ".gpx")) and "__MACOSX" not in m]
@@ -85,7 +87,7 @@ def _unpacked(path: Path) -> bytes:
     try:
         with zipfile.ZipFile(path) as archive:
             size = archive.getinfo(main[0]).file_size
-            limits.check_limit(str(path), size, limits.XML_BYTES, "bytes when unpacked")
+            limits.check_limit(str(path), size, limits.KMZ_BYTES, "bytes when unpacked")
             with archive.open(main[0]) as file:
                 return file.read(size)
     except InputError:
@@ -123,7 +125,7 @@ def _placemarks(root: Element) -> Iterator[_Row]:
             folder = _text(element.find("name")) if element.tag == "Folder" else folder
             waiting += [(child, folder) for child in reversed(element)]
         elif shapes := list(_kml_shapes(element)):
-            row = {"name": _text(element.find("name")), "folder": folder} | _attributes(element)
+            row = {"name": _text(element.find("name")), FOLDER: folder} | _attributes(element)
             whole = shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
             yield {key: value for key, value in row.items() if value} | {"geometry": whole}
 

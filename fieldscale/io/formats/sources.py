@@ -13,9 +13,10 @@ from fieldscale.io.formats.delimited import read_delimited
 from fieldscale.io.formats.encodings import to_utf8
 from fieldscale.io.formats.file_names import split_layer
 from fieldscale.io.formats.in_memory import as_frame, frame_as_table
-from fieldscale.io.formats.markup import read_markup
+from fieldscale.io.formats.markup import FOLDER, read_markup
 from fieldscale.io.formats.vectors import ZIPPED, read_geojson, read_parquet, read_vector
 from fieldscale.io.formats.workbooks import read_workbook
+from fieldscale.io.tables.cell_values import labels
 from fieldscale.io.tables.shapes import WKT, add_spelt_geometry, keep_named, keep_points
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
@@ -73,6 +74,8 @@ def _apply_choice(table: Table, choice: str | None, layer: str | None) -> None:
         return
     if choice:
         keep_named(table, choice)
+    elif FOLDER in table.headings and fold(name) in map(fold, labels(table, FOLDER).dropna()):
+        keep_named(table, f"{FOLDER}={name}")  # GIS programs show a KML file's folders as layers.
     elif len(table.layers) > 1:
         raise table.error(
             f"there is no sheet or layer {quoted(name)}. It has {quoted_list(table.layers, 30)}."

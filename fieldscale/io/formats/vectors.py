@@ -35,11 +35,12 @@ def read_vector(path: Path, layer: str | None, shape: str) -> Table:
 
 def read_geojson(path: Path, layer: str | None, shape: str) -> Table:
     """As `read_vector`, for GeoJSON and its relatives, or a JSON list of records."""
-    limits.check_file(path, limits.JSON_BYTES)
+    limits.check_file(path, limits.BYTES)
     text = to_utf8(path.read_bytes(), str(path))[0].strip()
     _refuse_pointer(path, text)
     with _reading(path):
         if text.startswith(b"["):
+            limits.check_limit(str(path), len(text), limits.JSON_BYTES, "bytes")
             return frame_as_table(as_frame(json.loads(text)), str(path))
         if not text.startswith((b"{", b"\x1e")):
             raise ValueError("it is not JSON")

@@ -20,6 +20,7 @@ from fieldscale.io.samples.plausibility import (
     check_texture_sums,
     out_of_order,
     possible,
+    without_crossed_limits,
 )
 from fieldscale.io.samples.quantities import (
     ConvertedColumn,
@@ -193,6 +194,8 @@ def _add_quantities(
                 note_assumed_unit(table, quantity)
                 readings.meanings.append(_meaning(role, quantity.column.name, quantity.unit.name))
     values = {role: quantity.values for role, quantity in found.items()}
+    if has_curves and not any(columns[role].named for role in LIMITS if role in columns):
+        values |= without_crossed_limits(table, values)
     wrong = out_of_order(table, values)
     # A curve with one impossible parameter, or a reading at an impossible depth, is no reading.
     for role in values.keys() & {*DEPTHS, *(("theta_r", "theta_s") if "alpha" in values else ())}:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fieldscale.io.samples.quantities import ConvertedColumn
-from fieldscale.io.tables.roles import DEPTHS, DIMENSIONS, TEXTURE, WATER_CONTENTS, stating
+from fieldscale.io.tables.roles import DEPTHS, DIMENSIONS, LIMITS, TEXTURE, WATER_CONTENTS, stating
 from fieldscale.io.tables.table import Table, are_few, quoted, quoted_list, rows_named
 from fieldscale.io.tables.units import PACKAGE_UNITS
 from fieldscale.support.arrays import Booleans, Floats
@@ -97,6 +97,22 @@ def out_of_order(table: Table, values: Mapping[str, Floats]) -> Booleans:
             )
             wrong |= crossed
     return wrong
+
+
+def without_crossed_limits(table: Table, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Return the limits of water with both blanked where the wilting point is not the lower.
+
+    This is for limits that stand beside curves, whose readings are sound without them.
+    """
+    if not set(LIMITS) <= set(values):
+        return {}
+    if (crossed := values["wilting_point"] >= values["field_capacity"]).any():
+        text = (
+            "wilting_point is not below field_capacity in "
+            f"{rows_named(table.cells.index[crossed])}, so neither was used there."
+        )
+        table.note(assumed("impossible-left-out", text))
+    return {role: np.where(crossed, np.nan, values[role]) for role in LIMITS}
 
 
 def check_logarithms(table: Table, values: Mapping[str, Floats]) -> None:

@@ -12,12 +12,11 @@ from fieldscale.errors import InputError
 from fieldscale.io.tables.cell_values import labels, numbers
 from fieldscale.io.tables.dates import holds_dates
 from fieldscale.io.tables.intervals import are_layers, holds_intervals
+from fieldscale.io.tables.lookalikes import drop_lookalikes
 from fieldscale.io.tables.roles import (
     DEPTHS,
     DIMENSIONS,
-    LIMITS,
     ROLES,
-    TOTALS,
     RoleColumn,
     RoleColumns,
     describe,
@@ -28,15 +27,6 @@ from fieldscale.io.tables.table import Table, quoted, quoted_list
 from fieldscale.io.tables.units import PF, fold, parse_unit, says_nothing
 from fieldscale.support.notes import assumed
 
-_NEEDS = {
-    "n": ("alpha",),
-    "l": ("alpha", "theta"),
-    "top": ("bottom",),
-    "bottom": ("top",),
-    **dict.fromkeys(TOTALS, ("time",)),
-}
-# Beside these, K is potassium.
-_NUTRIENTS = {"ph", "p", "ca", "mg", "na", "cec", "zn", "al"}
 _NOT_DEPTHS = re.compile(r"slope|%|(?<![a-z])age|year|size|rate|dose|time|dist|cover")
 
 
@@ -82,10 +72,7 @@ def assign_columns(
     chosen = {kind: _with_unit_row(table, column) for kind, column in chosen.items()}
     if "depth" in candidates:
         candidates["depth"] = [c for c in candidates["depth"] if _holds_depths(table, c)]
-    if len({fold(name) for name in table.headings} & _NUTRIENTS) > 1:
-        for rivals in candidates.values():
-            rivals[:] = [column for column in rivals if fold(column.name) not in ("k", "h", "s")]
-    _drop_lookalikes(candidates, {*chosen, *(kind for kind in candidates if candidates[kind])})
+    drop_lookalikes(table, candidates, chosen, is_wide=bool(taken))
     sites = candidates.pop("site", [])
     if clock := _clock_beside_date(table, candidates.get("time", [])):
         chosen["clock"] = clock
@@ -119,22 +106,6 @@ def _with_unit_row(table: Table, column: RoleColumn) -> RoleColumn:
     return replace(column, heading=replace(heading, unit=heading.unit or text))
 
 
-def _drop_lookalikes(candidates: dict[str, list[RoleColumn]], present: set[str]) -> None:
-    """Short headings mean other things too: n is a count, T a temperature, S sulphur."""
-    for kind, others in _NEEDS.items():
-        if present.isdisjoint(others) and kind in candidates:
-            # A lone "lower depth" still tells the layers apart.
-            candidates[kind] = [c for c in candidates[kind] if "depth" in fold(c.name)]
-    for kind in ("theta_r", "theta_s"):
-        if kind in candidates and "alpha" not in present:  # UR alone is the air's humidity.
-            candidates[kind] = [column for column in candidates[kind] if not column.heading.rank]
-    for kind, other in (LIMITS, LIMITS[::-1]):
-        if kind in candidates and other not in present:  # WP alone is a waypoint.
-            candidates[kind] = [column for column in candidates[kind] if column.heading.rank != 1]
-    for kind, found in candidates.items():
-        found[:] = [column for column in found if not _has_foreign_unit(kind, column)]
-
-
 def _holds_depths(table: Table, column: RoleColumn) -> bool:
     """A column called layer or horizon may hold names or numbers, and not depths."""
     vague = column.heading.rank == 2 and not parse_unit(column.heading.unit or "", "length")
@@ -162,16 +133,6 @@ def _depths_by_content(table: Table, used: Collection[str]) -> RoleColumns:
             table.note(assumed("column-chosen", text))
             return {"depth": RoleColumn(name, describe(name, "depth"))}
     return {}
-
-
-def _has_foreign_unit(kind: str, column: RoleColumn) -> bool:
-    """T (°C) is not time, K (mg/kg) is potassium, and conductivity (mS/m) is electrical."""
-    unit = column.heading.unit
-    if unit is None or kind not in DIMENSIONS or parse_unit(unit, DIMENSIONS[kind]):
-        return False
-    short = len(fold(column.name).split("(")[0].split("[")[0].strip()) == 1
-    foreign = re.search("°|deg|kg|ppm|s/c?m|%|meq|mol|mg|lb", fold(unit)) is not None
-    return foreign and (kind == "k" or short) and kind not in ("x", "y")
 
 
 def _clock_beside_date(table: Table, found: list[RoleColumn]) -> RoleColumn | None:

@@ -147,7 +147,7 @@ _SPELLINGS: dict[str, tuple[str, ...]] = {
     ),
     "theta_r": ("thetar thetares thr qr wcr " + _joined("residual", f"{_CONTENT} theta"), "ur"),
     "theta_s": ("thetas thetasat ths qs wcs " + _joined("saturated", f"{_CONTENT} theta"), "us"),
-    "alpha": (_either_way("alpha alfa alp", ". vg"),),
+    "alpha": (_either_way("alpha alfa", ". vg") + " alpvg vgalp", "alp"),
     "n": (_either_way("n", ". vg") + " npar",),
     "ks": (
         "ks ksat kfs ksatr "
