@@ -16,12 +16,15 @@ _MOST_REAL_ZEROS = 0.4
 
 
 def dropouts(surface: Surface) -> Booleans:
-    """False zeros and frozen values. Those that cover a patch over several tracks are real."""
+    """Mark the false zeros and frozen values.
+
+    Those that cover a patch over several tracks are real.
+    """
     return _false_zeros(surface) | _stuck(surface)
 
 
 def _false_zeros(surface: Surface) -> Booleans:
-    """Values of zero or less, in a variable whose other values keep well clear of zero."""
+    """Mark the values of zero or less, where the other values keep well clear of zero."""
     values = surface.values
     zero = values <= 0
     false = np.zeros(len(values), bool)
@@ -42,7 +45,7 @@ def _false_zeros(surface: Surface) -> Booleans:
 
 
 def _stuck(surface: Surface) -> Booleans:
-    """The repeats in a run of equal values that is too long to come by chance."""
+    """Mark the repeats in a run of equal values that is too long to come by chance."""
     same = np.diff(surface.values) == 0
     run = run_numbers(same)
     sizes = np.bincount(run)
@@ -55,7 +58,7 @@ def _stuck(surface: Surface) -> Booleans:
 
 
 def _in_patch(surface: Surface, suspect: Booleans, run: Integers, values: Floats) -> Booleans:
-    """Which suspects lie in or beside a patch of their own value that other runs cross too."""
+    """Mark the suspects in or beside a patch of their own value that other runs cross too."""
     rows = np.flatnonzero(suspect)
     # One reading in each square of the ground speaks for the suspects in it.
     probes = rows[

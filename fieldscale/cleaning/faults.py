@@ -9,7 +9,7 @@ COLUMN = "dropped"  # empty in a row that is kept
 
 
 class Fault(StrEnum):
-    """Each value is the text in the column `dropped`."""
+    """A reason for dropping a reading. Each value is the text in the column `dropped`."""
 
     POSITION = "bad position"
     OUTSIDE = "outside field"
@@ -23,7 +23,7 @@ class Fault(StrEnum):
 
 
 def faults_named(names: str | Iterable[str]) -> frozenset[Fault]:
-    """The faults with these texts or short names, in the singular or the plural.
+    """Return the faults with these texts or short names, in the singular or the plural.
 
     >>> [fault.name for fault in sorted(faults_named(["turns", "repeated position"]))]
     ['REPEAT', 'TURN']

@@ -25,7 +25,7 @@ _BY_CHANCE = 0.01  # the share of scattered faults that may pass for lines
 
 
 def wild_readings(surface: Surface) -> Booleans:
-    """Values far beyond the rest, on too little ground to be real.
+    """Mark the values far beyond the rest that cover too little ground to be real.
 
     Readings that crowd together where a machine slows down would bear each other out, so each
     square of the ground is judged by its most extreme reading alone.
@@ -39,7 +39,7 @@ def wild_readings(surface: Surface) -> Booleans:
 
 
 def unlike_neighbours(surface: Surface, threshold: float, spikes: Booleans) -> Booleans:
-    """Single readings and short bursts that stand more than `threshold` SDs from the rest.
+    """Mark single readings and short bursts that stand over `threshold` SDs from the rest.
 
     `spikes` are already under suspicion, and are cleared only if they lie along a line.
     """
@@ -51,7 +51,7 @@ def unlike_neighbours(surface: Surface, threshold: float, spikes: Booleans) -> B
 
 
 def _single_departures(surface: Surface, threshold: float, spikes: Booleans) -> Floats:
-    """Each odd reading's distance from its neighbours' plane, and 0 for the others."""
+    """Return each odd reading's distance from its neighbours' plane, and 0 for the others."""
     values = surface.values
     departure = np.zeros(len(values))
     for block, near, _ in surface.nearest(np.arange(len(values)), NEIGHBOURS + 1):
@@ -70,7 +70,10 @@ def _single_departures(surface: Surface, threshold: float, spikes: Booleans) -> 
 
 
 def _blips(surface: Surface, threshold: float) -> Floats:
-    """As `_single_departures`, along the track, where the soil bends too fast for a plane."""
+    """Return each odd reading's departure from the two beside it on its track, or else zero.
+
+    This finds faults where the soil bends too fast for a plane.
+    """
     values = surface.values
     departure = np.zeros(len(values))
     steps = lengths(np.diff(surface.xy, axis=0))
@@ -94,7 +97,7 @@ def _blips(surface: Surface, threshold: float) -> Floats:
 
 
 def _burst_departures(surface: Surface, threshold: float) -> tuple[Floats, Booleans]:
-    """The departures of runs that begin and end with a leap, and which the next tracks share."""
+    """Return the departures of runs between two leaps, and which the next tracks share."""
     values = surface.values
     departure = np.zeros(len(values))
     changes = np.diff(values)
@@ -134,7 +137,7 @@ def _burst_departures(surface: Surface, threshold: float) -> tuple[Floats, Boole
 
 
 def _along_lines(surface: Surface, departure: Floats) -> Booleans:
-    """Odd readings that line up from track to track, as over a ditch or a buried pipe."""
+    """Mark the odd readings that line up from track to track, as over a ditch or a buried pipe."""
     rows = np.flatnonzero(departure)
     lined = np.zeros(len(departure), bool)
     if len(rows) < _SHORTEST_LINE:
@@ -151,7 +154,7 @@ def _along_lines(surface: Surface, departure: Floats) -> Booleans:
 
 
 def _line_lengths(surface: Surface, rows: Integers, size: Floats) -> Integers:
-    """For each of `rows`, how many readings of a like departure `size` are in line with it."""
+    """Count for each of `rows` the readings of a like departure `size` in line with it."""
     xy = surface.xy[rows]
     distances, near = tree_of(xy).query(xy, min(13, len(rows)))
     ratio = size[near] / size[:, None]

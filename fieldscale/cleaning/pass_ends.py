@@ -20,7 +20,7 @@ _AGREEING = 2 / 3  # of the passes; a real strip along one headland meets only h
 
 
 def spoilt_ends(number: Integers, values: Floats, step: float, trim: float | None) -> Booleans:
-    """The readings to drop, given each one's pass (−1 for none) and value (NaN if unknown).
+    """Mark the readings to drop, given each one's pass (−1 for none) and value (NaN if unknown).
 
     `step` is the distance between readings, and `trim` a length to drop regardless, in metres.
     """
@@ -40,7 +40,10 @@ def spoilt_ends(number: Integers, values: Floats, step: float, trim: float | Non
 
 
 def _as_ratios(values: Floats) -> Floats:
-    """Logarithms of a positive variable: a half-empty combine halves good and poor yields alike."""
+    """Return the logarithms of a positive variable, and any other as it is.
+
+    A half-empty combine halves good and poor yields alike.
+    """
     known = values[np.isfinite(values)]
     if not known.size or np.quantile(known, 0.02) <= 0:
         return values
@@ -48,7 +51,7 @@ def _as_ratios(values: Floats) -> Floats:
 
 
 def _spoilt(values: Floats, ends: Integers, inward: int, sizes: Integers, step: float) -> Integers:
-    """How many readings to drop from this end of each pass."""
+    """Return how many readings to drop from this end of each pass."""
     counts = np.zeros(len(ends), int)
     if len(ends) < _FEWEST_PASSES:
         return counts
@@ -91,7 +94,7 @@ def _spoilt(values: Floats, ends: Integers, inward: int, sizes: Integers, step: 
 
 
 def _bias(differences: Floats) -> tuple[float, float]:
-    """The median, and its standard error."""
+    """Return the median of the differences, and its standard error."""
     known = differences[np.isfinite(differences)]
     if len(known) < _FEWEST_PASSES:
         return 0.0, math.inf

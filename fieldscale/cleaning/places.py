@@ -21,13 +21,13 @@ def tree_of(xy: Floats) -> KDTree:
 
 
 def repeated(xy: Floats) -> Booleans:
-    """Whether an earlier reading has the same place, to the millimetre."""
+    """Mark the readings whose place, to the millimetre, an earlier reading has."""
     x, y = np.rint(1000 * xy).T
     return pd.DataFrame({"x": x, "y": y}).duplicated().to_numpy()
 
 
 def track_spacing(tree: KDTree) -> float:
-    """The distance in metres between neighbouring tracks, or between the rows of a grid.
+    """Return the distance in metres between neighbouring tracks, or between the rows of a grid.
 
     Between tracks s apart, 70 % of the ground is within 0.35 s of one. The ground is probed near
     the readings only, so the field may have any shape.
@@ -44,7 +44,7 @@ def track_spacing(tree: KDTree) -> float:
 
 
 def strays(xy: Floats) -> Booleans:
-    """Distinct points that lie alone, in a small group or on a road, away from the survey."""
+    """Mark the points that lie alone, in a small group or on a road, away from the rest."""
     if len(xy) <= 2 * _COMPANY:
         return np.zeros(len(xy), bool)
     tree = tree_of(xy)
@@ -74,7 +74,7 @@ def strays(xy: Floats) -> Booleans:
 
 
 def _on_a_road(xy: Floats, spacing: float) -> Booleans:
-    """Points on a lone track with no other beside it, as on the way to the field."""
+    """Mark the points on a lone track with no other beside it, as on the way to the field."""
     centres, square = squares(xy, spacing / 2)
     wide, within = squares(centres, 2 * spacing)
     # Where many wide squares lie together there is a field, and the narrow ones need no count.
@@ -89,7 +89,7 @@ def _on_a_road(xy: Floats, spacing: float) -> Booleans:
 
 
 def squares(xy: Floats, side: float) -> tuple[Floats, Integers]:
-    """The centres of the squares that hold any point, and each point's square."""
+    """Return the centres of the squares that hold any point, and each point's square."""
     column, row = np.floor(xy / side).T
     cell, corners = pd.factorize(column + 1j * row)
     return side * (np.column_stack([corners.real, corners.imag]) + 0.5), cell

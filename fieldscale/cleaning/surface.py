@@ -33,7 +33,7 @@ class Surface:
         return track_spacing(self.tree)
 
     def symmetric(self) -> "Surface":
-        """The same ground in logarithms, if its noise has a long upper tail; or else as it is."""
+        """Return the surface in logarithms if its noise has a long upper tail, or else as it is."""
         low, high = np.quantile(self._sample[1], [0.15, 0.85])
         if self.values.min() <= 0 or high <= -_SKEWED * low:
             return self
@@ -46,12 +46,12 @@ class Surface:
         return np.hstack([self.against_plane(near)[:2] for _, near, _ in blocks])
 
     def noise(self, level: Floats) -> Floats:
-        """The SD of sound readings about their neighbours' plane, where that is at `level`."""
+        """Return the SD of sound readings about their neighbours' plane, at its `level`."""
         return np.interp(level, *self._noise_by_level)
 
     @cached_property
     def _noise_by_level(self) -> tuple[Floats, Floats]:
-        """In classes of value, since a sensor's noise often grows with its signal."""
+        """The level and the noise of each class of values, as noise often grows with the signal."""
         level, residual = self._sample
         classes = np.array_split(np.argsort(level), int(np.clip(len(level) // 250, 1, _LEVELS)))
         levels = np.array([np.median(level[rows]) for rows in classes])
@@ -59,7 +59,7 @@ class Surface:
         return levels, np.maximum(noises, _least_noise(self.values))
 
     def nearest(self, rows: Integers, count: int) -> Iterator[tuple[Integers, Integers, Floats]]:
-        """Blocks of `rows`, with the rows and distances of their nearest readings, self first."""
+        """Yield blocks of `rows`, and their nearest readings' rows and distances, self first."""
         count = min(count, len(self.xy))
         for start in range(0, len(rows), _BLOCK // count):
             block = rows[start : start + _BLOCK // count]
@@ -67,7 +67,7 @@ class Surface:
             yield block, near, distances
 
     def around(self, rows: Integers, reach: float) -> Iterator[tuple[Integers, Integers, Booleans]]:
-        """As `nearest`, with whether each is within `reach` track spacings."""
+        """Yield the blocks of `nearest`, and which neighbours are within `reach` spacings."""
         if not len(rows):
             return
         radius = reach * self.spacing
@@ -77,7 +77,7 @@ class Surface:
             yield block, near, distances < radius
 
     def against_plane(self, near: Integers) -> tuple[Floats, Floats, Floats]:
-        """The plane's value at each reading, its residual, and those of its neighbours."""
+        """Return the plane's value at each reading, its residual, and those of its neighbours."""
         own, others = self.values[near[:, 0]], self.values[near[:, 1:]]
         offsets = self.xy[near[:, 1:]] - self.xy[near[:, :1]]
         offsets /= np.maximum(lengths(offsets[:, -1]), 1e-9)[:, None, None]
@@ -99,7 +99,7 @@ class Surface:
 
 
 def _least_noise(values: Floats) -> float:
-    """A smoothed or rounded survey has almost no noise, yet its small wrinkles are not faults."""
+    """Return the least noise to assume, so that the wrinkles of a smoothed survey are no faults."""
     sample = values[evenly(len(values), 20_000)]
     distinct = np.unique(sample)
     rounding = np.median(np.diff(distinct)) if len(distinct) > 1 else 1.0

@@ -29,7 +29,10 @@ _MOST_TURNING = 0.4  # of the readings
 
 @dataclass(frozen=True, eq=False)
 class SensorLog:
-    """A row a reading: its place in metres, value, time in seconds and pass. NaN is unknown."""
+    """A sensor's readings: their places in metres, values, times in seconds and passes.
+
+    NaN is unknown.
+    """
 
     xy: Floats
     values: Floats
@@ -61,7 +64,7 @@ class Verdicts:
     notes: list[Note] = field(default_factory=list)
 
     def drop(self, rows: Integers, fault: Fault) -> None:
-        """A reading keeps the first reason that is found."""
+        """Give these rows a fault, unless they have one already or that fault is to be kept."""
         if fault not in self.keep:
             self.codes[rows[self.codes[rows] == 0]] = REASONS.index(fault)
 

@@ -28,7 +28,7 @@ _LONGEST_JUMP = 3  # readings
 
 
 def driving_order(xy: Floats, times: Floats | None, passes: Integers | None) -> Integers:
-    """The order by pass, by time or of the rows, whichever makes the shortest path.
+    """Return the order by pass, by time or of the rows, whichever makes the shortest path.
 
     Time alone would zigzag between two machines that work at once.
     """
@@ -49,7 +49,7 @@ class Track:
     passes: Integers | None
 
     def without(self, dropped: Booleans) -> "Track":
-        """The other readings, on a clock that stood still for those dropped."""
+        """Return the track without these readings, on a clock that stood still for them."""
         times = self.times
         if times is not None:
             times = (times - np.cumsum(np.diff(times, prepend=times[0]) * dropped))[~dropped]
@@ -80,7 +80,7 @@ class Track:
 
     @cached_property
     def intervals(self) -> Floats:
-        """Seconds between readings; or ones, if the clock is too coarse to tell them apart."""
+        """The seconds between readings, or ones if the clock is too coarse to tell them apart."""
         if self.times is not None and np.mean(np.diff(self.times) > 0) > 0.8:
             intervals = np.diff(self.times)
             return np.where(intervals > 0, intervals, np.median(intervals[intervals > 0]))
@@ -95,14 +95,14 @@ class Track:
         return unbroken if self.passes is None else unbroken & (np.diff(self.passes) == 0)
 
     def is_path(self) -> bool:
-        """Whether consecutive readings are neighbours on the ground."""
+        """Tell whether consecutive readings are neighbours on the ground."""
         if len(self) < 20:
             return False
         nearest = nearest_other(tree_of(self.xy), self.xy[evenly(len(self), 2000)])
         return bool(np.median(self.steps) < 3 * np.quantile(nearest, 0.9))
 
     def jumps(self) -> Booleans:
-        """Readings that leave the path at an impossible speed and come straight back."""
+        """Mark the readings that leave the path at an impossible speed and come straight back."""
         leaps = self.steps > 2.5 * _around(self.steps, self.step) + 8 * self.jitter
         leaps &= self.steps > 2.5 * _moving(self.steps / self.intervals) * self.intervals
         jumps = np.zeros(len(self), bool)
@@ -117,7 +117,7 @@ class Track:
         return jumps
 
     def stops(self) -> Booleans:
-        """Readings taken at under a quarter of the working speed, less the first of each stop."""
+        """Mark the readings at under a quarter of the working speed, but not a stop's first."""
         # Over fewer readings than this, the error of the positions could pass for a stop.
         least = max(1, math.ceil(7.5 * self.jitter / self.step))
         clock = np.concatenate([[0], np.cumsum(self.intervals)])
@@ -134,7 +134,7 @@ class Track:
         return stopped
 
     def passes_and_turns(self) -> Integers:
-        """Each reading's pass, or −1 in a turn. A pass is a chain of straight stretches."""
+        """Return each reading's pass, or −1 in a turn. A pass is a chain of straight stretches."""
         span = max(3, math.ceil(_STRAIGHT / self.step))
         first = np.flatnonzero(self._straight(span))
         in_pass = covered(len(self), first, first + span + 1)
@@ -147,7 +147,7 @@ class Track:
         return np.where(in_pass | piece, number, -1)
 
     def _straight(self, span: int) -> Booleans:
-        """Whether the `span` steps from each reading keep close to their chord."""
+        """Tell whether the `span` steps from each reading keep close to their chord."""
         count = len(self) - span
         if count < 1:
             return np.zeros(0, bool)
@@ -165,7 +165,7 @@ class Track:
         return straight
 
     def _widen_turns(self, in_pass: Booleans, span: int) -> None:
-        """A stretch that is nearly straight reaches into the turn. Give those readings back."""
+        """Give back to each turn the readings that a nearly straight stretch took from it."""
         starts, stops = true_runs(~in_pass)
         for turn, away in ((starts, -1), (stops - 1, 1)):
             turn = turn[(turn + 2 * span * away >= 0) & (turn + 2 * span * away < len(self))]
@@ -188,7 +188,7 @@ class Track:
                 in_pass[(turn + away * back)[bending]] = False
 
     def _in_line(self, part: Integers) -> Booleans:
-        """Whether each reading's part of the log is nearly as long as its chord."""
+        """Tell whether each reading's part of the log is nearly as long as its chord."""
         first = np.flatnonzero(np.diff(part, prepend=-1))
         last = np.append(first[1:], len(self)) - 1
         driven = np.concatenate([[0], np.cumsum(self.steps)])
@@ -197,10 +197,10 @@ class Track:
 
 
 def _moving(amounts: Floats) -> float:
-    """The median step or speed, leaving out the stops even if they are most of the log."""
+    """Return the median step or speed, leaving out the stops even if they are most of the log."""
     return float(np.median(amounts[amounts >= 0.4 * np.quantile(amounts, 0.9)])) or 1e-9
 
 
 def _around(amounts: Floats, usual: float) -> Floats:
-    """`usual`, or the running median where that is more, as when the rate of logging changes."""
+    """Return `usual`, or the running median where a change of logging rate makes that more."""
     return np.maximum(median_filter(amounts, 9, mode="mirror"), usual)

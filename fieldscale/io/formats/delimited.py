@@ -32,7 +32,10 @@ _UNCLOSED = 'a quotation mark (") is opened and not closed. Close it or remove i
 
 
 def read_delimited(path: Path, wanted: Collection[str]) -> Table:
-    """The table in a text file. `wanted` are lower-case headings that help to find its header."""
+    """Read the table in a text file.
+
+    `wanted` are lower-case headings that help to find its header.
+    """
     name = str(path)
     limits.check_text_file(path)
     data, guess = to_utf8(path.read_bytes(), name)
@@ -63,7 +66,7 @@ def read_delimited(path: Path, wanted: Collection[str]) -> Table:
 
 
 def _separated(data: bytes, wanted: Collection[str], name: str) -> tuple[bytes, str]:
-    """The text and its separator: the one that yields most known headings, then most numbers."""
+    """Return the text and the separator that gives most known headings, then most numbers."""
     if stated := re.match(rb'"?sep=([\t;,|:])"?\n', data):  # Excel's hint
         return data[stated.end() - 1 :], stated[1].decode()
     scores = {}
@@ -86,7 +89,7 @@ def _separated(data: bytes, wanted: Collection[str], name: str) -> tuple[bytes, 
 
 
 def _first_rows(data: bytes, separator: str, name: str) -> tuple[list[list[str]], list[int]]:
-    """The first rows, and the byte at which each ends."""
+    """Return the first rows, and the byte at which each ends."""
     lines = list(itertools.islice(io.BytesIO(data[:_SAMPLE_BYTES]), 2 * SEARCHED_ROWS))
     if len(data) > _SAMPLE_BYTES and not lines[-1].endswith(b"\n"):
         lines.pop()
@@ -112,7 +115,7 @@ def _body(
     first_row: int,
     name: str,
 ) -> pd.DataFrame:
-    """All cells below the header as trimmed text, indexed by row number."""
+    """Return all cells below the header as trimmed text, indexed by row number."""
     widths = Counter(len(row) for row in sample if len(row) >= len(header))
     width = widths.most_common(1)[0][0] if widths else len(header)
     columns = [str(i) for i in range(width)]
@@ -205,7 +208,10 @@ def _tidy(cells: pa.ChunkedArray) -> pd.api.extensions.ExtensionArray:
 
 
 def _holds_any(cells: pa.ChunkedArray, characters: str) -> bool:
-    """A search of the raw bytes, many times quicker than one cell by cell. It may err to True."""
+    """Tell whether the cells may hold any of the characters.
+
+    It searches the raw bytes for speed, and so may wrongly say yes.
+    """
     first_bytes = {character.encode()[0] for character in characters}
     blocks = (bytes(chunk.buffers()[2] or b"") for chunk in cells.chunks)
     return any(byte in block for block in blocks for byte in first_bytes)

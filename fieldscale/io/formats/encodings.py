@@ -18,7 +18,7 @@ _SAMPLE_BYTES = 65_536
 
 
 def to_utf8(data: bytes, name: str) -> tuple[bytes, str | None]:
-    """The text as UTF-8 without a byte-order mark, and how it was read if that took a guess."""
+    """Return the text as UTF-8 with no byte-order mark, and the encoding if it was guessed."""
     if encoding := _wide_encoding(data):
         try:
             data = data.decode(encoding).encode()
@@ -56,7 +56,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _is_utf8(data: bytes) -> bool:
-    """Checked in place: decoding a large file would take up to four times its size."""
+    """Tell whether the bytes are UTF-8 without decoding them, which takes much memory."""
     offsets = pa.array([0, len(data)], pa.int64()).buffers()[1]
     try:
         pa.LargeStringArray.from_buffers(1, offsets, pa.py_buffer(data)).validate(full=True)
@@ -71,7 +71,10 @@ def _mostly_utf8(data: bytes) -> bool:
 
 
 def _code_page(data: bytes) -> str:
-    """Windows-1252, unless whole words are outside ASCII; detectors err on a few accents."""
+    """Guess the code page of text that is not Unicode.
+
+    It is Windows-1252 unless whole words are outside ASCII, as detectors err on a few accents.
+    """
     start = data[:_SAMPLE_BYTES]
     if re.search(rb"[\x80-\xff]{4}", start):
         from charset_normalizer import from_bytes

@@ -8,7 +8,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 
 def split_layer(source: FilePath, layer: str | None) -> tuple[Path, str | None]:
-    """The file and the layer in FILE#NAME, or in QGIS's FILE|layername=NAME."""
+    """Return the file and the layer in FILE#NAME, or in QGIS's FILE|layername=NAME."""
     text = os.path.expanduser(source)  # noqa: PTH111
     if not os.access(text, os.F_OK):
         for separator in ("|layername=", "#"):

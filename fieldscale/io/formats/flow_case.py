@@ -27,7 +27,7 @@ _FORMAT_VERSION = 1
 
 
 def read_flow_case(path: FilePath) -> FlowCase:
-    """The flow case in a JSON file, in cm and days.
+    """Read the flow case in a JSON file, in cm and days.
 
     An atmospheric top takes its days from the CSV file that `forcing` names, beside the case.
 
@@ -78,7 +78,7 @@ def _roots(entry: Any, place: str) -> Roots:
 
 
 def feddes_of(entry: Any, place: str) -> Feddes:
-    """The heads of root uptake in the object at `place`."""
+    """Return the heads of root uptake in the object at `place`."""
     return Feddes(**arguments(entry, place, _FEDDES, list(_FEDDES)[:5]))
 
 

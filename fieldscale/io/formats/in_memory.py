@@ -16,7 +16,7 @@ from fieldscale.io.tables.table import Table, distinct_headings, quoted
 
 
 def as_frame(source: Any) -> pd.DataFrame:
-    """A frame from whatever holds rows or shapes in memory."""
+    """Return a frame from whatever holds rows or shapes in memory."""
     try:
         frame = _frame(source)
     except (ValueError, TypeError, KeyError, AttributeError, shapely.errors.ShapelyError) as error:
@@ -30,7 +30,7 @@ def as_frame(source: Any) -> pd.DataFrame:
 
 
 def frame_as_table(frame: pd.DataFrame, name: str) -> Table:
-    """A frame's cells and geometry, with its rows numbered from 1."""
+    """Return a frame's cells and geometry, with its rows numbered from 1."""
     limits.check_shape(name, *frame.shape)
     earlier = dict(frame.attrs) if "understood" in frame.attrs else {}
     if levels := [n for n in frame.index.names if n is not None and n not in frame.columns]:
@@ -74,7 +74,7 @@ def _frame(source: Any) -> pd.DataFrame | None:
 
 
 def _from_mapping(source: Mapping[str, Any]) -> pd.DataFrame:
-    """GeoJSON, points by the name of their site, or columns by their heading."""
+    """Return a frame from GeoJSON, from points by their site's name, or from columns by heading."""
     kind = source.get("type")
     if isinstance(kind, str) and source.keys() & {"features", "geometry", "coordinates"}:
         feature = source if kind == "Feature" else {"geometry": source}
@@ -87,7 +87,10 @@ def _from_mapping(source: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _from_features(features: Any) -> gpd.GeoDataFrame:
-    """GeoJSON is in degrees, but `__geo_interface__` is in whatever its shapes are in."""
+    """Return a frame of GeoJSON features, in WGS 84 if they look like degrees.
+
+    `__geo_interface__` gives features in whatever system its shapes are in.
+    """
     frame = gpd.GeoDataFrame.from_features([{"properties": {}, **feature} for feature in features])
     west, south, east, north = frame.total_bounds
     inside = max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90

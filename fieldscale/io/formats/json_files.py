@@ -17,7 +17,7 @@ _VARIOGRAM_FORMAT = 1
 
 
 def read_json(path: FilePath, *, what: str, format_version: int | None = None) -> dict[str, Any]:
-    """The JSON object in a file, which messages call `what` ("variogram file").
+    """Read the JSON object in a file, which messages call `what` ("variogram file").
 
     If `format_version` is given, a file that states a later one is refused.
     """
@@ -51,7 +51,7 @@ def read_json(path: FilePath, *, what: str, format_version: int | None = None) -
 
 
 def read_variogram(path: FilePath) -> "Variogram":
-    """The variogram in a JSON file."""
+    """Read the variogram in a JSON file."""
     from fieldscale.geostats.variogram import Variogram
 
     content = read_json(path, what="variogram file", format_version=_VARIOGRAM_FORMAT)

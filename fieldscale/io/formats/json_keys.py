@@ -16,7 +16,10 @@ Keys = Mapping[str, tuple[str, Callable[[Any, str], Any]]]
 def arguments(
     entry: Any, place: str, keys: Keys, required: Collection[str], whole: str = "the case"
 ) -> dict[str, Any]:
-    """The object at `place`, by its keys' names in Python. Messages call the top `whole`."""
+    """Return the JSON object at `place`, checked, as Python keywords.
+
+    Messages call the outermost object `whole`.
+    """
     entry, holder = object_of(entry, place), place or whole
     for key in entry:
         if key not in keys:

@@ -65,7 +65,7 @@ def check_text_file(path: Path) -> None:
 
 
 def archive_members(path: Path) -> list[str]:
-    """The names in a zip archive (a workbook is one), if it unpacks to a bearable size."""
+    """Return the names in a zip archive (a workbook is one), if it unpacks to a bearable size."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()

@@ -41,7 +41,7 @@ _CELLS_OF_A_ROW = re.compile(r"<t[dh]\b[^<>]*>([^<>]*)</t[dh]>\s*<td\b[^<>]*>([^
 
 
 def read_markup(path: Path, layer: str | None, shape: str) -> Table:
-    """The features of a KML, KMZ or GPX file, one to a row."""
+    """Read the features of a KML, KMZ or GPX file, one to a row."""
     root = _parsed(path, _unpacked(path))
     try:
         if root.tag == "gpx":
@@ -97,7 +97,10 @@ def _unpacked(path: Path) -> bytes:
 
 
 def _parsed(path: Path, data: bytes) -> Element:
-    """The tree, with bare tags: Google Earth itself writes prefixes that it does not declare."""
+    """Parse XML into a tree whose tags have no prefixes.
+
+    Google Earth itself writes prefixes that it does not declare.
+    """
 
     def refuse_entity(*_: object) -> None:
         raise InputError(f"{path}: it defines XML entities, which no KML or GPX file needs.")
@@ -171,7 +174,10 @@ def _path(points: np.ndarray) -> Iterator[BaseGeometry]:
 
 
 def _gpx_rows(root: Element, layer: str | None, shape: str) -> tuple[list[_Row], list[str]]:
-    """The layer asked for. By default points are the waypoints, and an outline is the tracks."""
+    """Return the rows and the name of a GPX layer.
+
+    By default points are the waypoints, and an outline is the tracks.
+    """
     names = list(_GPX_LAYERS)
     if fold(layer or "") in names:
         names = [fold(layer or "")]

@@ -23,7 +23,7 @@ _DEGREES = re.compile(r"[+-]?[0-9]{1,3}[.,][0-9]{5,}")
 
 
 def headings_of_log(rows: Sequence[Sequence[str]]) -> tuple[int, list[str], Note] | None:
-    """The first row, the headings and a note, if no header stands above rows of places."""
+    """Return the first row, headings and a note for a log that has no header, or else None."""
     placed = [
         number
         for number, row in enumerate(rows)

@@ -35,7 +35,7 @@ _REFUSED = {
 def read_tables(
     source: Source, *, layer: str | None = None, wanted: Iterable[str] = (), shape: str = "Point"
 ) -> list[Table]:
-    """The tables in a source: one, except for a HYPROP workbook.
+    """Read the tables in a source: one, except for a HYPROP workbook.
 
     FILE#NAME chooses a sheet or layer, or else the rows of that name, such as one field of a farm.
     `wanted` headings and the `shape` of the geometry help to find the header and the layer.
@@ -60,7 +60,7 @@ def read_tables(
 
 
 def is_raster(path: Path) -> bool:
-    """Whether a file is a grid, and not a table or a vector file."""
+    """Tell whether a file is a grid, and not a table or a vector file."""
     limits.check_file(path)
     start = _first_bytes(path)
     by_name = path.suffix.lower() in (".tif", ".tiff", ".asc", ".img", ".sdat", ".bil", ".grd")
@@ -129,7 +129,7 @@ def _from_file(path: Path, layer: str | None, wanted: set[str], shape: str) -> l
 
 
 def _from_wkt(text: str, name: str) -> Table:
-    """Shapes one below another, each of which may run over several lines."""
+    """Return a table of WKT shapes, each of which may run over several lines."""
     shapes: list[list[str]] = [[]]
     depth = 0
     for line in filter(str.strip, text.splitlines()):

@@ -28,13 +28,13 @@ _SNIFFED_BYTES = 65_536
 
 
 def read_vector(path: Path, layer: str | None, shape: str) -> Table:
-    """The layer asked for, or the only one of `shape` ("Point" or "Polygon")."""
+    """Read the layer asked for, or else the only one of `shape` ("Point" or "Polygon")."""
     with _reading(path):
         return _read_layer(path, _sources(path), layer, shape)
 
 
 def read_geojson(path: Path, layer: str | None, shape: str) -> Table:
-    """As `read_vector`, for GeoJSON and its relatives, or a JSON list of records."""
+    """Read GeoJSON, one of its relatives, or a JSON list of records as a table."""
     limits.check_file(path, limits.BYTES)
     text = to_utf8(path.read_bytes(), str(path))[0].strip()
     _refuse_pointer(path, text)
@@ -75,7 +75,7 @@ def _read_layer(
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
-    """A Parquet file, with its geometry if it is GeoParquet."""
+    """Read a Parquet file, with its geometry if it is GeoParquet."""
     from pyarrow import parquet
 
     with _reading(path):
@@ -93,7 +93,7 @@ def read_parquet(path: Path) -> pd.DataFrame:
 
 
 def _sources(path: Path) -> dict[str, str | bytes]:
-    """What to hand to GDAL, by name: the file itself, or each data set in an archive."""
+    """Return what to hand to GDAL, by name: the file itself, or each data set in an archive."""
     suffix = path.suffix.lower()
     if suffix == ".zip":
         members = limits.archive_members(path)
@@ -119,7 +119,10 @@ def _sources(path: Path) -> dict[str, str | bytes]:
 
 
 def _refuse_pointer(path: Path, start: bytes) -> None:
-    """GDAL goes by content, not by name, and a virtual layer sends it to any file or address."""
+    """Refuse a file that only points to data elsewhere.
+
+    GDAL goes by content, not by name, and a virtual layer sends it to any file or address.
+    """
     if re.search(rb'"crs"\s*:\s*\{[^}]{0,400}"(?:href|url)"', start):
         raise InputError(
             f"{path}: it gives its coordinate system as a link, which is not followed. Remove its "

@@ -22,7 +22,7 @@ _EXCEL_ROWS = 1_048_576
 
 
 def read_workbook(path: Path, layer: str | None, wanted: Collection[str]) -> list[Table]:
-    """The one sheet that holds samples, or the evaluation sheets of a HYPROP workbook."""
+    """Read the one sheet that holds samples, or the evaluation sheets of a HYPROP workbook."""
     import openpyxl
 
     with path.open("rb") as file, warnings.catch_warnings():
@@ -57,7 +57,10 @@ def _choose(path: Path, sheets: dict[str, Any], layer: str | None, wanted: Colle
 def choose_layer(
     path: Path, noun: str, names: list[str], candidates: list[str], layer: str | None
 ) -> str:
-    """The sheet or layer asked for, or else the only candidate: the name may be that of a row."""
+    """Return the sheet or layer asked for, or else the only candidate.
+
+    A name that matches none is let through, since it may be that of a row.
+    """
     if layer is not None:
         if matches := [name for name in names if fold(name) == fold(layer)]:
             return matches[0]
@@ -114,7 +117,7 @@ def _table(name: str, sheet: Any, wanted: Collection[str]) -> Table:
 
 
 def _rows(sheet: Any) -> Iterator[list[Any]]:
-    """Rows without their empty ends, and with every number a float."""
+    """Yield a sheet's rows without their empty ends, and with every number a float."""
     sheet.reset_dimensions()  # HYPROP, among others, states a size of one row.
     for row in itertools.islice(sheet.iter_rows(values_only=True), _EXCEL_ROWS):
         cells = [_cell(value) for value in row]

@@ -63,7 +63,7 @@ def write_vector(frame: gpd.GeoDataFrame, path: Path) -> None:
 
 
 def _check_whole(shapefile: Path, rows: int) -> None:
-    """GDAL does not notice when a full disk cuts a shapefile's table short."""
+    """Raise an OSError if a full disk cut a shapefile short, which GDAL does not notice."""
     table = shapefile.with_suffix(".dbf").read_bytes()
     header, record = (int.from_bytes(table[i : i + 2], "little") for i in (8, 10))
     if not header or len(table) < header + rows * record or len(gpd.read_file(shapefile)) != rows:
@@ -75,7 +75,7 @@ def _escaped(cell: Any) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """`value` in the types of strict JSON."""
+    """Return `value` in the types of strict JSON."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -41,15 +41,15 @@ class DriftRaster:
     sites_crs: CRS | None
     notes: tuple[str, ...] = ()
     classes: Classes | None = None
-    """If the values are codes."""
+    """The classes that the values stand for, if they are codes."""
 
     def sample(self, xy: Floats) -> Floats:
-        """The drift at each point: (n,), or for classes a column for each but the first."""
+        """Return the drift at each point: (n,), or for classes a column for each but the first."""
         found = self.cells_at(xy)
         return found if self.classes is None else self.classes.indicators(found)
 
     def cells_at(self, xy: Floats) -> Floats:
-        """The value of the cell that holds each point, or of the nearest cell."""
+        """Return the value of the cell that holds each point, or of the nearest cell."""
         column, row = apply_affine(self.to_cell, transform(xy, self.sites_crs, self.crs)).T
         height, width = self.values.shape
         return self.values[
@@ -57,7 +57,7 @@ class DriftRaster:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """The drift as plain JSON, from which `from_dict` rebuilds it."""
+        """Return the drift as plain JSON, from which `from_dict` rebuilds it."""
         packed = zlib.compress(self.values.astype("<f8").tobytes(), level=1)
         seen = self.classes
         return {
@@ -71,7 +71,7 @@ class DriftRaster:
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], sites_crs: CRS | None) -> "DriftRaster":
-        """The drift that `to_dict` saved, to be sampled in `sites_crs`."""
+        """Return the drift that `to_dict` saved, to be sampled in `sites_crs`."""
         with validated(_Stored, content, _damaged) as stored:
             rows, columns = stored.shape
             packed = base64.b64decode(stored.values)
@@ -87,7 +87,11 @@ class DriftRaster:
 
 
 class _Stored(BaseModel):
-    """`values` is Base64 of zlib of little-endian doubles, row by row. Add, never change."""
+    """A drift raster as it is stored.
+
+    Keys may be added, but never changed. `values` is Base64 of zlib of little-endian doubles, row
+    by row.
+    """
 
     name: str
     crs: str | None
@@ -109,7 +113,7 @@ def read_drift_raster(
     band: str | None = None,
     classes: bool | None = None,
 ) -> DriftRaster:
-    """The raster around the field, with its gaps filled from the nearest cell.
+    """Read the raster around the field, with its gaps filled from the nearest cell.
 
     `classes` says whether it holds codes or amounts. By default its cells tell.
     """
@@ -126,7 +130,7 @@ def read_drift_raster(
 
 
 def _probes(area: BaseGeometry | None) -> Floats:
-    """A fine lattice in the field."""
+    """Return the points of a fine lattice that lie in the field."""
     if area is None:
         return np.empty((0, 2))
     west, south, east, north = area.bounds

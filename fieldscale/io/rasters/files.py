@@ -54,7 +54,7 @@ class RasterFile:
 
     @classmethod
     def named(cls, name: FilePath) -> "RasterFile":
-        """From FILE, FILE#PART, NETCDF:"FILE":PART and its like, or /vsizip/ARCHIVE/FILE."""
+        """Parse a name such as FILE, FILE#PART, NETCDF:"FILE":PART or /vsizip/ARCHIVE/FILE."""
         text = os.fspath(name)
         path, part = split_layer(text, None)
         if os.access(path, os.F_OK):
@@ -78,11 +78,11 @@ class RasterFile:
 
     @property
     def stem(self) -> str:
-        """A short name for what it holds."""
+        """A short name for what the raster holds."""
         return Path(self.part or self.after or self.path).stem
 
     def is_raster(self) -> bool:
-        """Whether it is a grid, and not a table or a vector file."""
+        """Tell whether the file is a grid, and not a table or a vector file."""
         if self.before or (self.path.is_dir() and _is_grid_folder(self.path)):
             return True
         if is_raster(self.path) or self.path.suffix.lower() in _SUFFIXES:
@@ -94,7 +94,10 @@ class RasterFile:
         return has_header or start.startswith(_SIGNATURES) or self._is_virtual()
 
     def open(self, part: str | None = None) -> Any:
-        """A rasterio data set. `part` chooses among several variables, if the name does not."""
+        """Open the file as a rasterio data set.
+
+        `part` chooses among several variables, if the name does not.
+        """
         raster = self._open(depth=0)
         listed = [name for key, name in raster.tags(ns="SUBDATASETS").items() if "_NAME" in key]
         if raster.count or not listed:
@@ -130,12 +133,12 @@ class RasterFile:
         return not self.before and self.path.is_file() and b"<VRTDataset" in _start_of(self.path)
 
     def _side_files(self) -> list["RasterFile"]:
-        """Overviews and masks, which GDAL opens with any driver."""
+        """Return the files of overviews and masks, which GDAL opens with any driver."""
         paths = (Path(f"{self.path}{suffix}") for suffix in (".ovr", ".msk"))
         return [RasterFile(path) for path in paths if path.is_file() and path.stat().st_size]
 
     def _sources(self) -> Iterator["RasterFile"]:
-        """The rasters that a virtual raster reads."""
+        """Yield the rasters that a virtual raster reads."""
         limits.check_file(self.path, limits.JSON_BYTES)
         root = ElementTree.fromstring(self.path.read_bytes())
         raw = {child for band in root.iter() if _is_raw_band(band) for child in band}
@@ -175,7 +178,7 @@ def _is_grid_folder(path: Path) -> bool:
 
 
 def _holds_only_grids(path: Path, table: str | None) -> bool:
-    """Whether a GeoPackage, or the `table` in it, has tiles and no features."""
+    """Tell whether a GeoPackage, or the `table` in it, has tiles and no features."""
     try:
         address = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
         with closing(sqlite3.connect(address, uri=True)) as database:

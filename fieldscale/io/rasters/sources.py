@@ -26,7 +26,10 @@ _OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none", "GDAL_VRT_ENABLE_PYTHON": 
 
 
 def is_raster_source(source: object) -> bool:
-    """Whether `source` is a raster, and not a table or a vector file. A missing file is not."""
+    """Tell whether `source` is a raster, and not a table or a vector file.
+
+    A missing file is not.
+    """
     if isinstance(source, str | os.PathLike):
         file = RasterFile.named(source)
         return os.access(file.path, os.F_OK) and file.is_raster()
@@ -36,14 +39,14 @@ def is_raster_source(source: object) -> bool:
 
 
 def raster_label(source: RasterSource) -> str:
-    """What messages call the raster."""
+    """Return the name by which messages call the raster."""
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     return f"the raster {raster_stem(source)!r}"
 
 
 def raster_stem(source: RasterSource) -> str:
-    """A short name for what the raster holds, such as its file's or its variable's."""
+    """Return a short name for what the raster holds, such as its file's or its variable's."""
     if isinstance(source, str | os.PathLike):
         return RasterFile.named(source).stem
     if isinstance(source, DatasetReaderBase):
@@ -54,7 +57,9 @@ def raster_stem(source: RasterSource) -> str:
 
 @contextmanager
 def open_raster(source: RasterSource, *, variable: str | None = None) -> Iterator[Any]:
-    """A rasterio data set. A raster that cannot be read is an InputError, also within the block.
+    """Open a raster as a rasterio data set.
+
+    A raster that cannot be read is an InputError, also within the block.
 
     Args:
         source: A local file of any format that holds its own cells, or a virtual raster of such
@@ -111,7 +116,7 @@ def _written(source: Any) -> Iterator[Any]:
 
 @contextmanager
 def _from_xarray(source: Any) -> Iterator[Any]:
-    """A copy as a GeoTIFF in memory, with NaN for no data."""
+    """Open a copy of an xarray object as a GeoTIFF in memory, with NaN for no data."""
     bands = _bands_of(source)
     first = next(iter(bands.values()))
     height, width = first.shape
@@ -135,7 +140,7 @@ def _from_xarray(source: Any) -> Iterator[Any]:
 
 
 def _bands_of(source: Any) -> dict[str, Any]:
-    """Each variable, and each step of a third dimension, as a named array of (rows, columns)."""
+    """Return each variable, and each step of a third dimension, as a named 2-D array."""
     label = raster_label(source)
     try:
         from rioxarray.exceptions import MissingSpatialDimensionError

@@ -38,7 +38,7 @@ class Level(NamedTuple):
 
 
 def packed(tile: NDArray[np.float32]) -> bytes:
-    """A whole tile (bands, rows, columns) as it is stored, between its length and its last bytes.
+    """Return a whole tile (bands, rows, columns) as stored, between its length and last bytes.
 
     TIFF's predictor for floats sorts a row's bytes by significance, and takes each one's difference
     from that of the cell before.
@@ -53,7 +53,7 @@ def packed(tile: NDArray[np.float32]) -> bytes:
 
 
 def geo_tags(tiff: bytes) -> Tags:
-    """The tags that GeoTIFF and GDAL add, from a little-endian classic TIFF."""
+    """Return the tags that GeoTIFF and GDAL add, from a little-endian classic TIFF."""
     (start,) = struct.unpack_from("<I", tiff, 4)
     (count,) = struct.unpack_from("<H", tiff, start)
     tags = {}
@@ -67,7 +67,10 @@ def geo_tags(tiff: bytes) -> Tags:
 
 
 def head(levels: Sequence[Level], bands: int, geo: Tags) -> bytes:
-    """All that precedes the tiles, which follow from the smallest overview to the map itself."""
+    """Return all the bytes that precede the tiles.
+
+    The tiles follow from the smallest overview to the map itself.
+    """
     totals = [int(level.sizes.sum()) for level in levels]
     tiles = sum(level.sizes.size for level in levels)
     big = sum(totals) + 8 * tiles + 2**20 > _LARGEST_CLASSIC

@@ -47,7 +47,10 @@ def surroundings(sites: gpd.GeoDataFrame, area: BaseGeometry | None) -> BaseGeom
 
 
 def apply_affine(affine: Floats, points: Floats) -> Floats:
-    """Spelt out, since BLAS may round a point differently according to its neighbours."""
+    """Return the points under an affine map.
+
+    The product is spelt out, since BLAS may round a point differently by its neighbours.
+    """
     return points[:, :1] * affine[:, 0] + points[:, 1:] * affine[:, 1] + affine[:, 2]
 
 
@@ -97,7 +100,10 @@ def read_window(
 
 
 def _band_index(table: Table, descriptions: tuple[str | None, ...], band: str | None) -> int:
-    """With one band, the name in NAME=FILE only names the covariate."""
+    """Return the index of the band asked for, or else of the first.
+
+    With one band, the name in NAME=FILE only names the covariate.
+    """
     names = [description or str(i + 1) for i, description in enumerate(descriptions)]
     if len(names) == 1:
         return 0

@@ -15,7 +15,7 @@ _FACTS = ("group", *DEPTHS, *FACTS)
 
 
 def stack(measured: list[LongTable]) -> pd.DataFrame:
-    """The rows of all tables, one below another."""
+    """Return the rows of all tables, one below another."""
     _check_samples_differ(measured)
     any_named = any(readings.rows["site"].notna().any() for readings in measured)
     for readings in measured:
@@ -123,14 +123,14 @@ def check_joinable(table: Table, known: pd.Series, wanted: pd.Series, *, overlap
 
 
 def _differ(known: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    """For each row, whether another with its keys holds other measurements: a replicate."""
+    """Tell for each row whether it is a replicate: another with its keys holds other values."""
     facts = [role for role in (*DEPTHS, *FACTS) if role in known and role not in keys]
     counts = known.groupby(keys, dropna=False)[facts].transform("nunique")
     return (counts > 1).any(axis=1).to_numpy()
 
 
 def _depth_of_layer(rows: pd.DataFrame, known: pd.DataFrame) -> pd.Series:
-    """For each reading, the depth of the known layer that holds it, or else its own."""
+    """Return for each reading the depth of the known layer that holds it, or else its own."""
     if "top" not in known:
         return rows["depth"]
     layers = known[["site", *DEPTHS]].dropna().drop_duplicates().rename(columns={"depth": "middle"})
@@ -143,13 +143,13 @@ def _depth_of_layer(rows: pd.DataFrame, known: pd.DataFrame) -> pd.Series:
 def _within(
     depth: pd.Series, wanted: pd.DataFrame, known: pd.DataFrame, keys: list[str]
 ) -> pd.Series:
-    """For each reading, whether it lies in the known layer that it is joined to."""
+    """Tell for each reading whether it lies in the known layer that it is joined to."""
     layer = wanted.merge(known[[*keys, "top", "bottom"]].drop_duplicates(keys), on=keys, how="left")
     return depth.between(layer["top"], layer["bottom"])
 
 
 def _share_facts(rows: pd.DataFrame) -> None:
-    """A site's one depth or group, given in one file, holds for its rows from the others too."""
+    """Copy a site's one depth, group or other fact, in place, to its rows from other files."""
     layered = (
         rows["depth"].groupby(rows["site"]).transform("nunique") > 1 if "depth" in rows else False
     )
@@ -163,7 +163,10 @@ def _share_facts(rows: pd.DataFrame) -> None:
 
 
 def _check_samples_differ(measured: list[LongTable]) -> None:
-    """An instrument keeps the last sample's name until someone types another."""
+    """Refuse two instruments' files that give their samples the same name.
+
+    An instrument keeps the last sample's name until someone types another.
+    """
     seen: dict[tuple[object, ...], str] = {}
     for readings in (r for r in measured if r.table.one_sample):
         site = readings.rows["site"].iloc[0]

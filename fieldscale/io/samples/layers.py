@@ -18,7 +18,7 @@ from fieldscale.support.phrases import counted
 def with_own_limits(
     table: Table, found: Mapping[str, ConvertedColumn]
 ) -> dict[str, ConvertedColumn]:
-    """Top and bottom with their gaps filled from a reading's own, such as top_theta."""
+    """Return top and bottom with their gaps filled from columns such as top_theta."""
     if "top" not in found or "bottom" not in found:
         return {}
     limits = {role: found[role] for role in ("top", "bottom")}
@@ -39,7 +39,10 @@ def with_own_limits(
 
 
 def place_in_layers(values: dict[str, Floats]) -> None:
-    """Depth is a layer's middle. A depth of its own stands, and drops limits that are not its."""
+    """Set each depth to the middle of its layer, in place.
+
+    A depth that tells more than the layer stands, and limits that do not hold it are dropped.
+    """
     if "top" not in values or "bottom" not in values:
         if "depth" not in values and (lone := values.keys() & {"top", "bottom"}):
             values["depth"] = values[lone.pop()]

@@ -73,7 +73,10 @@ _SPREADSHEET_DAY_OF_1970 = 25_569
 
 @dataclass
 class LongTable:
-    """`rows` has a column for each role found, and the file's row numbers as its index."""
+    """One table's readings, and how its columns were understood.
+
+    `rows` has a column for each role found, and the file's row numbers as its index.
+    """
 
     table: Table
     rows: pd.DataFrame
@@ -91,7 +94,7 @@ class LongTable:
 
 
 def has_measure(rows: pd.DataFrame) -> Booleans:
-    """For each row, whether it holds a Ks, a limit of water or a texture."""
+    """Tell for each row whether it holds a Ks, a limit of water or a texture."""
     found = np.zeros(len(rows), dtype=bool)
     for roles in (list(roles) for roles in MEASURES if set(roles) <= set(rows)):
         found |= rows[roles].notna().all(axis=1).to_numpy()
@@ -139,7 +142,10 @@ def _meaning(role: str, name: str, unit: str | None = None) -> str:
 
 
 def _without_sampling_date(table: Table, columns: RoleColumns, site: pd.Series) -> RoleColumns:
-    """A date that is the same for all of a site's readings is not the time of an experiment."""
+    """Return the columns without a time that is the same for all of a site's readings.
+
+    That is the date of sampling, and not the time of an experiment.
+    """
     time = columns.get("time")
     if time and not time.named and not table.earlier and not columns.keys() & set(TOTALS):
         dates = pd.Series(pd.factorize(labels(table, time.name))[0], index=site.index)
@@ -165,7 +171,7 @@ def _add_dates(
 
 
 def _holds_day_numbers(table: Table, time: RoleColumn) -> bool:
-    """A spreadsheet's dates, once their format is lost, are numbers such as 45423."""
+    """Tell whether a column of dates holds a spreadsheet's day numbers, such as 45423."""
     if time.heading.unit or not re.search("date|stamp", fold(time.name)):
         return False
     values = numbers(table, time.name)
@@ -254,7 +260,7 @@ def _read_columns(
 def _unless_aside(
     table: Table, column: RoleColumn, found: dict[str, ConvertedColumn], has_curves: bool
 ) -> Iterator[None]:
-    """A faulty column that nobody asked for, beside curves, is left out and named."""
+    """Turn the error of a faulty column that nobody asked for, beside curves, into a note."""
     role = column.heading.role
     try:
         yield
@@ -267,7 +273,10 @@ def _unless_aside(
 
 
 def _low_readings(table: Table, found: ConvertedColumn, few_tensions: bool) -> dict[str, Floats]:
-    """A conductivity too low to measure is a reading, but in a whole curve a zero is none."""
+    """Return a column with its readings below a detection limit halved, and those limits.
+
+    A conductivity too low to measure is a reading, but in a whole curve a zero is none.
+    """
     role, values = found.role, found.values.copy()
     if found.low is None:
         return {}
@@ -292,7 +301,7 @@ def _low_readings(table: Table, found: ConvertedColumn, few_tensions: bool) -> d
 def _lengthen(
     readings: LongTable, wide: list[WideColumn], units: Mapping[str, str]
 ) -> list[ConvertedColumn]:
-    """Turn each cell of the wide columns into a row. Returns the quantity in their headings."""
+    """Turn each cell of the wide columns into a row, and return the steps and a first column."""
     table, step_role = readings.table, wide[0].step_role
     for role in {step_role, *(w.column.heading.role for w in wide)} & set(readings.rows.columns):
         raise table.error(
@@ -350,7 +359,7 @@ def _read_wide(
 
 
 def _said_elsewhere(rows: pd.DataFrame, complete: Booleans) -> Booleans:
-    """For each row, whether a complete or an earlier row has the same facts of the same layer."""
+    """Mark the rows whose facts a complete or an earlier row gives for the same layer."""
     order = np.argsort(~complete, kind="stable")
     repeated = np.empty(len(rows), dtype=bool)
     facts = [

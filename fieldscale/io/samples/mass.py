@@ -15,7 +15,7 @@ _STATED, _UNSTATED = 1.0, 2.0
 
 
 def mass_mark(found: ConvertedColumn) -> dict[str, np.ndarray]:
-    """The column that marks these values as by mass, if they are."""
+    """Return the column that marks these values as by mass, if they are."""
     if not found.by_mass:
         return {}
     mark = _UNSTATED if found.unit == UNSTATED_BY_MASS else _STATED
@@ -69,7 +69,7 @@ def to_volume(table: Table, rows: pd.DataFrame) -> str | None:
 
 
 def _densities(table: Table, rows: pd.DataFrame, needed: pd.Series) -> pd.Series:
-    """Each row's bulk density: its own, its layer's, or else the median at its depth."""
+    """Return each row's bulk density: its own, its layer's, or else the median at its depth."""
     depth = rows["depth"].fillna(-1) if "depth" in rows else pd.Series(0, index=rows.index)
     density = rows["bulk_density"]
     density = density.fillna(density.groupby([rows["site"], depth]).transform("mean"))
@@ -86,7 +86,7 @@ def _densities(table: Table, rows: pd.DataFrame, needed: pd.Series) -> pd.Series
 
 
 def _are_percent(water: pd.DataFrame, head: pd.Series | None, density: pd.Series | None) -> bool:
-    """Whether values above 1 are percent of a mineral soil, and not g/g of a peat."""
+    """Tell whether values above 1 are percent of a mineral soil, and not g/g of a peat."""
     wettest = water.max(axis=1)
     if density is not None:
         return bool((wettest * density).median() > 1)

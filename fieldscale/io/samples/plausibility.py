@@ -48,7 +48,7 @@ _YEAR = 365
 
 
 def possible(table: Table, found: ConvertedColumn, *, among: int | None = None) -> ConvertedColumn:
-    """`found` without its few values that no soil has. Many are refused.
+    """Return `found` with its few impossible values blanked. Many are refused.
 
     They are judged `among` so many values, by default those of the column.
     """
@@ -80,7 +80,7 @@ def possible(table: Table, found: ConvertedColumn, *, among: int | None = None) 
 
 
 def out_of_order(table: Table, values: Mapping[str, Floats]) -> Booleans:
-    """The few rows in which a lower limit is not below its upper one. Many are refused."""
+    """Return the few rows in which a lower limit is not below its upper one. Many are refused."""
     wrong = np.zeros(len(table.cells), dtype=bool)
     for lower, upper in _ORDERED:
         if (
@@ -116,7 +116,10 @@ def without_crossed_limits(table: Table, values: Mapping[str, Floats]) -> dict[s
 
 
 def check_logarithms(table: Table, values: Mapping[str, Floats]) -> None:
-    """Rosetta prints alpha, n and Ks as base-10 logarithms, and other fits as natural ones."""
+    """Refuse an alpha, n or conductivity that is a logarithm but does not say so.
+
+    Rosetta prints them as base-10 logarithms, and other fits as natural ones.
+    """
     highest = {"alpha": 0, "n": 1, "ks": 0, "k": 0}
     found = {
         role: odd
@@ -187,7 +190,7 @@ def check_assumed_unit(table: Table, found: ConvertedColumn, rows: pd.DataFrame)
 
 
 def check_like_units(table: Table, found: list[ConvertedColumn]) -> None:
-    """A table with suctions in metres seldom has conductivities in centimetres."""
+    """Warn if suctions are in metres while conductivities were assumed to be in cm/day."""
     if not any(q.role in ("head", "alpha") and q.unit.name in ("m", "1/m") for q in found):
         return
     if roles := list(dict.fromkeys(q.role for q in found if q.role in ("k", "ks") and q.guessed)):
@@ -203,7 +206,7 @@ def check_like_units(table: Table, found: list[ConvertedColumn]) -> None:
 def _doubt(
     role: str, values: pd.Series, rows: pd.DataFrame
 ) -> tuple[str, tuple[str, ...], bool] | None:
-    """What is odd about these values, the likely units, and whether it is past belief."""
+    """Return what is odd about these values, their likely units, and whether to refuse them."""
     most = values.max()
     # The coarsest class of Carsel and Parrish (1988), sand, has an alpha of 0.145 per cm.
     if role == "alpha" and (typical := values.median()) > 0.18:

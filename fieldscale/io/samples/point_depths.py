@@ -24,7 +24,10 @@ def at_one_depth(
     values: Collection[str],
     sample_depth: float | None,
 ) -> Booleans:
-    """Which rows are at `sample_depth`. Without it, several depths at one place are refused."""
+    """Return which rows are at `sample_depth`.
+
+    Without it, several depths at one place are refused.
+    """
     place = pd.Series(xy[:, 0] + 1j * xy[:, 1], index=table.cells.index).where(usable)
     everything = np.ones(len(xy), dtype=bool)
     if named.get("depth") == "" and sample_depth is None:
@@ -71,7 +74,7 @@ def at_one_depth(
 
 
 def _limits(table: Table, named: Mapping[str, str], values: Collection[str]) -> pd.DataFrame | None:
-    """The top and bottom of each row's sample in cm. A single depth is both."""
+    """Return the top and bottom of each row's sample in cm. A single depth is both."""
     columns = assign_columns(table, named, roles=DEPTHS, taken=values)
     if "top" in columns and "bottom" in columns:
         top, bottom = (read_quantity(table, columns[r], None).values for r in ("top", "bottom"))
@@ -87,7 +90,7 @@ def _limits(table: Table, named: Mapping[str, str], values: Collection[str]) -> 
 
 
 def _nearest(table: Table, limits: pd.DataFrame, depth: float, names: list[str]) -> Booleans:
-    """The layers that hold `depth`, or else the samples that are nearest to it."""
+    """Return the layers that hold `depth`, or else the samples that are nearest to it."""
     top, bottom = limits["top"], limits["bottom"]
     # A depth on the line between two layers belongs to the upper.
     chosen = (top < depth) & (depth <= bottom) | (top == depth) & (

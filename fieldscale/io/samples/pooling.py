@@ -28,14 +28,14 @@ _ONE_A_LAYER = ("field_capacity", "clay", "sand", "ks", "k", "alpha")
 
 
 def one_value(table: Table, column: str, value: str) -> str:
-    """The advice by which to read only the rows that have this value."""
+    """Return the advice on how to read only the rows that have this value."""
     if table.name == "the table":
         return f"Keep the rows of one {quoted(column)}."
     return f"To use one, name the file as '{table.short_name}#{column}={value}'."
 
 
 def drying_only(table: Table, rows: pd.DataFrame, unused: Collection[str]) -> pd.DataFrame:
-    """The rows without the wetting branch, where a column tells it from the drying one."""
+    """Return the rows without the wetting branch, where a column tells it from the drying one."""
     if "head" not in rows or "time" in rows:
         return rows
     for name in unused:
@@ -151,7 +151,7 @@ def _remedy(table: Table, column: str, value: str) -> str:
 
 
 def _telling_apart(table: Table, steps: pd.DataFrame, unused: Collection[str]) -> str | None:
-    """The column with the fewest values in which the repeats of a suction differ."""
+    """Return the column with the fewest values in which the repeats of a suction differ."""
     counts = {}
     for name in unused:
         text = labels(table, name)

@@ -70,17 +70,17 @@ class ConvertedColumn:
         return BY_MASS in self.unit.name
 
     def read_in(self, unit: Unit) -> "ConvertedColumn":
-        """The same cells, taken to be in another unit."""
+        """Read the same cells, taken to be in another unit."""
         return replace(self, values=self.values * (unit.factor / self.unit.factor), unit=unit)
 
     def playing(self, role: str, values: Floats) -> "ConvertedColumn":
-        """Other values that come from the same column."""
+        """Return a copy of this column that has another role and other values."""
         heading = replace(self.column.heading, kind=role)
         return replace(self, column=replace(self.column, heading=heading), values=values)
 
 
 def stated_unit(table: Table, column: RoleColumn, override: str | None) -> Unit | None:
-    """The unit given by the user or else by the table, if either gives one."""
+    """Return the unit given by the user or else by the table, if either gives one."""
     role, text, base = column.heading.role, column.heading.unit, column.heading.log_base
     dimension = DIMENSIONS[role]
     if override is not None:
@@ -98,7 +98,7 @@ def stated_unit(table: Table, column: RoleColumn, override: str | None) -> Unit 
 
 
 def option_unit(role: str, text: str) -> Unit:
-    """The unit that the user gave for a role."""
+    """Return the unit that the user gave for a role."""
     dimension = DIMENSIONS[role]
     if (unit := parse_unit(text, dimension)) is None:
         raise InputError(
@@ -109,7 +109,7 @@ def option_unit(role: str, text: str) -> Unit:
 
 
 def read_quantity(table: Table, column: RoleColumn, override: str | None) -> ConvertedColumn:
-    """A column in the package's unit. Head keeps its sign."""
+    """Read a column in the package's unit. A head keeps its sign."""
     role = column.heading.role
     cells, low = table.cells[column.name], None
     if role in ("k", "ks", *TEXTURE):
@@ -126,7 +126,7 @@ def read_quantity(table: Table, column: RoleColumn, override: str | None) -> Con
 def read_depths(
     table: Table, column: RoleColumn, override: str | None
 ) -> dict[str, ConvertedColumn]:
-    """A column of depths. Cells such as "20-30 cm" give a top and a bottom too."""
+    """Read a column of depths. Cells such as "20-30 cm" give a top and a bottom too."""
     if not holds_intervals(table.cells[column.name]):
         return {"depth": read_quantity(table, column, override)}
     top, bottom, typed = read_intervals(table, column.name)
@@ -140,7 +140,7 @@ def read_depths(
 
 
 def note_assumed_unit(table: Table, found: ConvertedColumn) -> None:
-    """Say so if a unit was assumed."""
+    """Add a note if the column's unit was assumed and its values do not show it."""
     if found.guessed and DIMENSIONS[found.role] not in _TOLD_BY_SIZE:
         table.note(
             assumed(
@@ -152,7 +152,7 @@ def note_assumed_unit(table: Table, found: ConvertedColumn) -> None:
 
 
 def in_one_scale(texture: dict[str, ConvertedColumn]) -> dict[str, ConvertedColumn]:
-    """Sand, silt and clay in the unit that their sum shows, where they state none."""
+    """Return sand, silt and clay in the unit that their sum shows, where they state none."""
     shares = np.column_stack([found.values for found in texture.values()])
     total = np.nansum(shares, axis=1)
     if not len(total := total[total > 0]):
@@ -170,7 +170,7 @@ def in_one_scale(texture: dict[str, ConvertedColumn]) -> dict[str, ConvertedColu
 def as_head(
     table: Table, column: RoleColumn, values: Floats, site: pd.Series, depth: Floats | None
 ) -> Floats:
-    """Head, negative in unsaturated soil, from a column of either sign.
+    """Return the head in cm, negative in unsaturated soil, from a column of either sign.
 
     Unsaturated soil lies on the side of zero that has the larger sum. Small readings on the other
     side are positive pressure, as a tensiometer shows just after ponding.
@@ -229,7 +229,7 @@ def _without_wrong_signs(table: Table, column: RoleColumn, head: Floats, wrong: 
 def _converted(
     table: Table, column: RoleColumn, values: Floats, typed: Unit | None, override: str | None
 ) -> ConvertedColumn:
-    """`typed` is the unit that stood in the cells."""
+    """Convert a column's numbers to the package's unit. `typed` is the unit in its cells."""
     role, name = column.heading.role, quoted(column.name)
     dimension = DIMENSIONS[role]
     if table.earlier and column.name == role:

@@ -170,7 +170,7 @@ def _read_part(table: Table, how: Reading, shared: set[str], alone: bool) -> _Pa
 
 
 def _measured(found: list[LongTable]) -> list[LongTable]:
-    """The tables of readings, or failing those, of parameters, limits, Ks or texture."""
+    """Return the tables of readings, or failing those, of parameters, limits, Ks or texture."""
     measured = [r for r in found if r.pairs] or [r for r in found if {"alpha", "n"} <= {*r.rows}]
     for roles in MEASURES:
         measured = measured or [r for r in found if set(roles) <= set(r.rows)]
@@ -204,7 +204,7 @@ def _no_readings(readings: LongTable) -> InputError:
 
 
 def _points(site: pd.Series, located: list[_Part]) -> gpd.array.GeometryArray:
-    """Each row's point. Of two tables that place a site, the first counts."""
+    """Return each row's point. Of two tables that place a site, the first counts."""
     codes, names = pd.factorize(site)
     xy = np.full((len(names) + 1, 2), np.nan)  # The last is for code -1: no site.
     working: CRS | None = None
@@ -227,7 +227,7 @@ def _points(site: pd.Series, located: list[_Part]) -> gpd.array.GeometryArray:
 
 
 def _account(samples: gpd.GeoDataFrame, parts: list[_Part], located: list[_Part]) -> dict:
-    """The attrs: what was understood, the notes, and the CRS in which places were given."""
+    """Return the attrs: what was understood, the notes, and the CRS of the given places."""
     tables = [part.readings.table for part in parts]
     earlier = [note for table in tables for note in table.earlier.get("notes", ())]
     notes = list(dict.fromkeys([*earlier, *(note for table in tables for note in table.notes)]))

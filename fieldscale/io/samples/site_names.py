@@ -18,7 +18,7 @@ _GPS_METRES = 10
 def site_names(
     table: Table, columns: RoleColumns, places: RowCoordinates | None, *, row_is_site: bool
 ) -> pd.Series:
-    """Each row's site: from the site column, or else from its place, or else from its row."""
+    """Return each row's site: from the site column, or else its place, or else its number."""
     rows = table.cells.index
     if "site" in columns:
         site = _filled_down(table, labels(table, columns["site"].name))
@@ -52,7 +52,7 @@ def site_names(
 
 
 def site_places(table: Table, site: pd.Series, xy: Floats) -> pd.DataFrame:
-    """x and y by site, in metres. The rows of a site must agree on where it is."""
+    """Return each site's x and y in metres. The rows of a site must agree on where it is."""
     rows = pd.DataFrame({"site": site.array, "x": xy[:, 0], "y": xy[:, 1]}, index=site.index)
     by_site = rows.dropna().groupby("site")
     low, high = by_site.min(), by_site.max()
@@ -79,7 +79,7 @@ def site_places(table: Table, site: pd.Series, xy: Floats) -> pd.DataFrame:
 
 
 def _filled_down(table: Table, site: pd.Series) -> pd.Series:
-    """Merged cells leave a site's name on its first row only."""
+    """Carry each site's name down from its first row, where merged cells have left it."""
     named = site.dropna()
     if table.earlier or named.empty or len(named) > len(site) / 2 or not named.is_unique:
         return site
@@ -103,7 +103,7 @@ def _note_lookalikes(table: Table, site: pd.Series) -> None:
 
 
 def _label_columns(table: Table, used: set[str]) -> list[str]:
-    """Unused columns whose values repeat, as the names of sites do; text before numbers."""
+    """Return the unused columns whose values repeat as sites' names do, text before numbers."""
     repeating = [
         name
         for name in table.headings

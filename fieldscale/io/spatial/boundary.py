@@ -34,7 +34,7 @@ _NEAR_METRES = 200
 def read_boundary(
     source: Source, *, sites: gpd.GeoDataFrame
 ) -> tuple[BaseGeometry, tuple[str, ...]]:
-    """The fields of a source as one valid geometry in the CRS of `sites`, and notes.
+    """Return the fields of a source as one valid geometry in the CRS of `sites`, and notes.
 
     FILE#NAME chooses a field; otherwise those far from every site are left out. A bare geometry
     is in the CRS of `sites`, or in that in which they were given.
@@ -61,7 +61,7 @@ def read_boundary(
 
 
 def why_apart(area: BaseGeometry, sites: gpd.GeoDataFrame) -> str:
-    """The end of a sentence about an area that no site is in: how far, and what would mend it."""
+    """Return the end of a sentence on an area that holds no site: how far it is, and a remedy."""
     xy, _ = _distinct_sites(sites)
     given = source_crs(sites)
     swapped = transform(transform(xy, sites.crs, given)[:, ::-1], given, sites.crs)
@@ -98,7 +98,7 @@ def check_stray_sites(sites: gpd.GeoDataFrame) -> None:
 
 
 def _drawn(table: Table, sites: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """A table's shapes in the CRS of the sites, and their names."""
+    """Return a table's shapes in the CRS of the sites, and their names."""
     assert table.geometry is not None
     shapes = shapely.force_2d(np.asarray(table.geometry.array))
     xy = shapely.get_coordinates(shapes)
@@ -114,7 +114,10 @@ def _drawn(table: Table, sites: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarra
 
 
 def _listed(table: Table, sites: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Polygons from a table of corners: one, or one for each name that has three or more."""
+    """Return the polygons of a table of corners, and their names.
+
+    There is one polygon, or one for each name that has three or more corners.
+    """
     places = places_of(table, {}, None, sites)
     if places is None:
         raise table.error(
@@ -139,7 +142,7 @@ def _names(table: Table) -> np.ndarray:
 
 
 def _sampled(table: Table, polygons: np.ndarray, names: np.ndarray, xy: Floats) -> np.ndarray:
-    """Without the fields that are farther from every site than the survey is wide."""
+    """Return the fields without those that are farther from every site than the survey is wide."""
     if table.chosen or not len(xy) or shapely.get_num_geometries(polygons).sum() == 1:
         return polygons
     polygons, source = shapely.get_parts(polygons, return_index=True)
@@ -168,7 +171,7 @@ def _sampled(table: Table, polygons: np.ndarray, names: np.ndarray, xy: Floats) 
 
 
 def _distinct_sites(sites: gpd.GeoDataFrame) -> tuple[Floats, np.ndarray]:
-    """Each place once, with the name of its site or else its row."""
+    """Return each place once, with the name of its site or else its row."""
     xy = pd.DataFrame({"x": sites.geometry.x.to_numpy(), "y": sites.geometry.y.to_numpy()})
     xy = xy.dropna().drop_duplicates()
     if "site" in sites:

@@ -13,7 +13,10 @@ _USUAL_SHARE = 0.02  # which a sound survey may lose too
 
 
 def clean_advice(name: str, xy: Floats, values: Floats, notes: Iterable[str]) -> list[Note]:
-    """A pointer to `clean` if it would drop many values. `notes` are those of reading the file."""
+    """Return a note that points to `clean`, if that would drop many of the values.
+
+    `notes` are those of reading the file.
+    """
     if len(values) < SENSOR_POINTS or has_code(notes, "cleaned-rows"):
         return []
     from fieldscale.cleaning.faults import Fault

@@ -43,9 +43,9 @@ class RowCoordinates:
     """A point for each row of a table, NaN where it has none."""
 
     given: Floats
-    """As in the file."""
+    """The coordinates as the file gives them."""
     xy: Floats
-    """In the units of `crs`, or in metres if that is None."""
+    """The coordinates in the units of `crs`, or in metres if that is None."""
     crs: CRS | None
     origin: str
     columns: tuple[str, ...] = ()
@@ -64,7 +64,7 @@ def read_places(
     units: Mapping[str, str],
     like: gpd.GeoDataFrame | None = None,
 ) -> RowCoordinates | None:
-    """The points of a table, or None if it has none.
+    """Read the points of a table, or None if it has none.
 
     A CRS in the file comes first, then `crs`; failing both, the file is taken to be like `like`.
     """
@@ -108,7 +108,7 @@ def read_places(
 
 
 def stated_crs(table: Table, *, of_geometry: bool = True) -> CRS | None:
-    """The CRS that a table states for its geometry, or else in a column."""
+    """Return the CRS that a table states for its geometry, or else in a column."""
     if of_geometry and table.geometry is not None and table.geometry.crs is not None:
         return parse_crs(table.geometry.crs)
     return _crs_column(table)
@@ -117,7 +117,7 @@ def stated_crs(table: Table, *, of_geometry: bool = True) -> CRS | None:
 def settle_crs(
     table: Table, xy: Floats, own: CRS | None, crs: object, like: gpd.GeoDataFrame | None
 ) -> CRS | None:
-    """The CRS of coordinates, from the file's `own`, the option `crs` and the samples `like`."""
+    """Choose the CRS from the file's `own`, the option `crs` and the samples `like`."""
     option = parse_crs(crs)
     if table.earlier and (own is not None or crs is None):
         return own
@@ -164,7 +164,7 @@ def settle_crs(
 
 
 def choose_working_crs(table: Table, places: RowCoordinates) -> CRS | None:
-    """The CRS to work and write in, with a note if it is not the table's."""
+    """Return the CRS to work and write in, with a note if it is not the table's."""
     working = working_crs(places.known, places.crs)
     if working != places.crs:
         table.note(
@@ -178,7 +178,7 @@ def choose_working_crs(table: Table, places: RowCoordinates) -> CRS | None:
 
 
 def in_crs(table: Table, places: RowCoordinates, target: CRS | None) -> Floats:
-    """The points in the working CRS."""
+    """Return the points in the working CRS."""
     check_alignable(table, places.crs, target)
     xy = transform(places.xy, places.crs, target)
     lost = ~(np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))
@@ -192,7 +192,10 @@ def in_crs(table: Table, places: RowCoordinates, target: CRS | None) -> Floats:
 
 
 def check_alignable(table: Table, own: CRS | None, target: CRS | None) -> None:
-    """Samples with no CRS can be laid on another file only by taking its numbers as they are."""
+    """Refuse or note a file that has a CRS where the samples have none.
+
+    The two can then be laid on each other only by taking their numbers as they are.
+    """
     if own is None or target is not None:
         return
     if own.is_geographic:
@@ -210,12 +213,12 @@ def check_alignable(table: Table, own: CRS | None, target: CRS | None) -> None:
 
 
 def source_crs(frame: gpd.GeoDataFrame) -> CRS | None:
-    """The CRS in which a frame's coordinates were first given."""
+    """Return the CRS in which a frame's coordinates were first given."""
     return parse_crs(frame.attrs.get("source_crs")) or frame.crs
 
 
 def whereabouts(points: gpd.GeoDataFrame) -> str:
-    """The CRS of points and their centre in degrees, by which a user sees a wrong system."""
+    """Return the CRS of points and their centre in degrees, by which a user sees a wrong system."""
     xy = shapely.get_coordinates(np.asarray(points.geometry.array[:: 1 + len(points) // 1000]))
     if points.crs is None or not len(xy):
         return crs_name(points.crs)
@@ -223,7 +226,7 @@ def whereabouts(points: gpd.GeoDataFrame) -> str:
 
 
 def as_points(xy: Floats, crs: CRS | None) -> gpd.array.GeometryArray:
-    """Points, with None for a missing one."""
+    """Return the coordinates as points, with None for a missing one."""
     points = np.full(len(xy), None, dtype=object)
     known = ~np.isnan(xy[:, 0])
     points[known] = shapely.points(xy[known])
@@ -231,7 +234,7 @@ def as_points(xy: Floats, crs: CRS | None) -> gpd.array.GeometryArray:
 
 
 def _crs_of_degrees(table: Table, xy: Floats, origin: str, like: gpd.GeoDataFrame | None) -> CRS:
-    """The CRS of columns that call themselves longitude and latitude, and state none."""
+    """Return the CRS of columns that call themselves longitude and latitude, and state none."""
     given = None if like is None else source_crs(like)
     own = given if given is not None and given.is_geographic else WGS84
     if within_degrees(centre(xy))[0]:
@@ -253,7 +256,7 @@ def _crs_of_degrees(table: Table, xy: Floats, origin: str, like: gpd.GeoDataFram
 
 
 def _zone_crs(table: Table, xy: Floats, zones: pd.Series | None) -> CRS | None:
-    """The CRS of UTM coordinates whose zone, such as 14T, stands beside them."""
+    """Return the CRS of UTM coordinates whose zone, such as 14T, stands beside them."""
     if zones is None:
         name = next(filter(None, map(table.find, ("utm zone", "utm_zone", "utmzone", "zone"))), "")
         if not name or not 100_000 < centre(xy)[0, 0] < 900_000:
@@ -286,7 +289,7 @@ def _without_lost_fixes(table: Table, xy: Floats) -> Floats:
 
 
 def _is_bare(column: RoleColumn) -> bool:
-    """Whether a heading says x or y, and nothing of east or north."""
+    """Tell whether a heading says x or y, and nothing of east or north."""
     return column.heading.kind in "xy" and not re.search("east|north|^[en]$", fold(column.name))
 
 
@@ -306,7 +309,7 @@ def _in_degrees(pair: tuple[RoleColumn, ...]) -> bool:
 def _coordinate_columns(
     table: Table, columns: RoleColumns, option: CRS | None, stated: bool
 ) -> tuple[RoleColumn, ...]:
-    """x and y, or longitude and latitude; of both, those that suit the CRS."""
+    """Return the columns of x and y or of longitude and latitude, whichever suit the CRS."""
     degrees_first = option.is_geographic if option else not stated and not table.find("crs")
     kinds = [("longitude", "latitude"), ("x", "y")][:: 1 if degrees_first else -1]
     for x, y in (*kinds, ("x", "latitude"), ("longitude", "y")):
@@ -349,7 +352,7 @@ def _geometry_points(table: Table) -> Floats | None:
 
 
 def _crs_column(table: Table) -> CRS | None:
-    """A CSV file has no other place for its CRS than a column that repeats it."""
+    """Return the CRS that a column repeats, which is the only way a CSV file can state one."""
     if (name := table.find("crs") or table.find("epsg")) is None:
         return None
     stated = labels(table, name).dropna().unique()
@@ -367,7 +370,7 @@ def _crs_column(table: Table) -> CRS | None:
 def _unit_factors(
     pair: tuple[RoleColumn, ...], units: Mapping[str, str], crs: CRS | None
 ) -> Floats:
-    """From a unit such as that of x_km to the units of the CRS."""
+    """Return the factors from the columns' units, such as that of x_km, to those of the CRS."""
     factors = np.ones(2)
     if crs is not None and crs.is_geographic:
         return factors

@@ -45,7 +45,7 @@ class CovariateData:
 def read_covariate(
     spec: Source, *, sites: gpd.GeoDataFrame, area: BaseGeometry | None = None, crs: object = None
 ) -> CovariateData:
-    """A covariate from "FILE", "COLUMN=FILE" or a frame: points, or the cells of a raster.
+    """Read a covariate from "FILE", "COLUMN=FILE" or a frame: points, or the cells of a raster.
 
     At most `MOST_POINTS` are kept, evenly spread. `crs` is for a file that states none.
     """
@@ -82,7 +82,7 @@ def read_covariate(
 
 
 def split_name(spec: Any) -> tuple[str | None, Any]:
-    """The two parts of "NAME=FILE" or of (name, source); else no name, and `spec`."""
+    """Split "NAME=FILE" or (name, source) in two. Anything else gives None and `spec`."""
     if isinstance(spec, tuple) and len(spec) == 2:
         return str(spec[0]), spec[1]
     if isinstance(spec, str) and "=" in spec and not split_layer(spec, None)[0].exists():
@@ -124,7 +124,7 @@ def _only_value_column(table: Table, coordinates: tuple[str, ...]) -> str:
 
 
 def _thinned(xy: Floats, values: Floats) -> np.ndarray:
-    """One point from each cell of a fine grid, whatever the order of the rows."""
+    """Return the index of one point in each cell of a fine grid, whatever the rows' order."""
     order = np.lexsort((values, xy[:, 1], xy[:, 0]))
     offsets = xy[order] - xy.min(axis=0)
     # Survey lines leave most cells empty, so start fine and coarsen.

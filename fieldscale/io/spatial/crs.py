@@ -20,7 +20,7 @@ _WIDEST_DEGREES = 10
 
 
 def parse_crs(given: object) -> CRS | None:
-    """The horizontal CRS that a user or a file names, or None for local metres."""
+    """Return the horizontal CRS that a user or a file names, or None for local metres."""
     if given is None or (isinstance(given, str) and given.strip().lower() == LOCAL):
         return None
     try:
@@ -38,7 +38,7 @@ def parse_crs(given: object) -> CRS | None:
 
 
 def crs_name(crs: CRS | None) -> str:
-    """A CRS as messages show it."""
+    """Return the name of a CRS as messages show it."""
     if crs is None:
         return "local metres"
     code = crs.to_authority(min_confidence=100)
@@ -46,7 +46,7 @@ def crs_name(crs: CRS | None) -> str:
 
 
 def transform(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
-    """(n, 2) coordinates, x first, in another CRS. Those it cannot hold become infinite."""
+    """Return (n, 2) coordinates, x first, in another CRS. Those it cannot hold become infinite."""
     if source is None or target is None or source == target:
         return xy
     try:
@@ -62,18 +62,18 @@ def transform(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
 
 
 def in_degrees(point: Floats, crs: CRS) -> str:
-    """A (1, 2) point as a user would look it up: "52.2200° N 21.0100° E"."""
+    """Return a (1, 2) point as a user would look it up: "52.2200° N 21.0100° E"."""
     [[lon, lat]] = transform(point, crs, WGS84)
     return f"{abs(lat):.4f}° {'SN'[bool(lat >= 0)]} {abs(lon):.4f}° {'WE'[bool(lon >= 0)]}"
 
 
 def within_degrees(xy: Floats) -> np.ndarray:
-    """For each point, whether it could be a longitude and a latitude."""
+    """Tell for each point whether it could be a longitude and a latitude."""
     return (xy[:, 0] >= -180) & (xy[:, 0] <= 360) & (np.abs(xy[:, 1]) <= 90)
 
 
 def looks_like_degrees(xy: Floats) -> bool:
-    """Whether points, taken as metres, would be a patch far too small for its distance from 0."""
+    """Tell whether points, taken as metres, would be far too close for their distance from 0."""
     if within_degrees(xy).mean() < 0.9 and within_degrees(xy[:, ::-1]).mean() < 0.9:
         return False
     low, high = np.quantile(xy, [0.05, 0.95], axis=0)
@@ -84,13 +84,13 @@ def looks_like_degrees(xy: Floats) -> bool:
 
 
 def too_wide_for_degrees(xy: Floats) -> bool:
-    """Whether most points, taken as degrees, would be strewn over more than one map can hold."""
+    """Tell whether most points, taken as degrees, would lie too far apart for one map."""
     low, high = np.quantile((xy - centre(xy) + 180) % 360, [0.1, 0.9], axis=0, method="nearest")
     return bool((high - low).max() > _WIDEST_DEGREES)
 
 
 def misfit(xy: Floats, crs: CRS) -> str | None:
-    """Why these coordinates cannot be in `crs`, with the remedy; None if they can."""
+    """Return why these coordinates cannot be in `crs`, with the remedy, or None if they can."""
     middle = centre(xy)
     shown = f"({middle[0, 0]:.8g}, {middle[0, 1]:.8g})"
     swapped = (
@@ -120,7 +120,7 @@ def misfit(xy: Floats, crs: CRS) -> str | None:
 
 
 def working_crs(xy: Floats, crs: CRS | None) -> CRS | None:
-    """`crs` if its units are true metres at these points, and otherwise their UTM zone."""
+    """Return `crs` if its units are true metres at these points, and otherwise their UTM zone."""
     if crs is None:
         return None
     middle = centre(xy)
@@ -136,12 +136,12 @@ def working_crs(xy: Floats, crs: CRS | None) -> CRS | None:
 
 
 def centre(xy: Floats) -> Floats:
-    """The median point as a (1, 2) array. It takes real values, and so is safe at 180°."""
+    """Return the median point as a (1, 2) array. It takes real values, and so is safe at 180°."""
     return np.quantile(xy, 0.5, axis=0, method="lower")[np.newaxis]
 
 
 def in_area(point: Floats, crs: CRS, margin: float = _AREA_MARGIN) -> bool:
-    """Whether a (1, 2) point is within `margin` degrees of the area for which `crs` is meant."""
+    """Tell whether a (1, 2) point is within `margin` degrees of the area of use of `crs`."""
     degrees = transform(point, crs, WGS84)
     if not (
         np.isfinite(degrees).all() and np.allclose(transform(degrees, WGS84, crs), point, atol=50)
@@ -160,6 +160,6 @@ def in_area(point: Floats, crs: CRS, margin: float = _AREA_MARGIN) -> bool:
 
 
 def utm_zone(text: str) -> CRS | None:
-    """The CRS of a zone with its band of latitude, such as 14T. S could also mean south."""
+    """Return the CRS of a zone with its band of latitude, such as 14T. S could also mean south."""
     found = re.fullmatch(r"(0?[1-9]|[1-5][0-9]|60) ?([C-HJ-NP-RT-X])", text.strip().upper())
     return found and CRS.from_epsg((32600 if found[2] >= "N" else 32700) + int(found[1]))

@@ -38,7 +38,9 @@ def read_kriging_inputs(
     covariates: Any = (),
     drift: Any = (),
 ) -> KrigingInputs:
-    """Read them for the ground around `sites` and `area`. Each list may be given as one item.
+    """Read the variogram, covariates and drifts for the ground around `sites` and `area`.
+
+    Each list may be given as one item.
 
     A drift is a raster, "BAND=FILE", or "classes=FILE" or "amounts=FILE" to say what its numbers
     are. A covariate that holds classes serves as a drift, since co-kriging needs amounts.
@@ -73,7 +75,7 @@ def read_kriging_inputs(
 
 
 def names_raster(drift: Any) -> bool:
-    """Whether a drift is meant as a raster, even a missing one, and not as a column."""
+    """Tell whether a drift is meant as a raster, even a missing one, and not as a column."""
     source = split_name(drift)[1]
     if not isinstance(source, str):
         return True
@@ -95,5 +97,5 @@ def _read_drift(spec: Any, sites: GeoDataFrame, area: BaseGeometry | None) -> Dr
 
 
 def several(given: Any) -> list[Any]:
-    """A list, of what may have been given alone."""
+    """Return `given` as a list, which is empty for None and has one item for a lone value."""
     return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]

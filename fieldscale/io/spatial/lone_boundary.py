@@ -15,7 +15,7 @@ from fieldscale.io.tables.table import Source
 
 
 def read_lone_boundary(source: Source, crs: object) -> tuple[BaseGeometry, CRS | None, list[str]]:
-    """The field in true metres, their CRS, and notes. `crs` is for a file that states none."""
+    """Return the field in true metres, its CRS, and notes. `crs` is for a file that states none."""
     table = read_tables(source, shape="Polygon")[0]
     table.name = "the boundary" if table.name == "the table" else table.name
     own = None

@@ -15,7 +15,7 @@ _FEW_CORNERS = 30
 
 
 def polygons_of(table: Table, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Valid polygons, in metres like the shapes, and the position of the shape that gave each."""
+    """Return the shapes as valid polygons, and the position of the shape that gave each."""
     parts, rows = shapes, np.arange(len(shapes))
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, source = shapely.get_parts(parts, return_index=True)
@@ -41,7 +41,10 @@ def polygons_of(table: Table, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def from_corners(table: Table, xy: Floats, *, of_table: bool) -> BaseGeometry:
-    """The polygon through corners. A layer of points must be in order, or it may be samples."""
+    """Return the polygon through corners.
+
+    A layer of points must be in order, or it may be samples.
+    """
     ring = shapely.Polygon(xy if len(xy) > 2 else None)
     if ring.is_valid or (of_table and len(xy) > _FEW_CORNERS):
         table.note(assumed("corners", "its rows were taken as the corners of the field, in order."))
@@ -62,7 +65,10 @@ def from_corners(table: Table, xy: Floats, *, of_table: bool) -> BaseGeometry:
 
 
 def _enclosed(table: Table, lines: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each lap of a track is a field, and so is whatever the other lines fence in."""
+    """Return the fields that lines enclose, and their rows.
+
+    Each lap of a track is a field, and so is whatever the other lines fence in.
+    """
     long = shapely.length(lines) > 0
     lines, rows = lines[long], rows[long]
     if len(lines) > _MOST_LINES:
@@ -77,7 +83,10 @@ def _enclosed(table: Table, lines: np.ndarray, rows: np.ndarray) -> tuple[np.nda
 
 
 def _fenced(table: Table, lines: np.ndarray, *, alone: bool) -> list[BaseGeometry]:
-    """Sides in any order and direction, which may overshoot their corners or stop short."""
+    """Return the areas that fence lines enclose.
+
+    The lines may be in any order and direction, and may overshoot their corners or stop short.
+    """
     reach = _GAP * shapely.length(lines).sum() / 2
     tree, bridges = shapely.STRtree(lines), []
     for number, line in enumerate(lines):
@@ -107,7 +116,7 @@ def _fenced(table: Table, lines: np.ndarray, *, alone: bool) -> list[BaseGeometr
 
 
 def _chained(lines: np.ndarray) -> tuple[Floats, float]:
-    """The lines end to end, nearest first, and the widest gap between them."""
+    """Join the lines end to end, nearest first, and return the path and its widest gap."""
     paths = [shapely.get_coordinates(line) for line in lines]
     ends = np.array([path[[0, -1]] for path in paths])
     ring, gaps, ends[0] = paths[0], [], np.inf

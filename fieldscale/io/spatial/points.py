@@ -104,7 +104,10 @@ def read_targets(
     crs: object = None,
     columns: Mapping[str, str] | None = None,
 ) -> gpd.GeoDataFrame:
-    """Every row in order: x and y as given, `values`, and the point in the CRS of `like`."""
+    """Read the points to predict at, and keep every row in its order.
+
+    The result has x and y as given, `values`, and the point in the CRS of `like`.
+    """
     table, places = locate(source, values, crs=crs, columns=columns, like=like)
     frame = _numeric(table, values).assign(x=places.given[:, 0], y=places.given[:, 1])
     if (gaps := frame.isna()).any(axis=None):
@@ -130,7 +133,7 @@ def locate(
     like: gpd.GeoDataFrame | None,
     sites: Source | None = None,
 ) -> tuple[Table, RowCoordinates]:
-    """A table and the places of its rows, which may come from a table of `sites`."""
+    """Read a table and the places of its rows, which may come from a table of `sites`."""
     named = dict(columns or {})
     check_roles("`columns`", named)
     wanted = [*values, *named.values()]
@@ -155,7 +158,7 @@ def locate(
 def places_of(
     table: Table, named: Mapping[str, str], crs: object, like: gpd.GeoDataFrame | None
 ) -> RowCoordinates | None:
-    """The places of a table's rows, where only its coordinates matter."""
+    """Return the places of a table's rows, where only its coordinates matter."""
     found = assign_columns(table, named, roles=("x", "y"))
     return read_places(table, found, crs=crs, units={}, like=like)
 
@@ -168,7 +171,7 @@ def _join_sites(
     crs: object,
     like: gpd.GeoDataFrame | None,
 ) -> RowCoordinates | None:
-    """The register's places for the rows of `table`, which also gets the `values` it lacks."""
+    """Return the register's places for the rows of `table`, and add the `values` it lacks."""
     site, known = _shared_names(table, register, named)
     check_joinable(register, known, site, overlapping=True)
     first = np.flatnonzero(known.notna() & ~known.duplicated())
@@ -203,7 +206,7 @@ def _join_sites(
 def _shared_names(
     table: Table, register: Table, named: Mapping[str, str]
 ) -> tuple[pd.Series, pd.Series]:
-    """The names of the sites in both tables, from the two columns that have most in common."""
+    """Return the sites' names in both tables, from the two columns that have most in common."""
     choices = []
     for each in (table, register):
         chosen = each.find(named.get("site", ""))
@@ -234,7 +237,7 @@ def point_values(table: Table, heading: str) -> Floats:
 
 
 def _leave_out_cleaned(table: Table) -> None:
-    """Cleaning keeps every row, and gives in a column the reason for dropping each bad one."""
+    """Leave out the rows that `clean` marked with a reason in the column `dropped`."""
     if "dropped" not in table.headings or table.cells["dropped"].dtype.kind != "O":
         return
     reasons = labels(table, "dropped")
@@ -248,14 +251,14 @@ def _leave_out_cleaned(table: Table) -> None:
 
 
 def _site_column(table: Table, named: Mapping[str, str]) -> str | None:
-    """It only labels points in messages, so the likeliest will do."""
+    """Return the likeliest column of site names, which only label points in messages."""
     if "site" in named:
         return table.find(named["site"])
     return next(iter(_site_columns(table)), None)
 
 
 def _site_columns(table: Table) -> list[str]:
-    """The columns that could name the site, the likeliest first."""
+    """Return the columns that could name the site, the likeliest first."""
     ranks = {n: h.rank for n in table.headings if (h := recognise(n)) and h.role == "site"}
     return sorted(ranks, key=ranks.__getitem__)
 

@@ -38,7 +38,7 @@ _TAKEN = ("fid", "geom", "geometry", COLUMN)  # names that the GeoPackage has it
 
 @dataclass(frozen=True, eq=False)
 class SensorFile:
-    """The `survey` to judge, and the file's own `columns`, in which `value` is a heading."""
+    """A sensor's file: the `survey` to judge, and its own `columns`, among them `value`."""
 
     survey: SensorLog
     columns: pd.DataFrame
@@ -102,7 +102,10 @@ def read_sensor_file(
 
 
 def _readings(table: Table, heading: str) -> Floats:
-    """The values. A cell such as "ERR" or "inf" is a dropout, where other commands refuse it."""
+    """Return a sensor's values as numbers.
+
+    A cell such as "ERR" or "inf" is a dropout, where other commands refuse it.
+    """
     cells = table.cells[heading]
     with suppress(InputError):
         if np.isfinite(values := numbers(table, heading)).any():
@@ -129,7 +132,10 @@ def _column(table: Table, role: str, named: Mapping[str, str], taken: set[str]) 
 
 
 def _seconds(table: Table, heading: str, named: bool) -> Floats | None:
-    """Times on any steady clock. A gap takes the time of the rows around it."""
+    """Return the times in seconds on any steady clock.
+
+    A gap takes the time of the rows around it.
+    """
     cells = table.cells[heading]
     try:
         if holds_dates(cells):
@@ -163,7 +169,7 @@ def _days(table: Table, heading: str) -> Floats:
 
 
 def _from_clock_digits(times: Floats) -> Floats:
-    """Seconds from a receiver's 143059.0, 143100.0, which would seem to pause every minute."""
+    """Return seconds from a receiver's 143059.0, 143100.0, which seem to pause every minute."""
     hours, minutes, seconds = times // 10_000, times // 100 % 100, times % 100
     known = times[np.isfinite(times)]
     on_a_clock = ~((hours > 23) | (minutes >= 60) | (seconds >= 60) | (times < 0))
@@ -173,7 +179,7 @@ def _from_clock_digits(times: Floats) -> Floats:
 
 
 def _free_names(table: Table) -> dict[str, str]:
-    """Each heading's name in a GeoPackage, which does not tell upper from lower case."""
+    """Return each heading's name in a GeoPackage, which does not tell upper from lower case."""
     used, names = set(_TAKEN), {}
     for heading in table.headings:
         name = heading.strip()
@@ -192,7 +198,7 @@ def _is_text(cells: pd.Series) -> bool:
 
 
 def _as_found(table: Table, heading: str) -> pd.Series | np.ndarray:
-    """A column that is only passed on: numbers if nothing is lost by that, or else text."""
+    """Return a column that is only passed on: as numbers if that loses nothing, or else as text."""
     if table.cells[heading].dtype.kind == "m":  # a GeoPackage has no type for durations
         return table.cells[heading].dt.total_seconds()
     if not _is_text(table.cells[heading]):

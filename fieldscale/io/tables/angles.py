@@ -44,7 +44,7 @@ _PLACE_HEADING = re.compile(r"coord|posi|locat|gps|gnss|geo|lat|utm|point|place|
 def read_pair(
     table: Table, names: tuple[str, str], *, degrees: bool, nmea: bool
 ) -> tuple[Floats, bool]:
-    """The (n, 2) coordinates in two columns, and whether the cells show that they are angles.
+    """Return the (n, 2) coordinates in two columns, and whether their cells are angles.
 
     `degrees` is whether the headings say so, and `nmea` whether the user said ddmm.
     """
@@ -58,7 +58,7 @@ def read_pair(
 
 
 def read_joint(table: Table) -> tuple[str, Floats, pd.Series | None] | None:
-    """The column that holds both coordinates, if any: its name, x and y, and its UTM zones."""
+    """Read a column that holds both coordinates, if any: its name, x and y, and UTM zones."""
     for name in table.headings:
         if not _PLACE_HEADING.search(fold(name)) or table.cells[name].dtype.kind != "O":
             continue
@@ -89,7 +89,7 @@ def read_joint(table: Table) -> tuple[str, Floats, pd.Series | None] | None:
 
 
 def could_be_nmea(xy: Floats) -> bool:
-    """Whether numbers too large for degrees would be one field as ddmm.mmmm."""
+    """Tell whether numbers too large for degrees would be one field as ddmm.mmmm."""
     size = np.abs(xy[np.isfinite(xy).all(axis=1)])
     if not len(size) or (size.max(axis=0) > [18_000, 9_000]).any() or (size % 100 >= 60).any():
         return False
@@ -99,7 +99,10 @@ def could_be_nmea(xy: Floats) -> bool:
 def _settled(
     table: Table, xy: Floats, sides: list[pd.Series | None], angles: bool, degrees: bool, nmea: bool
 ) -> tuple[Floats, bool]:
-    """Signs from the hemispheres, the longitude first, and degrees for ddmm."""
+    """Return signed coordinates with the longitude first, and whether they are angles.
+
+    The hemispheres give the signs, and NMEA's ddmm becomes degrees.
+    """
     letters = [set() if side is None else set(side.dropna()) for side in sides]
     if all(letters) and letters[0] <= {"N", "S"} and letters[1] <= {"E", "W"}:
         xy, sides = xy[:, ::-1].copy(), sides[::-1]
@@ -123,7 +126,7 @@ def _from_nmea(xy: Floats) -> Floats:
 
 
 def _read(table: Table, name: str, cells: pd.Series) -> tuple[Floats, pd.Series | None, bool]:
-    """A column's numbers, the letters of their hemispheres, and whether they are angles."""
+    """Return a column's numbers, the letters of their hemispheres, and whether they are angles."""
     start = [] if cells.dtype.kind != "O" else [*cells[:500].tolist(), *cells[-100:].tolist()]
     if not any(isinstance(cell, str) and _MARKED.search(cell[:60]) for cell in start):
         return numbers(table, name, cells, any_sign=True), None, False
@@ -152,7 +155,7 @@ def _tidied(cells: pd.Series) -> pd.Series:
 
 
 def _sides_beside(table: Table, name: str) -> pd.Series | None:
-    """Loggers put the hemisphere in the next column."""
+    """Return the hemispheres that a logger put in the column after `name`, if there are any."""
     place = table.headings.index(name)
     for other in table.headings[place + 1 : place + 2]:
         first = set(map(str, table.cells[other][:50].dropna()))

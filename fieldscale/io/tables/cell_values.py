@@ -31,12 +31,12 @@ _NO_VALUE_IF_ALONE = (-99.0, -99.9, -999.0, -999.9, -999.99)
 
 
 def looks_numeric(text: str) -> bool:
-    """Whether a cell is a number in some country's way of writing."""
+    """Tell whether a cell is a number in some country's way of writing."""
     return _NUMBER.fullmatch(text.strip()) is not None
 
 
 def decimal_mark(cells: list[str]) -> str | None:
-    """The decimal mark of most cells that leave no doubt; "1,500" could be either."""
+    """Return the decimal mark of most cells that leave no doubt. "1,500" could have either."""
     votes = dict.fromkeys(".,", 0)
     unopposed = not any("," in cell for cell in cells)
     for cell in filter(looks_numeric, cells):
@@ -51,7 +51,7 @@ def decimal_mark(cells: list[str]) -> str | None:
 def numbers(
     table: Table, column: str, cells: pd.Series | None = None, *, any_sign: bool = False
 ) -> Floats:
-    """A column (or `cells` taken from it) as numbers, with NaN where a value is missing.
+    """Return a column (or `cells` taken from it) as numbers, with NaN where a value is missing.
 
     With `any_sign`, as for coordinates, a lone -99 is a value like any other.
     """
@@ -75,7 +75,7 @@ def numbers(
 
 
 def without_unit(cells: pd.Series) -> tuple[pd.Series, str | None]:
-    """Cells such as "33 kPa" as "33", and the unit, if most of the first cells end in it."""
+    """Return cells such as "33 kPa" as "33", and the unit, if most of the first cells end in it."""
     first = [cell for cell in cells[:200] if isinstance(cell, str) and cell.lower() not in MISSING]
     endings = Counter(match[1] for cell in first if (match := _WITH_UNIT.fullmatch(cell)))
     if not endings or 2 * max(endings.values()) <= len(first):
@@ -85,7 +85,7 @@ def without_unit(cells: pd.Series) -> tuple[pd.Series, str | None]:
 
 
 def labels(table: Table, column: str) -> pd.Series:
-    """A column as text, exactly as typed but trimmed. Only an empty cell is missing."""
+    """Return a column as text, exactly as typed but trimmed. Only an empty cell is missing."""
     cells = table.cells[column]
     if not isinstance(cells.dtype, pd.StringDtype):
         codes, distinct = pd.factorize(cells.astype(str) if _has_lists(cells) else cells)
@@ -96,7 +96,7 @@ def labels(table: Table, column: str) -> pd.Series:
 
 
 def as_text(value: object) -> str:
-    """A cell as a spreadsheet shows it: 7.0 is "7"."""
+    """Return a cell as a spreadsheet shows it: 7.0 is "7"."""
     if isinstance(value, float | np.floating) and abs(float(value)) < 1e15 and value % 1 == 0:
         return str(int(value))
     return "" if value is None else str(value)
@@ -118,7 +118,7 @@ def _parse(table: Table, column: str, cells: pd.Series) -> Floats:
 
 
 def _parse_plain(cells: pd.Series, mark: str) -> Floats:
-    """NaN for a cell that is not a plain number with this decimal mark."""
+    """Return the cells as numbers, with NaN for any that is not plain with this decimal mark."""
     if mark != ",":
         with suppress(pa.ArrowInvalid):
             return _cast(cells)

@@ -47,7 +47,7 @@ def assign_columns(
     shared: Collection[str] = (),
     taken: Collection[str] = (),
 ) -> RoleColumns:
-    """The columns of a table by kind (see `Heading`).
+    """Return the columns of a table by kind (see `Heading`).
 
     `named` maps roles to the user's choices, where "" means no column. `shared` are the folded
     headings that all files have, and `taken` are columns that already have another use.
@@ -107,7 +107,7 @@ def _with_unit_row(table: Table, column: RoleColumn) -> RoleColumn:
 
 
 def _holds_depths(table: Table, column: RoleColumn) -> bool:
-    """A column called layer or horizon may hold names or numbers, and not depths."""
+    """Tell whether a column holds depths. One called layer or horizon may hold names instead."""
     vague = column.heading.rank == 2 and not parse_unit(column.heading.unit or "", "length")
     cells = table.cells[column.name]
     if cells.dtype.kind == "O" and not re.search("[0-9]", "".join(map(str, cells.dropna()[:200]))):
@@ -116,7 +116,7 @@ def _holds_depths(table: Table, column: RoleColumn) -> bool:
 
 
 def _is_saturated(chosen: RoleColumns) -> bool:
-    """Permeameters report "hydraulic conductivity" and mean that at saturation."""
+    """Tell whether a lone conductivity is Ks, which permeameters call "hydraulic conductivity"."""
     k = chosen["k"]
     hydraulic = parse_unit(k.heading.unit or "", "speed") or "hydraulic" in fold(k.name)
     unsaturated = re.search(r"unsat|^k[uh]|\((?:h|psi|theta)", fold(k.name))
@@ -125,7 +125,7 @@ def _is_saturated(chosen: RoleColumns) -> bool:
 
 
 def _depths_by_content(table: Table, used: Collection[str]) -> RoleColumns:
-    """A column of layers such as 0-10 and 10-30, whatever its heading calls them."""
+    """Find a column of layers such as 0-10 and 10-30, whatever its heading calls them."""
     for name in table.headings:
         other = name in used or recognise(name) or _NOT_DEPTHS.search(fold(name))
         if not other and are_layers(table.cells[name]):
@@ -136,7 +136,7 @@ def _depths_by_content(table: Table, used: Collection[str]) -> RoleColumns:
 
 
 def _clock_beside_date(table: Table, found: list[RoleColumn]) -> RoleColumn | None:
-    """The time of day, where a date and a time are two columns."""
+    """Return the column of the time of day, where date and time are two columns."""
     by_name = {fold(column.name): column for column in found}
     if {"date", "time"} <= by_name.keys() and holds_dates(table.cells[by_name["time"].name]):
         text = labels(table, by_name["time"].name).dropna()
@@ -146,7 +146,7 @@ def _clock_beside_date(table: Table, found: list[RoleColumn]) -> RoleColumn | No
 
 
 def _best(table: Table, found: list[RoleColumn]) -> RoleColumn:
-    """The column with the plainest heading for its role; a tie is for the user to settle."""
+    """Return the column with the plainest heading for its role. A tie is refused."""
     role = found[0].heading.role
     found = [column for column in found if table.cells[column.name].notna().any()] or found[:1]
 
@@ -171,7 +171,7 @@ def _best(table: Table, found: list[RoleColumn]) -> RoleColumn:
 
 
 def _agree(table: Table, first: RoleColumn, second: RoleColumn) -> bool:
-    """Whether two columns are copies, or give one suction in two units, as laboratories do."""
+    """Tell whether two columns are copies, or give one suction in two units, as laboratories do."""
     pair = (first, second)
     if first.heading.role != "head" or first.heading.unit == second.heading.unit:
         same_unit = first.heading.unit == second.heading.unit
@@ -185,7 +185,7 @@ def _agree(table: Table, first: RoleColumn, second: RoleColumn) -> bool:
 def _site_column(
     table: Table, found: list[RoleColumn], shared: Collection[str], long: bool
 ) -> RoleColumn:
-    """The column that names the sites, by the rule in docs/reference/inputs.md."""
+    """Return the column that names the sites, by the rule in docs/reference/inputs.md."""
     if len(found) == 1:
         return found[0]
     codes = {column.name: pd.factorize(labels(table, column.name))[0] for column in found}

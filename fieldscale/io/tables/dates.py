@@ -20,7 +20,7 @@ _DATE_LIKE = re.compile(r"\d[./:-]\d+[./:T-]\d|\d:\d\d|\d.*[a-z]{3}.*\d|[a-z]{3}
 
 
 def holds_dates(cells: pd.Series) -> bool:
-    """Whether a column holds dates or clock times, going by its first cells."""
+    """Tell whether a column holds dates or clock times, going by its first cells."""
     if cells.dtype.kind in "Mm":
         return True
     first = _first_cells(cells)
@@ -28,14 +28,14 @@ def holds_dates(cells: pd.Series) -> bool:
 
 
 def holds_clock_times(cells: pd.Series) -> bool:
-    """Whether a column of which `holds_dates` is true has times without a date."""
+    """Tell whether a column that `holds_dates` accepts has times without a date."""
     return all(re.match(_CLOCK, _as_clock(cell), re.I) for cell in _first_cells(cells))
 
 
 def clock_or_stopwatch(
     table: Table, column: str, time: Floats, site: pd.Series, unit: str | None
 ) -> tuple[Floats, bool]:
-    """Times such as 1:30 in days, and whether they are times of day and not times elapsed."""
+    """Return times such as 1:30 in days, and whether they are times of day, not durations."""
     first = _first_cells(table.cells[column])
     short = all(_as_clock(cell).count(":") == 1 for cell in first)
     shown = f"times such as 1:30 in column {quoted(column)} were read as"
@@ -63,7 +63,7 @@ def clock_or_stopwatch(
 
 
 def days(table: Table, column: str) -> Floats:
-    """Days since 1970 for dates, and since 0:00 for clock times and durations."""
+    """Return days since 1970 for dates, and since 0:00 for clock times and durations."""
     cells = table.cells[column]
     if cells.dtype.kind in "Mm":
         return _days(cells)
@@ -95,7 +95,7 @@ def _first_cells(cells: pd.Series) -> list[object]:
 
 
 def _as_clock(cell: object) -> str:
-    """A cell as text, with a duration as 26:00:00 and not as "1 day, 2:00:00"."""
+    """Return a cell as text, with a duration as 26:00:00 and not as "1 day, 2:00:00"."""
     if not isinstance(cell, datetime.timedelta):
         return str(cell).strip()
     minutes, seconds = divmod(cell.total_seconds(), 60)

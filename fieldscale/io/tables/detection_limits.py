@@ -14,7 +14,7 @@ _UNSTATED = rf"(?i)(?:{_BELOW}|b|below )(?:lod|loq|m?dl|d\.l\.|rl|detection(?: l
 
 
 def without_limit_signs(table: Table, column: str) -> tuple[pd.Series, Booleans]:
-    """A column's cells with "< 1.0" as "1.0" and "<LOD" as "0", and which were below a limit."""
+    """Return the cells with "< 1.0" as "1.0" and "<LOD" as "0", and which were below a limit."""
     cells = table.cells[column]
     below = np.zeros(len(cells), dtype=bool)
     if pd.api.types.is_numeric_dtype(cells):

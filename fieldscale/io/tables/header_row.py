@@ -22,14 +22,14 @@ _SUMMARY = re.compile(
 
 
 def heading_score(row: Sequence[str], wanted: Collection[str]) -> tuple[int, int]:
-    """How much a row looks like the header: its known headings, then its cells of text."""
+    """Score a row as a header: return its counts of known headings and of cells of text."""
     words = [text for cell in row if (text := cell.strip()) and not looks_numeric(text)]
     known = {word for word in words if recognise(word) or word.casefold() in wanted}
     return (len(known) if len(known) > 1 else 0), sum(w.lower() not in MISSING for w in words)
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str], name: str) -> int:
-    """The position of the header among the first rows of a sheet."""
+    """Return the position of the header among the first rows of a sheet."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
         raise InputError(f"{name}: it is empty. It needs a header row and rows of values.")
@@ -52,7 +52,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str], name: st
 def table_below(
     name: str, header: Sequence[str], body: pd.DataFrame, *, decimal: str | None = None
 ) -> Table:
-    """The table in the rows below a header, where empty cells are null.
+    """Return the table in the rows below a header, where empty cells are null.
 
     `decimal` is the mark to assume if no number shows it.
     """
@@ -74,7 +74,7 @@ def table_below(
 
 
 def _same_kinds(row: Sequence[str], following: Sequence[Sequence[str]]) -> bool:
-    """Whether a row has its numbers where the next has, with decimals: data, not a header."""
+    """Tell whether a row has its numbers where the next has, with decimals: data, not a header."""
     kinds = [[looks_numeric(cell) for cell in cells] for cells in (row, *following)]
     return kinds[0] == kinds[-1] and any(re.match(r"-?0[.,]\d", cell) for cell in row)
 
@@ -108,7 +108,7 @@ def _is_site(heading: str) -> bool:
 
 
 def _occurs_above(table: Table, position: int) -> bool:
-    """Whether the first text of a row is in an earlier row of its column."""
+    """Tell whether the first text of a row is in an earlier row of its column."""
     row = _row_text(table, position)
     column = next(i for i, text in enumerate(row) if text)
     return bool(table.cells.iloc[:position, column].eq(row[column]).any())

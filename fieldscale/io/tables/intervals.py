@@ -20,7 +20,7 @@ _LIMITS = (("top", "from"), ("bottom", "to"))
 
 
 def holds_intervals(cells: pd.Series) -> bool:
-    """Whether any of a column's distinct cells is an interval."""
+    """Tell whether any of a column's distinct cells is an interval."""
     if pd.api.types.is_numeric_dtype(cells):
         return False
     distinct = pd.Series(cells.astype(TEXT).dropna().unique(), dtype=TEXT)
@@ -28,7 +28,7 @@ def holds_intervals(cells: pd.Series) -> bool:
 
 
 def are_layers(cells: pd.Series) -> bool:
-    """Whether a column's first cells are layers that follow one another down from the surface."""
+    """Tell whether a column's first cells are successive layers down from the surface."""
     first = cells.iloc[0] if len(cells) else None
     if not isinstance(first, str) or not re.match(_INTERVAL, first.lower()):
         return False
@@ -45,7 +45,10 @@ def are_layers(cells: pd.Series) -> bool:
 
 
 def read_intervals(table: Table, column: str) -> tuple[Floats, Floats, Unit | None]:
-    """Each cell's two limits, and the unit typed after them. A single number is both limits."""
+    """Return each cell's two limits, and the unit typed after them.
+
+    A single number is both limits.
+    """
     cells = table.cells[column]
     codes, distinct = pd.factorize(cells.astype(TEXT), use_na_sentinel=False)
     parts = pd.Series(distinct, dtype=TEXT).str.lower().str.extract(_INTERVAL)

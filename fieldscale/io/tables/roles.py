@@ -49,7 +49,7 @@ _STAND_INS = {"longitude": "x", "latitude": "y"}
 
 
 def _joined(firsts: str, seconds: str) -> str:
-    """Every first word followed by every second one; "." is no word."""
+    """Return every first word joined to every second one, where "." stands for no word."""
     pairs = (a + b for a in firsts.split() for b in seconds.split())
     return " ".join(pair.replace(".", "") for pair in pairs)
 
@@ -240,18 +240,18 @@ RoleColumns = dict[str, RoleColumn]
 
 
 def naming(role: str, name: str = "NAME") -> str:
-    """The argument that names a column, for a message."""
+    """Return the argument that names a column, as a message shows it."""
     return f"`columns={ {role: name.strip()} }`"
 
 
 def stating(role: str, unit: str = "UNIT") -> str:
-    """The argument that states a unit, for a message."""
+    """Return the argument that states a unit, as a message shows it."""
     return f"`units={ {role: unit} }`"
 
 
 @functools.lru_cache(maxsize=4096)
 def recognise(heading: str) -> Heading | None:
-    """The role and unit that a heading names, if any. The unit is not yet checked.
+    """Return the role and unit that a heading names, if any. The unit is not yet checked.
 
     >>> recognise("Suction (kPa)")
     Heading(kind='head', rank=0, unit='kpa', log_base=None, by_mass=False)
@@ -272,7 +272,7 @@ def recognise(heading: str) -> Heading | None:
 
 
 def describe(heading: str, role: str) -> Heading:
-    """What the heading of a column that the user has assigned to `role` says of its unit."""
+    """Return what the heading of a column that the user has assigned to `role` says of its unit."""
     found = recognise(heading)
     if found and found.role == role:
         return found
@@ -293,7 +293,10 @@ def describe(heading: str, role: str) -> Heading:
 
 
 def _water_by_mass(text: str) -> Heading | None:
-    """A heading such as "Gravimetric water content (%)". A column by volume is preferred."""
+    """Recognise a heading such as "Gravimetric water content (%)".
+
+    It ranks below a heading of water by volume.
+    """
     rest, mentions = _BY_MASS.subn("", _MASS_SYMBOL.sub("gravimetric", text))
     if not mentions:
         return None
@@ -305,7 +308,7 @@ def _water_by_mass(text: str) -> Heading | None:
 
 
 def _limit(text: str) -> Heading | None:
-    """Field capacity or wilting point, by name with any suction, or as 1/3 bar and 15 bar."""
+    """Recognise field capacity or wilting point, by name or as 1/3 bar and 15 bar."""
     suction = _SUCTION.search(text)
     rest = _BY_VOLUME.sub("", _SUCTION.sub(" ", text))
     found = _recognise(rest)
@@ -347,17 +350,17 @@ def _recognise(text: str) -> Heading | None:
 
 
 def _is_letter_and_unit(words: list[re.Match[str]]) -> bool:
-    """h_m is head in metres and t_h is time in hours, although hm and th are spellings too."""
+    """Tell whether a heading is h_m (head in metres) or t_h (time in hours), and not hm or th."""
     return [word[0] for word in words] in (["h", "m"], ["t", "h"])
 
 
 def _is_volume(text: str, role: str) -> bool:
-    """Such a column is recognised, so that the message can ask for a depth of water."""
+    """Tell whether a total is in a unit of volume, so that a message can ask for a depth."""
     return role in TOTALS and text.strip(" _") in ("ml", "cm3", "l", "g")
 
 
 def _as_volume(found: Heading) -> Heading:
-    """Infiltration in mL is the volume that an infiltrometer has given."""
+    """Return the heading as an infiltrometer's volume if it is an infiltration in mL."""
     is_volume = found.role == "infiltration" and parse_unit(found.unit or "", "volume")
     return replace(found, kind="volume") if is_volume else found
 

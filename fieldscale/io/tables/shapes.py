@@ -84,7 +84,7 @@ def keep_named(table: Table, choice: str) -> None:
 
 
 def keep_points(table: Table) -> None:
-    """A file of samples often holds the field's outline too."""
+    """Drop the lines and polygons from a table of points, which often holds an outline too."""
     if table.geometry is None:
         return
     shapes = np.asarray(table.geometry.array)
@@ -99,7 +99,7 @@ def keep_points(table: Table) -> None:
 
 
 def naming_columns(table: Table) -> list[str]:
-    """The columns that could name a field, those that tell most features apart first."""
+    """Return the columns that could name a field, those that tell most features apart first."""
     found = [name for name in table.headings if _NAMING.search(fold(name))]
     return sorted(
         found,
@@ -114,7 +114,7 @@ def _is_shape(cell: object) -> bool:
 
 
 def _shapes(table: Table, column: str) -> tuple[np.ndarray, set[int]]:
-    """The shapes, with None for a cell that is none, and the EPSG codes that they state."""
+    """Return the shapes, with None for a cell that is none, and the EPSG codes that they state."""
     cells = table.cells[column].to_numpy(dtype=object, na_value=None)
     if (ready := shapely.is_geometry(cells)).any():
         return np.where(ready, cells, np.array(None)), set()

@@ -24,13 +24,16 @@ TEXT = pd.StringDtype("pyarrow")
 
 @dataclass
 class Table:
-    """`cells` is indexed by the row numbers that a user sees on opening the file."""
+    """A sheet, layer or text file as cells under headings, with the notes of reading it.
+
+    `cells` is indexed by the row numbers that a user sees on opening the file.
+    """
 
     name: str
     cells: pd.DataFrame
     geometry: gpd.GeoSeries | None = None
     units: dict[str, str] = field(default_factory=dict)
-    """From a row of units, by heading."""
+    """The unit of each heading that a row of units gives."""
     decimal: str | None = None
     """The decimal mark that the table as a whole shows, if it shows one."""
     notes: list[str] = field(default_factory=list)
@@ -39,7 +42,7 @@ class Table:
     one_sample: bool = False
     """Whether an instrument wrote it, one sample to a file."""
     titles: tuple[str, ...] = ()
-    """The names of the sheet or layer that it is."""
+    """The names by which a user may choose this sheet or layer."""
     layers: tuple[str, ...] = ()
     """All the sheets or layers of its file."""
     chosen: bool = False
@@ -51,7 +54,7 @@ class Table:
         return list(self.cells.columns)
 
     def keep(self, rows: Booleans) -> None:
-        """Drop the other rows."""
+        """Keep only these rows, in place."""
         self.cells = self.cells[rows]
         self.geometry = None if self.geometry is None else self.geometry[rows]
 
@@ -65,14 +68,14 @@ class Table:
         return os.path.basename(self.name)  # noqa: PTH119
 
     def error(self, message: str, *, row: object = None, column: str | None = None) -> InputError:
-        """An error that names the file and the place."""
+        """Return an error that names the file and the place."""
         place = [self.name]
         place += [] if row is None else [f"row {row}"]
         place += [] if column is None else [f"column {quoted(column)}"]
         return InputError(f"{', '.join(place)}: {message}")
 
     def find(self, name: str) -> str | None:
-        """The heading that a user means by `name`, which may differ in case or lack the unit."""
+        """Return the heading that a user means by `name`, whatever its case or unit."""
         if name in self.cells.columns:
             return name
         for simplify in (fold, lambda text: fold(text.replace("[", "(").partition("(")[0])):
@@ -82,7 +85,7 @@ class Table:
         return None
 
     def require(self, name: str) -> str:
-        """As `find`, but an absent column is an error."""
+        """Return the heading that a user means by `name`, and refuse a name that means none."""
         if heading := self.find(name):
             return heading
         close = difflib.get_close_matches(name, self.headings, n=1)
@@ -94,12 +97,15 @@ class Table:
 
 
 def are_few(count: int, among: int) -> bool:
-    """Whether so few cells are wrong that they are slips. Many mean a wrong unit or column."""
+    """Tell whether so few cells are wrong that they are slips. Many mean a wrong unit or column."""
     return 10 * count <= among
 
 
 def distinct_headings(headings: Iterable[object]) -> list[str]:
-    """Headings on one line each. Blank ones are named by place; repeats get trailing spaces."""
+    """Return the headings on one line each, and all different.
+
+    Blank ones are named by their place, and repeats get trailing spaces.
+    """
     seen: Counter[str] = Counter()
     names = []
     for number, heading in enumerate(headings, start=1):
@@ -110,18 +116,18 @@ def distinct_headings(headings: Iterable[object]) -> list[str]:
 
 
 def quoted(value: object) -> str:
-    """A user's text for a message: short, and with control characters made visible."""
+    """Return a user's text for a message: short, and with control characters made visible."""
     text = str(value).strip()
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
 def quoted_list(values: Iterable[object], most: int = 5) -> str:
-    """The first few values, quoted."""
+    """Return the first few values, quoted."""
     return phrases.listed(map(quoted, values), most)
 
 
 def rows_named(rows: pd.Index) -> str:
-    """The first few row numbers: "row 4", "rows 4, 9, 12, ..."."""
+    """Return the first few row numbers: "row 4", "rows 4, 9, 12, ..."."""
     first = rows.unique()
     numbers = ", ".join(str(row) for row in first[:5])
     return f"row{'' if len(first) == 1 else 's'} {numbers}{', ...' if len(first) > 5 else ''}"

@@ -14,19 +14,22 @@ _CM_PER_PASCAL = 1 / 98.0665
 
 @dataclass(frozen=True)
 class Unit:
-    """A value v in this unit is `factor`·v in the package's, or `factor`·`log_base`^v."""
+    """A unit, and how to convert from it.
+
+    A value v in this unit is `factor`·v in the package's, or `factor`·`log_base`^v.
+    """
 
     name: str
     factor: float = 1.0
     log_base: float | None = None
 
     def convert(self, values: Floats) -> Floats:
-        """The values in the package's unit."""
+        """Return the values in the package's unit."""
         with np.errstate(over="ignore"):
             return self.factor * (values if self.log_base is None else self.log_base**values)
 
     def logarithm(self, base: float) -> "Unit":
-        """The unit of the logarithm of a quantity in this unit."""
+        """Return the unit of the logarithm of a quantity in this unit."""
         return replace(self, name=f"{'log10' if base == 10 else 'ln'} {self.name}", log_base=base)
 
 
@@ -150,7 +153,7 @@ EXAMPLES = {
 
 
 def parse_unit(text: str, dimension: str) -> Unit | None:
-    """The unit that `text` names, or None if it is not a unit of that dimension.
+    """Return the unit that `text` names, or None if it is not a unit of that dimension.
 
     >>> parse_unit("mm h⁻¹", "speed").name
     'mm/hour'
@@ -166,24 +169,24 @@ def parse_unit(text: str, dimension: str) -> Unit | None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether `text` names a unit of any dimension."""
+    """Tell whether `text` names a unit of any dimension."""
     return any(parse_unit(text, dimension) for dimension in _UNITS)
 
 
 def says_nothing(text: str) -> bool:
-    """Whether `text` is a way of writing "no unit", such as [-]."""
+    """Tell whether `text` is a way of writing "no unit", such as [-]."""
     return _squash(fold(text)) in ("", "1", "none", "unitless", "dimensionless", "na")
 
 
 def split_logarithm(text: str) -> tuple[float | None, str]:
-    """The base of a leading log, log10, lg or ln in folded text, and what follows it."""
+    """Return the base of a leading log, log10, lg or ln in folded text, and what follows it."""
     if match := re.match(r"\W*(log[ _]?10|log(?!ger)|lg|ln)[ _]*", text):
         return (float(np.e) if match[1] == "ln" else 10.0), text[match.end() :]
     return None, text
 
 
 def fold(text: str) -> str:
-    """Lower case, with Greek letters spelt out and no accents or superscripts."""
+    """Return text in lower case, with Greek letters spelt out and no accents or superscripts."""
     text = unicodedata.normalize("NFKD", text).casefold()
     greek = {"θ": "theta", "ψ": "psi", "α": "alpha", "μ": "u", "−": "-", "–": "-", "⁄": "/"}
     greek |= {"ρ": "rho", "ϑ": "theta"}

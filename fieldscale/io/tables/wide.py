@@ -43,7 +43,7 @@ class WideColumn:
 
 
 def wide_columns(table: Table, pattern: str | None) -> list[WideColumn]:
-    """The columns that match `pattern`, or with none, those such as theta_33kPa and pF2.5."""
+    """Return the columns that match `pattern`, or by default those like theta_33kPa and pF2.5."""
     if pattern is not None:
         return _matching(table, pattern)
     if any((seen := recognise(name)) and seen.role == "head" for name in table.headings):
@@ -67,7 +67,7 @@ def wide_columns(table: Table, pattern: str | None) -> list[WideColumn]:
 
 
 def _evident(table: Table) -> list[WideColumn]:
-    """The columns of a pattern that the table leaves in no doubt."""
+    """Return the columns of a pattern that the table leaves in no doubt."""
     roles = {seen.role for name in table.headings if (seen := recognise(name))}
     if roles & {"theta", "k", "alpha", *TOTALS, *LIMITS} or not (names := _numbered(table)):
         return []
@@ -92,7 +92,7 @@ def _evident(table: Table) -> list[WideColumn]:
 
 
 def wide_advice(table: Table) -> str | None:
-    """How to read the table, if several of its headings differ only in a number."""
+    """Return advice on reading the table, if several of its headings differ only in a number."""
     if not (names := _numbered(table)):
         return None
     return " ".join(
@@ -103,7 +103,7 @@ def wide_advice(table: Table) -> str | None:
 
 
 def _numbered(table: Table) -> list[str]:
-    """The largest set of headings that differ only in a number."""
+    """Return the largest set of headings that differ only in a number."""
     alike = defaultdict(list)
     for name in table.headings:
         if (pattern := _pattern(name, "")) != name.strip() and not re.search(r"^\(col|[{}]", name):
@@ -116,7 +116,7 @@ def _numbered(table: Table) -> list[str]:
 
 
 def _values(table: Table, names: list[str]) -> Floats:
-    """The first rows of these columns, with NaN for whatever is no plain number."""
+    """Return the first rows of these columns, with NaN for whatever is no plain number."""
     cells = table.cells[names][:200].astype(TEXT)
     values = cells.apply(lambda c: pd.to_numeric(c.str.replace(",", "."), errors="coerce"))
     found = values.to_numpy(dtype=float, na_value=np.nan)
@@ -128,7 +128,7 @@ def _pattern(heading: str, role: str) -> str:
 
 
 def _likely_steps(table: Table, names: list[str]) -> tuple[str, ...]:
-    """What the numbers in these headings may stand for."""
+    """Return the roles for which the numbers in these headings may stand, the likeliest first."""
     if any((seen := recognise(name)) and seen.role == "time" for name in table.headings):
         return ("depth",)  # Curves of retention are not read day after day.
     change = np.diff(_values(table, names), axis=1)
@@ -177,14 +177,17 @@ def _matching(table: Table, pattern: str) -> list[WideColumn]:
 
 
 def _are_clock_times(steps: list[str]) -> bool:
-    """00_30 is half a minute, whereas 0_5 and 0_25 are decimals."""
+    """Tell whether steps are clock times: 00_30 is one, whereas 0_5 and 0_25 are decimals."""
     return all(re.fullmatch(_CLOCK, step) for step in steps) and any(
         re.search(r"^0[0-9]|:|_30$|_.*_", step) for step in steps
     )
 
 
 def _clock_step(text: str, stated: Unit | None) -> tuple[float, Unit | None]:
-    """1:30 as 1.5, in minutes unless it has three parts or a unit of its own."""
+    """Return a step such as 1:30 as 1.5, with its unit.
+
+    That is the stated unit, or else minutes for two parts and hours for three.
+    """
     parts = re.split("[_:]", text)
     step = sum(float(part) / 60**place for place, part in enumerate(parts))
     return step, stated or parse_unit("h" if len(parts) == 3 else "min", "time")
@@ -218,7 +221,7 @@ def _self_explaining(table: Table, name: str) -> WideColumn | None:
 
 
 def _measured(table: Table, name: str, before: str, rest: str) -> Heading | None:
-    """What the words before the number say was measured."""
+    """Return the quantity that the words before a heading's number name, if they name one."""
     word = re.sub(r"(?:[\W_]+(?:at|pf|h))*[^\w%\])]*_*$", "", before)
     seen = recognise(word) or recognise(f"{word} {rest}")
     if seen is None or seen.role not in ("theta", "k", *TOTALS):

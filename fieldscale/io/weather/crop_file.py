@@ -25,7 +25,7 @@ _KEYS: Keys = {
 
 
 def read_crop(source: FilePath) -> Crop | None:
-    """The crop that has this name or is in this file. None is bare soil.
+    """Return the crop that has this name or is in this file, or None for bare soil.
 
     A file gives `stage_days`, `kcb` and `root_depth_cm`, or takes them from the crop it is `like`.
     """

@@ -23,7 +23,7 @@ _SPREADSHEET_DAYS = (10_000, 80_000)  # since 30 December 1899: the years 1927 t
 
 
 def dates_of(table: Table, chosen: Mapping[str, str]) -> pd.DatetimeIndex:
-    """Each row's date: from one column, or from the year with month and day or day of the year."""
+    """Return each row's date, from one column or from the year and the day within it."""
     named = {
         part: [h for h in table.headings if re.fullmatch(pattern, words(h))]
         for part, pattern in _PARTS.items()
@@ -49,7 +49,7 @@ def dates_of(table: Table, chosen: Mapping[str, str]) -> pd.DatetimeIndex:
 
 
 def amounts(table: Table, role: str, heading: str) -> Floats:
-    """A column's numbers, with NaN for a provider's code of a missing value."""
+    """Return a column's numbers, with NaN for a provider's code of a missing value."""
     cells = table.cells[heading]
     if role == "rain" and not pd.api.types.is_numeric_dtype(cells):  # a trace
         cells = cells.mask(cells.astype(str).str.lower().isin(["t", "tr", "trace"]), "0")
@@ -58,7 +58,7 @@ def amounts(table: Table, role: str, heading: str) -> Floats:
 
 
 def converted(values: Floats, role: str, unit: str) -> Floats:
-    """`values`, from `unit` to the role's own."""
+    """Return `values` converted from `unit` to the role's own."""
     _, factor, offset = ROLES[role].units[unit]
     return values * factor + offset
 

@@ -16,7 +16,7 @@ _COLUMNS = {
 
 
 def read_forcing(path: Path) -> dict[str, Any]:
-    """The series of an `Atmosphere`, by name. Bare soil needs no column of transpiration."""
+    """Read the series of an `Atmosphere`, by name. Bare soil needs no column of transpiration."""
     table = read_tables(path, wanted=["day", *_COLUMNS.values()])[0]
     day = numbers(table, table.require("day"))
     order = np.argsort(day, kind="stable")

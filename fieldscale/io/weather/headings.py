@@ -107,7 +107,7 @@ class WeatherColumn:
 
 
 def words(text: str) -> str:
-    """Lower-case words and numbers, set apart by single spaces.
+    """Return the text as lower-case words and numbers, set apart by single spaces.
 
     >>> words("AirTempMax (°F)"), words("precipitation_sum [mm/day]")
     ('air temp max f', 'precipitation sum mm day')
@@ -117,7 +117,7 @@ def words(text: str) -> str:
 
 
 def role_of(heading: str) -> str | None:
-    """The role that a heading names."""
+    """Return the role that a heading names."""
     text = words(heading)
     if _OTHER.search(text):
         return None
@@ -125,7 +125,7 @@ def role_of(heading: str) -> str | None:
 
 
 def unit_in(text: str, role: str) -> str | None:
-    """The unit of `role` that a heading or a description states."""
+    """Return the unit of `role` that a heading or a description states."""
     # Heights such as "at 2 m" are no units.
     plain = re.sub(r"\b(2|3|10) m\b(?! s)", "", words(text))
     units = ROLES[role].units.items()
@@ -135,7 +135,10 @@ def unit_in(text: str, role: str) -> str | None:
 def find_columns(
     table: Table, chosen: Mapping[str, str], units: Mapping[str, str]
 ) -> dict[str, WeatherColumn]:
-    """The column of each role that `table` has. `chosen` and `units` are the user's, by role."""
+    """Return the column of each role that `table` has.
+
+    `chosen` and `units` are the user's, by role.
+    """
     found = {role: table.require(name) for role, name in chosen.items() if role in ROLES}
     candidates: dict[str, list[str]] = {}
     for heading in table.headings:

@@ -24,7 +24,9 @@ def read_irrigation(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
 ) -> tuple[Irrigation, list[str]]:
-    """The water that was applied, and notes on reading it. A row with no site is for the field.
+    """Return the water that was applied, and notes on reading it.
+
+    A row with no site is for the field.
 
     Args:
         source: A file or a frame.

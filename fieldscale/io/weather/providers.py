@@ -46,7 +46,7 @@ class WeatherFormat:
 def format_of(
     table: Table, source: Source, chosen: dict[str, str], units: dict[str, str]
 ) -> WeatherFormat:
-    """How to read `table`, which came from `source`. `chosen` and `units` are the user's."""
+    """Return how to read `table`, which came from `source`. `chosen` and `units` are the user's."""
     if "YYYYMMDD" in table.headings and any(h.endswith("STN") for h in table.headings):
         columns = {role: each for role, each in _KNMI.items() if each.heading in table.headings}
         own = find_columns(table, chosen, units) if chosen else {}
@@ -77,7 +77,7 @@ def format_of(
 
 
 def _text_above(source: Source, table: Table) -> str:
-    """The lines of a text file before its first row of values."""
+    """Return the lines of a text file before its first row of values."""
     if not isinstance(source, str | os.PathLike) or not Path(source).is_file():
         return ""
     with Path(source).open("rb") as file:

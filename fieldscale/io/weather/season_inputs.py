@@ -1,4 +1,4 @@
-"""From what a user gives for a season to its plan."""
+"""Reading the files and options that a user gives for a season into its plan."""
 
 import datetime
 import re
@@ -97,7 +97,10 @@ def read_season(
 
 
 def _date(option: str, given: Date) -> pd.Timestamp:
-    """Only year-first dates are taken, as 04/05/2024 is two different days."""
+    """Return an option's date.
+
+    It must start with the year, since 04/05/2024 is two different days.
+    """
     text = str(given)
     found = re.match(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)|(\d{4})(\d\d)(\d\d)$", text)
     try:

@@ -33,7 +33,9 @@ def read_weather(
     wind_height: float | None = None,
     field_latitude: float | None = None,
 ) -> Weather:
-    """Daily weather from a file or a frame. KNMI, Daymet and NASA POWER files are read as they are.
+    """Read daily weather from a file or a frame.
+
+    KNMI, Daymet and NASA POWER files are read as they are.
 
     Args:
         source: A table with a row for each day.
@@ -123,7 +125,7 @@ def _check_options(
 def _unit(
     table: Table, role: str, found: Mapping[str, WeatherColumn], values: Mapping[str, Floats]
 ) -> str:
-    """The stated unit, or else the one that the values leave no doubt of, or else the metric."""
+    """Return a role's unit: as stated, or else as the values show it, or else the metric one."""
     column = found[role]
     if column.unit:
         return column.unit
@@ -169,7 +171,7 @@ def _undo_conventions(days: pd.DataFrame, table: Table, weather_format: WeatherF
 def _blank_impossible(
     days: pd.DataFrame, table: Table, found: Mapping[str, WeatherColumn], units: Mapping[str, str]
 ) -> dict[pd.Timestamp, str]:
-    """Blank and name the values that cannot be. Returns, by date, why rain was blanked."""
+    """Blank and note the impossible values, and return by date why rain was blanked."""
     faults = {}
     for role in found:
         least, most = ROLES[role].limits
@@ -201,7 +203,10 @@ def _blank_impossible(
 def _one_row_a_day(
     days: pd.DataFrame, table: Table, faults: dict[pd.Timestamp, str]
 ) -> pd.DataFrame:
-    """Every date from the first to the last. Where repeats of a date disagree, it is blank."""
+    """Return one row for every date from the first to the last.
+
+    Where repeats of a date disagree, it is blank.
+    """
     by_date = days.groupby(level=0)
     repeated = pd.DatetimeIndex(days.index[days.index.duplicated()]).unique().sort_values()
     if 2 * len(repeated) > len(by_date) and (by_date.nunique() > 1).any(axis=None):
