@@ -13,7 +13,7 @@ WORKBOOK_CELLS = 50_000_000
 WORKBOOK_BYTES = 1_000_000_000
 BYTES = 4_000_000_000
 JSON_BYTES = 500_000_000
-XML_BYTES = 100_000_000
+KMZ_BYTES = 100_000_000
 RASTER_CELLS = 20_000_000_000
 
 WORKBOOK_PART = "xl/workbook.xml"
@@ -65,7 +65,7 @@ def check_text_file(path: Path) -> None:
 
 
 def archive_members(path: Path) -> list[str]:
-    """The names in a zip archive (a workbook is one), if it unpacks to a bearable size."""
+    """Return the names in a zip archive (a workbook is one), if it unpacks to a bearable size."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()

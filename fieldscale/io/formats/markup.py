@@ -27,6 +27,8 @@ from fieldscale.io.formats.in_memory import frame_as_table
 from fieldscale.io.tables.table import Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
 
+FOLDER = "folder"
+"""The column that names the folder of each placemark."""
 _Row = dict[str, Any]
 _GPX_LAYERS = {
     "waypoints": "wpt",
@@ -39,7 +41,7 @@ _CELLS_OF_A_ROW = re.compile(r"<t[dh]\b[^<>]*>([^<>]*)</t[dh]>\s*<td\b[^<>]*>([^
 
 
 def read_markup(path: Path, layer: str | None, shape: str) -> Table:
-    """The features of a KML, KMZ or GPX file, one to a row."""
+    """Read the features of a KML, KMZ or GPX file, one to a row."""
     root = _parsed(path, _unpacked(path))
     try:
         if root.tag == "gpx":
@@ -72,7 +74,7 @@ def read_markup(path: Path, layer: str | None, shape: str) -> Table:
 def _unpacked(path: Path) -> bytes:
     limits.check_file(path)
     if not zipfile.is_zipfile(path):
-        limits.check_file(path, limits.XML_BYTES)
+        limits.check_file(path, limits.BYTES)
         return path.read_bytes()
     members = limits.archive_members(path)
     found = [m for m in members if m.lower().endswith((".kml", ".gpx")) and "__MACOSX" not in m]
@@ -85,7 +87,7 @@ def _unpacked(path: Path) -> bytes:
     try:
         with zipfile.ZipFile(path) as archive:
             size = archive.getinfo(main[0]).file_size
-            limits.check_limit(str(path), size, limits.XML_BYTES, "bytes when unpacked")
+            limits.check_limit(str(path), size, limits.KMZ_BYTES, "bytes when unpacked")
             with archive.open(main[0]) as file:
                 return file.read(size)
     except InputError:
@@ -95,7 +97,10 @@ def _unpacked(path: Path) -> bytes:
 
 
 def _parsed(path: Path, data: bytes) -> Element:
-    """The tree, with bare tags: Google Earth itself writes prefixes that it does not declare."""
+    """Parse XML into a tree whose tags have no prefixes.
+
+    Google Earth itself writes prefixes that it does not declare.
+    """
 
     def refuse_entity(*_: object) -> None:
         raise InputError(f"{path}: it defines XML entities, which no KML or GPX file needs.")
@@ -123,7 +128,7 @@ def _placemarks(root: Element) -> Iterator[_Row]:
             folder = _text(element.find("name")) if element.tag == "Folder" else folder
             waiting += [(child, folder) for child in reversed(element)]
         elif shapes := list(_kml_shapes(element)):
-            row = {"name": _text(element.find("name")), "folder": folder} | _attributes(element)
+            row = {"name": _text(element.find("name")), FOLDER: folder} | _attributes(element)
             whole = shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
             yield {key: value for key, value in row.items() if value} | {"geometry": whole}
 
@@ -169,7 +174,10 @@ def _path(points: np.ndarray) -> Iterator[BaseGeometry]:
 
 
 def _gpx_rows(root: Element, layer: str | None, shape: str) -> tuple[list[_Row], list[str]]:
-    """The layer asked for. By default points are the waypoints, and an outline is the tracks."""
+    """Return the rows and the name of a GPX layer.
+
+    By default points are the waypoints, and an outline is the tracks.
+    """
     names = list(_GPX_LAYERS)
     if fold(layer or "") in names:
         names = [fold(layer or "")]

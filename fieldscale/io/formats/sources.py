@@ -13,9 +13,10 @@ from fieldscale.io.formats.delimited import read_delimited
 from fieldscale.io.formats.encodings import to_utf8
 from fieldscale.io.formats.file_names import split_layer
 from fieldscale.io.formats.in_memory import as_frame, frame_as_table
-from fieldscale.io.formats.markup import read_markup
+from fieldscale.io.formats.markup import FOLDER, read_markup
 from fieldscale.io.formats.vectors import ZIPPED, read_geojson, read_parquet, read_vector
 from fieldscale.io.formats.workbooks import read_workbook
+from fieldscale.io.tables.cell_values import labels
 from fieldscale.io.tables.shapes import WKT, add_spelt_geometry, keep_named, keep_points
 from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
 from fieldscale.io.tables.units import fold
@@ -34,7 +35,7 @@ _REFUSED = {
 def read_tables(
     source: Source, *, layer: str | None = None, wanted: Iterable[str] = (), shape: str = "Point"
 ) -> list[Table]:
-    """The tables in a source: one, except for a HYPROP workbook.
+    """Read the tables in a source: one, except for a HYPROP workbook.
 
     FILE#NAME chooses a sheet or layer, or else the rows of that name, such as one field of a farm.
     `wanted` headings and the `shape` of the geometry help to find the header and the layer.
@@ -59,7 +60,7 @@ def read_tables(
 
 
 def is_raster(path: Path) -> bool:
-    """Whether a file is a grid, and not a table or a vector file."""
+    """Tell whether a file is a grid, and not a table or a vector file."""
     limits.check_file(path)
     start = _first_bytes(path)
     by_name = path.suffix.lower() in (".tif", ".tiff", ".asc", ".img", ".sdat", ".bil", ".grd")
@@ -73,6 +74,8 @@ def _apply_choice(table: Table, choice: str | None, layer: str | None) -> None:
         return
     if choice:
         keep_named(table, choice)
+    elif FOLDER in table.headings and fold(name) in map(fold, labels(table, FOLDER).dropna()):
+        keep_named(table, f"{FOLDER}={name}")  # GIS programs show a KML file's folders as layers.
     elif len(table.layers) > 1:
         raise table.error(
             f"there is no sheet or layer {quoted(name)}. It has {quoted_list(table.layers, 30)}."
@@ -126,7 +129,7 @@ def _from_file(path: Path, layer: str | None, wanted: set[str], shape: str) -> l
 
 
 def _from_wkt(text: str, name: str) -> Table:
-    """Shapes one below another, each of which may run over several lines."""
+    """Return a table of WKT shapes, each of which may run over several lines."""
     shapes: list[list[str]] = [[]]
     depth = 0
     for line in filter(str.strip, text.splitlines()):

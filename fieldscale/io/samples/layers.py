@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.io.samples.quantities import Quantity
+from fieldscale.io.samples.quantities import ConvertedColumn
 from fieldscale.io.tables.cell_values import numbers
 from fieldscale.io.tables.roles import recognise
 from fieldscale.io.tables.table import Table, quoted_list
@@ -15,8 +15,10 @@ from fieldscale.support.notes import remark
 from fieldscale.support.phrases import counted
 
 
-def with_own_limits(table: Table, found: Mapping[str, Quantity]) -> dict[str, Quantity]:
-    """Top and bottom with their gaps filled from a reading's own, such as top_theta."""
+def with_own_limits(
+    table: Table, found: Mapping[str, ConvertedColumn]
+) -> dict[str, ConvertedColumn]:
+    """Return top and bottom with their gaps filled from columns such as top_theta."""
     if "top" not in found or "bottom" not in found:
         return {}
     limits = {role: found[role] for role in ("top", "bottom")}
@@ -37,7 +39,10 @@ def with_own_limits(table: Table, found: Mapping[str, Quantity]) -> dict[str, Qu
 
 
 def place_in_layers(values: dict[str, Floats]) -> None:
-    """Depth is a layer's middle. A depth of its own stands, and drops limits that are not its."""
+    """Set each depth to the middle of its layer, in place.
+
+    A depth that tells more than the layer stands, and limits that do not hold it are dropped.
+    """
     if "top" not in values or "bottom" not in values:
         if "depth" not in values and (lone := values.keys() & {"top", "bottom"}):
             values["depth"] = values[lone.pop()]

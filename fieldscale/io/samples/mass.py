@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fieldscale.io.samples.quantities import UNSTATED_BY_MASS, Quantity
-from fieldscale.io.tables.columns import naming, stating
-from fieldscale.io.tables.roles import WATER_CONTENTS
+from fieldscale.io.samples.quantities import UNSTATED_BY_MASS, ConvertedColumn
+from fieldscale.io.tables.roles import WATER_CONTENTS, naming, stating
 from fieldscale.io.tables.table import Table, are_few, quoted_list
 from fieldscale.support.notes import assumed, remark, worry
 from fieldscale.support.phrases import counted
@@ -15,8 +14,8 @@ MARKS = {role: f"{role} by mass" for role in WATER_CONTENTS}
 _STATED, _UNSTATED = 1.0, 2.0
 
 
-def mass_mark(found: Quantity) -> dict[str, np.ndarray]:
-    """The column that marks these values as by mass, if they are."""
+def mass_mark(found: ConvertedColumn) -> dict[str, np.ndarray]:
+    """Return the column that marks these values as by mass, if they are."""
     if not found.by_mass:
         return {}
     mark = _UNSTATED if found.unit == UNSTATED_BY_MASS else _STATED
@@ -70,7 +69,7 @@ def to_volume(table: Table, rows: pd.DataFrame) -> str | None:
 
 
 def _densities(table: Table, rows: pd.DataFrame, needed: pd.Series) -> pd.Series:
-    """Each row's bulk density: its own, its layer's, or else the median at its depth."""
+    """Return each row's bulk density: its own, its layer's, or else the median at its depth."""
     depth = rows["depth"].fillna(-1) if "depth" in rows else pd.Series(0, index=rows.index)
     density = rows["bulk_density"]
     density = density.fillna(density.groupby([rows["site"], depth]).transform("mean"))
@@ -87,7 +86,7 @@ def _densities(table: Table, rows: pd.DataFrame, needed: pd.Series) -> pd.Series
 
 
 def _are_percent(water: pd.DataFrame, head: pd.Series | None, density: pd.Series | None) -> bool:
-    """Whether values above 1 are percent of a mineral soil, and not g/g of a peat."""
+    """Tell whether values above 1 are percent of a mineral soil, and not g/g of a peat."""
     wettest = water.max(axis=1)
     if density is not None:
         return bool((wettest * density).median() > 1)

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fieldscale.io.samples.quantities import Quantity
-from fieldscale.io.tables.columns import stating
-from fieldscale.io.tables.roles import DEPTHS, DIMENSIONS, TEXTURE, WATER_CONTENTS
+from fieldscale.io.samples.quantities import ConvertedColumn
+from fieldscale.io.tables.roles import DEPTHS, DIMENSIONS, LIMITS, TEXTURE, WATER_CONTENTS, stating
 from fieldscale.io.tables.table import Table, are_few, quoted, quoted_list, rows_named
 from fieldscale.io.tables.units import PACKAGE_UNITS
 from fieldscale.support.arrays import Booleans, Floats
@@ -48,8 +47,8 @@ _LAST_SUCTIONS = {
 _YEAR = 365
 
 
-def possible(table: Table, found: Quantity, *, among: int | None = None) -> Quantity:
-    """`found` without its few values that no soil has. Many are refused.
+def possible(table: Table, found: ConvertedColumn, *, among: int | None = None) -> ConvertedColumn:
+    """Return `found` with its few impossible values blanked. Many are refused.
 
     They are judged `among` so many values, by default those of the column.
     """
@@ -81,7 +80,7 @@ def possible(table: Table, found: Quantity, *, among: int | None = None) -> Quan
 
 
 def out_of_order(table: Table, values: Mapping[str, Floats]) -> Booleans:
-    """The few rows in which a lower limit is not below its upper one. Many are refused."""
+    """Return the few rows in which a lower limit is not below its upper one. Many are refused."""
     wrong = np.zeros(len(table.cells), dtype=bool)
     for lower, upper in _ORDERED:
         if (
@@ -100,8 +99,27 @@ def out_of_order(table: Table, values: Mapping[str, Floats]) -> Booleans:
     return wrong
 
 
+def without_crossed_limits(table: Table, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Return the limits of water with both blanked where the wilting point is not the lower.
+
+    This is for limits that stand beside curves, whose readings are sound without them.
+    """
+    if not set(LIMITS) <= set(values):
+        return {}
+    if (crossed := values["wilting_point"] >= values["field_capacity"]).any():
+        text = (
+            "wilting_point is not below field_capacity in "
+            f"{rows_named(table.cells.index[crossed])}, so neither was used there."
+        )
+        table.note(assumed("impossible-left-out", text))
+    return {role: np.where(crossed, np.nan, values[role]) for role in LIMITS}
+
+
 def check_logarithms(table: Table, values: Mapping[str, Floats]) -> None:
-    """Rosetta prints alpha, n and Ks as base-10 logarithms, and other fits as natural ones."""
+    """Refuse an alpha, n or conductivity that is a logarithm but does not say so.
+
+    Rosetta prints them as base-10 logarithms, and other fits as natural ones.
+    """
     highest = {"alpha": 0, "n": 1, "ks": 0, "k": 0}
     found = {
         role: odd
@@ -122,7 +140,7 @@ def check_logarithms(table: Table, values: Mapping[str, Floats]) -> None:
     )
 
 
-def check_one_scale(table: Table, theta: Quantity, site: pd.Series) -> None:
+def check_one_scale(table: Table, theta: ConvertedColumn, site: pd.Series) -> None:
     """Refuse a column in percent in which whole sites were typed as fractions."""
     wettest = pd.Series(theta.values, index=site.index).groupby(site).max()
     if len(fractions := wettest.index[(wettest > 0) & (wettest <= 0.01)]):
@@ -150,7 +168,7 @@ def check_texture_sums(table: Table, rows: pd.DataFrame) -> None:
         )
 
 
-def check_assumed_unit(table: Table, found: Quantity, rows: pd.DataFrame) -> None:
+def check_assumed_unit(table: Table, found: ConvertedColumn, rows: pd.DataFrame) -> None:
     """Refuse an assumed unit that gives an implausible soil or test, and name the likely ones."""
     if not found.guessed or found.role not in rows:
         return
@@ -171,8 +189,8 @@ def check_assumed_unit(table: Table, found: Quantity, rows: pd.DataFrame) -> Non
     table.note(worry("unit-doubted", text))
 
 
-def check_like_units(table: Table, found: list[Quantity]) -> None:
-    """A table with suctions in metres seldom has conductivities in centimetres."""
+def check_like_units(table: Table, found: list[ConvertedColumn]) -> None:
+    """Warn if suctions are in metres while conductivities were assumed to be in cm/day."""
     if not any(q.role in ("head", "alpha") and q.unit.name in ("m", "1/m") for q in found):
         return
     if roles := list(dict.fromkeys(q.role for q in found if q.role in ("k", "ks") and q.guessed)):
@@ -188,7 +206,7 @@ def check_like_units(table: Table, found: list[Quantity]) -> None:
 def _doubt(
     role: str, values: pd.Series, rows: pd.DataFrame
 ) -> tuple[str, tuple[str, ...], bool] | None:
-    """What is odd about these values, the likely units, and whether it is past belief."""
+    """Return what is odd about these values, their likely units, and whether to refuse them."""
     most = values.max()
     # The coarsest class of Carsel and Parrish (1988), sand, has an alpha of 0.145 per cm.
     if role == "alpha" and (typical := values.median()) > 0.18:

@@ -99,7 +99,7 @@ _OTHER = re.compile(
 
 
 @dataclass(frozen=True)
-class Column:
+class WeatherColumn:
     """The column of a role, and its unit as a key of the role's units, where one is stated."""
 
     heading: str
@@ -107,7 +107,7 @@ class Column:
 
 
 def words(text: str) -> str:
-    """Lower-case words and numbers, set apart by single spaces.
+    """Return the text as lower-case words and numbers, set apart by single spaces.
 
     >>> words("AirTempMax (°F)"), words("precipitation_sum [mm/day]")
     ('air temp max f', 'precipitation sum mm day')
@@ -117,7 +117,7 @@ def words(text: str) -> str:
 
 
 def role_of(heading: str) -> str | None:
-    """The role that a heading names."""
+    """Return the role that a heading names."""
     text = words(heading)
     if _OTHER.search(text):
         return None
@@ -125,7 +125,7 @@ def role_of(heading: str) -> str | None:
 
 
 def unit_in(text: str, role: str) -> str | None:
-    """The unit of `role` that a heading or a description states."""
+    """Return the unit of `role` that a heading or a description states."""
     # Heights such as "at 2 m" are no units.
     plain = re.sub(r"\b(2|3|10) m\b(?! s)", "", words(text))
     units = ROLES[role].units.items()
@@ -134,8 +134,11 @@ def unit_in(text: str, role: str) -> str | None:
 
 def find_columns(
     table: Table, chosen: Mapping[str, str], units: Mapping[str, str]
-) -> dict[str, Column]:
-    """The column of each role that `table` has. `chosen` and `units` are the user's, by role."""
+) -> dict[str, WeatherColumn]:
+    """Return the column of each role that `table` has.
+
+    `chosen` and `units` are the user's, by role.
+    """
     found = {role: table.require(name) for role, name in chosen.items() if role in ROLES}
     candidates: dict[str, list[str]] = {}
     for heading in table.headings:
@@ -156,7 +159,9 @@ def find_columns(
         if headings:
             found[role] = headings[0]
     return {
-        role: Column(heading, _unit(role, units, f"{heading} {table.units.get(heading, '')}"))
+        role: WeatherColumn(
+            heading, _unit(role, units, f"{heading} {table.units.get(heading, '')}")
+        )
         for role, heading in found.items()
     }
 
