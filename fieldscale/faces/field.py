@@ -14,6 +14,7 @@ from fieldscale.faces.season import Season, plan_for, run_season
 from fieldscale.faces.soil_map import SoilMap
 from fieldscale.geostats import KrigingModel
 from fieldscale.io.formats.file_names import FilePath
+from fieldscale.io.results.output import Origin
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
 from fieldscale.maps.descaling.drainage import Drainage
@@ -35,6 +36,7 @@ class Field:
 
     _model: FieldModel
     _computing: Mapping[str, Any] = attribute(default_factory=dict)
+    _origins: tuple[Origin, ...] = ()  # its model.json, which `checked_origins` looks for
 
     @property
     def scaling(self) -> ScalingResult:

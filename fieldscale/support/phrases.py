@@ -1,6 +1,7 @@
 """Counts and lists of names, for messages."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import SupportsInt
 
@@ -23,6 +24,15 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     items = list(names)
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
+
+
+def as_column_name(text: str) -> str:
+    """Return `text` with underscores for the signs that a column's name cannot have.
+
+    >>> as_column_name("seepage 0.5d")
+    'seepage_0_5d'
+    """
+    return re.sub(r"\W+", "_", text).strip("_")
 
 
 def numbered_apart(names: Iterable[str], key: Callable[[str], str] = str) -> list[str]:

@@ -36,7 +36,7 @@ def run_demo(*, out: Path, overwrite: bool, progress: Progress, **given: Any) ->
         "exceed": {"seepage_5d": 9},
         "progress": progress,
     }
-    with staged_folder(out, overwrite=overwrite) as folder:
+    with staged_folder(out, overwrite=overwrite, progress=progress) as folder:
         write_inputs(field, folder / "inputs")
         progress.info(f"Made a synthetic field. Its input files are in {out / 'inputs'}.")
         shown = replace(invocation_of("map", options | _inputs(out / "inputs")), synthetic=True)

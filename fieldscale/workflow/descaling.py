@@ -13,7 +13,7 @@ from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.geotiff import holds
 from fieldscale.io.results.map_files import write_maps
 from fieldscale.io.results.model_file import FILE_NAME
-from fieldscale.io.results.output import staged_folder
+from fieldscale.io.results.output import checked_origins, staged_folder
 from fieldscale.io.spatial.kriging_inputs import several
 from fieldscale.maps.catalogue import Catalogue, all_kinds, list_maps
 from fieldscale.maps.descaling.drainage import Drainage
@@ -58,12 +58,13 @@ def further_maps(
     if (target := home if out is None else Path(out)) is None:
         raise InputError("A field in memory has no folder. Give one for its maps with `out`.")
     progress.stage("Reading the model")
+    origins = checked_origins(run)
     model = model_of(run)
     catalogue = _asked_for(model, asked)
     paths = {name: target / f"{name}.tif" for name in catalogue.maps}
     at_home = home is not None and target.resolve() == home.resolve()
-    inputs = [home and home / FILE_NAME]
-    with staged_folder(target, overwrite=running.overwrite, inputs=inputs, update=True) as staging:
+    about: Any = {"inputs": [home and home / FILE_NAME], "origins": origins, "progress": progress}
+    with staged_folder(target, overwrite=running.overwrite, update=True, **about) as staging:
         if not running.overwrite:
             catalogue = _missing(catalogue, target, same_model=at_home, progress=progress)
         elif at_home and any(_differs(target, *each) for each in catalogue.maps.items()):
@@ -152,6 +153,7 @@ def _missing(
                 f"{folder / name}.tif: it exists, and was made with other options. Add "
                 "`overwrite=True` to replace it, or write to another folder with `out`."
             )
+    checked_origins(*(folder / f"{name}.tif" for name in there))  # none may be of an earlier model
     if there:
         progress.info(f"Already there: {', '.join(there)}")
     return replace(catalogue, maps={k: v for k, v in catalogue.maps.items() if k not in there})

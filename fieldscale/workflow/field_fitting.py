@@ -9,6 +9,7 @@ from fieldscale.errors import InputError
 from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.results.model_file import read_model
+from fieldscale.io.results.output import checked_origins
 from fieldscale.io.spatial.kriging_inputs import KrigingInputs, read_kriging_inputs
 from fieldscale.maps.factor_field import fit_factor_field
 from fieldscale.maps.field_model import FieldModel
@@ -43,7 +44,8 @@ def read_field(folder: FilePath, **keywords: Any) -> Field:
     Args:
         folder: The `out` of `map_field`, or its model.json.
     """
-    return Field(read_model(folder), vars(group_of(Computing, keywords)))
+    origins = checked_origins(folder)
+    return Field(read_model(folder), vars(group_of(Computing, keywords)), origins)
 
 
 def model_of(run: "FilePath | Field") -> FieldModel:

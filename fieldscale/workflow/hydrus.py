@@ -17,7 +17,7 @@ from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv
 from fieldscale.io.results import hydrus
 from fieldscale.io.results.model_file import read_scaling
-from fieldscale.io.results.output import staged_folder
+from fieldscale.io.results.output import checked_origins, staged_folder
 from fieldscale.io.spatial.points import read_points
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
@@ -144,6 +144,7 @@ def export_hydrus(
         units=units or None,
     )
     seasonal = _is_season(needed, options)
+    origins = checked_origins(run)
     scaling, model = _read(run, needs_maps=seasonal or at is not None)
     for_points = {k: v for k, v in (columns or {}).items() if k in _POINT_ROLES or not seasonal}
 
@@ -173,7 +174,9 @@ def export_hydrus(
     projects.insert(0, "project", hydrus.folder_names(map(str, places["site"])))
     projects = projects.assign(x=places.geometry.x, y=places.geometry.y, **places[list(FACTORS)])
     inputs = [run, at, weather, crop, irrigation]
-    with staged_folder(out, overwrite=overwrite, inputs=inputs) as folder:
+    with staged_folder(
+        out, overwrite=overwrite, inputs=inputs, origins=origins, progress=progress
+    ) as folder:
         style = {"nodes": nodes, "closed_form": closed_form}
         projects = _write(projects, soils, problem, folder, style, progress)
         write_csv(projects, folder / "projects.csv")

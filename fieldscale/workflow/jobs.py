@@ -108,9 +108,7 @@ def run_scale(samples: list[Any], *, out: FilePath, **keywords: Any) -> None:
     reading, options = group_of(Reading, keywords), group_of(Scaling, keywords)
     running = group_of(Running, keywords)
     log = _Log(running.progress)
-    with staged_folder(
-        out, overwrite=running.overwrite, inputs=[*samples, reading.sites]
-    ) as folder:
+    with staged_folder(out, inputs=[*samples, reading.sites], **vars(running)) as folder:
         table = _read(samples, reading, log)
         scaling = _scaled(table, options, log)
         if options.water_table is not None and scaling.method not in INVERSE_METHODS:

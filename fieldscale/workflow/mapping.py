@@ -5,7 +5,8 @@ from typing import Any
 
 from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
-from fieldscale.io.results.output import staged_folder
+from fieldscale.io.results.output import checked_origins, staged_folder
+from fieldscale.io.spatial.kriging_inputs import several
 from fieldscale.support.options import takes
 from fieldscale.workflow.invocation import invocation_of
 from fieldscale.workflow.jobs import MapJob, run_map
@@ -24,6 +25,8 @@ def map_field(
     """
     job = MapJob.of(samples, zone_by, keywords)
     given = {"samples": samples, "out": out, "zone_by": zone_by, **keywords}
-    with staged_folder(out, overwrite=job.running.overwrite, inputs=job.inputs) as folder:
+    # A run holds all that it needs, so its layers are checked but are not recorded as origins.
+    checked_origins(*several(job.kriging.covariates), *several(job.kriging.drift))
+    with staged_folder(out, inputs=job.inputs, **vars(job.running)) as folder:
         found = run_map(folder, job, invocation_of("map", given))
-    return Field(found, vars(job.computing))
+    return Field(found, vars(job.computing), checked_origins(out))

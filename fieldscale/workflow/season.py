@@ -13,7 +13,7 @@ from fieldscale.faces.field import Field
 from fieldscale.faces.season import Season, lacking, plan_for, run_season
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv, write_json
-from fieldscale.io.results.output import staged_file, staged_folder
+from fieldscale.io.results.output import checked_origins, staged_file, staged_folder
 from fieldscale.io.results.site_tables import with_coordinates
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
@@ -74,6 +74,7 @@ def map_season(
     if (target := home if out is None else Path(out)) is None:
         raise InputError("A field in memory has no folder. Give one for its season with `out`.")
     progress.stage("Reading")
+    origins = checked_origins(folder)
     model = model_of(folder)
     plan = plan_for(model, weather, crop, start, end, options)
     given = {"weather": weather, "crop": crop, "start": str(start), "end": str(end)}
@@ -84,6 +85,7 @@ def map_season(
     job = (model, plan, _chances(plan, exceed), invocation_of("season", given), computing, progress)
 
     staging: Any = {"overwrite": running.overwrite, "inputs": [weather, crop, options.irrigation]}
+    staging |= {"origins": origins, "progress": progress}
     if home and target.resolve() == home.resolve():
         with staged_file(target / f"{_BESIDE_A_RUN}report.html", **staging) as page:
             names = write_season(page.parent, *job, us_units=us_units)

@@ -10,7 +10,7 @@ from fieldscale.errors import InputError
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.sources import RasterSource, raster_label
 from fieldscale.io.rasters.zone_layers import read_layers
-from fieldscale.io.results.output import staged_file
+from fieldscale.io.results.output import checked_origins, staged_file
 from fieldscale.io.results.zone_files import write_zones
 from fieldscale.progress import SILENT, Progress
 from fieldscale.support.options import takes
@@ -50,8 +50,14 @@ def zone_rasters(
         raise InputError(f"{out}: zones are written as a GeoPackage. End `out` in .gpkg.")
     if report and out is None:
         raise InputError("The `report` is written beside the zones. Give `out` too.")
-    inputs = [*paths, boundary]
-    staging = nullcontext() if out is None else staged_file(out, overwrite=overwrite, inputs=inputs)
+    inputs, origins = [*paths, boundary], checked_origins(*paths)
+    staging = (
+        nullcontext()
+        if out is None
+        else staged_file(
+            out, overwrite=overwrite, inputs=inputs, origins=origins, progress=progress
+        )
+    )
     with staging as staged:
         zoning = compute_zones(paths, request, boundary=boundary, crs=crs, progress=progress)
         for sentence in zoning.describe():

@@ -266,10 +266,21 @@ def _files_in(written: Sequence[Path]) -> list[Path]:
 
 
 def _earlier_results(folder: Path) -> dict[str, list[Path]]:
-    """By output, which is "." for the folder itself, or else a file's name."""
+    """Return the files of each output ("." or a file's name), and those made from them."""
     try:
-        outputs = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))["outputs"]
-        return {output: [folder / name for name in names] for output, names in outputs.items()}
+        manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
+        results = {}
+        for output, names in manifest["outputs"].items():
+            found, new = set(), set(names)
+            while new:
+                found |= new
+                new = {
+                    name
+                    for name, origins in manifest.get("made_from", {}).items()
+                    if name not in found and any(each["relative"] in new for each in origins)
+                }
+            results[output] = [folder / name for name in sorted(found)]
+        return results
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
 

@@ -13,8 +13,8 @@ import pytest
 
 from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.io.formats.writers import write_vector
-from fieldscale.io.results.manifest import MANIFEST
 from fieldscale.io.results.output import staged_file, staged_folder
+from fieldscale.io.results.safekeeping.manifest import MANIFEST
 from tests.io.disk import room_for
 from tests.io.survey import as_layer, survey
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 
-from fieldscale.io.results.manifest import MANIFEST
+from fieldscale.io.results.safekeeping.manifest import MANIFEST
 from fieldscale.io.results.styles import write_style
 from fieldscale.maps.legend import Legend
 from tests.plugin.stand_in import stand_in

@@ -1,7 +1,6 @@
 """Any rasters of one field, read onto one grid in true metres."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -37,7 +36,7 @@ from fieldscale.io.spatial.crs import (
 from fieldscale.maps.legend import BANDS
 from fieldscale.support.arrays import Cells
 from fieldscale.support.notes import Note, assumed, remark
-from fieldscale.support.phrases import numbered_apart
+from fieldscale.support.phrases import as_column_name, numbered_apart
 from fieldscale.zones.layers import LayerStack, RasterLayer
 
 MOST_CELLS = 16_000_000  # a square kilometre at 25 cm, which is finer than any machine steers
@@ -191,7 +190,7 @@ def _target_grid(
 
 def _names(rasters: Sequence[RasterSource]) -> list[str]:
     """File names as column names, which a GeoPackage must tell apart whatever their case."""
-    stems = (re.sub(r"\W+", "_", raster_stem(source)).strip("_") or "layer" for source in rasters)
+    stems = (as_column_name(raster_stem(source)) or "layer" for source in rasters)
     return numbered_apart(stems, str.lower)
 
 

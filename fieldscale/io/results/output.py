@@ -1,4 +1,4 @@
-"""Results appear whole or not at all.
+"""Results appear whole or not at all, and take with them what came from those they replace.
 
 A run writes into a hidden work folder. A new output folder is then renamed into place. In an
 existing one the files are swapped under a journal, so that a swap cut short can be undone.
@@ -6,26 +6,35 @@ existing one the files are swapped under a journal, so that a swap cut short can
 
 import errno
 import filecmp
-import json
 import os
-import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from fieldscale.errors import FieldscaleError, InputError
-from fieldscale.io.formats.file_names import FilePath, split_layer
-from fieldscale.io.results.manifest import fingerprint, read_manifest, stays_inside, write_manifest
+from fieldscale.io.formats.file_names import FilePath
+from fieldscale.io.results.safekeeping.input_files import input_files
+from fieldscale.io.results.safekeeping.lineage import Lineage, Origin, checked_origins
+from fieldscale.io.results.safekeeping.locks import Claim, folder_lock, job_lock
+from fieldscale.io.results.safekeeping.manifest import (
+    WHOLE_FOLDER,
+    Manifest,
+    fingerprint,
+    origins_by_name,
+    read_manifest,
+    write_manifest,
+)
+from fieldscale.io.results.safekeeping.succession import Succession, earlier_files
+from fieldscale.io.results.safekeeping.swap import clear_work, files_in, remove_empty, swap
+from fieldscale.progress import SILENT, Progress
 
-_WHOLE_FOLDER = "."
-_SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
+__all__ = ["Origin", "checked_origins", "flush_to_disk", "staged_file", "staged_folder"]
+
 # What GDAL and SQLite keep beside a file. Left beside a new one, it shows the old values.
 _DERIVED = (".aux.xml", ".ovr", "-wal", "-shm")
-_SWAP_WAIT_SECONDS = 60
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_WORK = ".fieldscale"
 
 
 @contextmanager
@@ -34,42 +43,60 @@ def staged_folder(
     *,
     overwrite: bool,
     inputs: Iterable[object] = (),
+    origins: Sequence[Origin] = (),
     update: bool = False,
+    progress: Progress = SILENT,
 ) -> Iterator[Path]:
     """Yield an empty folder whose files move to `out` if the block ends well.
 
-    `overwrite` replaces the earlier run's files and removes those not written again; `update`
-    adds to that run instead. Paths among `inputs` are never touched, nor are other people's files.
+    Args:
+        out: The folder for the results.
+        overwrite: Replace the earlier run's files. Those not written again are removed, and so are
+            the results that came from a replaced file. Other people's files are never touched.
+        inputs: Whatever may name a file that the job reads. Those are never touched either.
+        origins: What the results are made from, as `checked_origins` returns it.
+        update: Add to the earlier run, instead of replacing it.
+        progress: Is told which earlier results were removed or are left out of date.
     """
     with _writing(out):
         folder = Path(out).resolve()
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{out}: this is a file, but `out` must name a folder here.")
-        output = _Output(folder, _WHOLE_FOLDER, overwrite, update, _input_paths(inputs))
-        with output.staging() as staging:
-            earlier = read_manifest(folder).get(_WHOLE_FOLDER, {})
+        output = _Output(folder, WHOLE_FOLDER, overwrite, update, input_files(inputs), origins)
+        with output.staging(progress) as staging:
+            earlier = read_manifest(folder).outputs.get(WHOLE_FOLDER, {})
             if not (overwrite or update) and any((folder / name).exists() for name in earlier):
                 raise InputError(
                     f"{out}: this folder holds the results of an earlier run. "
                     "Add `overwrite=True` to replace them, or choose another `out`."
                 )
             if not update:
-                check_not_held(folder / name for name in earlier)
+                _check_not_held(output.at_stake())
             yield staging
 
 
 @contextmanager
-def staged_file(out: FilePath, *, overwrite: bool, inputs: Iterable[object] = ()) -> Iterator[Path]:
-    """Yield a path to write. It moves to `out`, with its side files, if the block ends well."""
+def staged_file(
+    out: FilePath,
+    *,
+    overwrite: bool,
+    inputs: Iterable[object] = (),
+    origins: Sequence[Origin] = (),
+    progress: Progress = SILENT,
+) -> Iterator[Path]:
+    """Yield a path to write. It moves to `out`, with its side files, if the block ends well.
+
+    The other arguments are those of `staged_folder`.
+    """
     with _writing(out):
         path = Path(out)
         if path.is_dir():
             raise InputError(f"{out}: this is a folder, but `out` must name a file here.")
-        output = _Output(path.parent.resolve(), path.name, overwrite, False, _input_paths(inputs))
-        with output.staging() as staging:
+        folder = path.parent.resolve()
+        output = _Output(folder, path.name, overwrite, False, input_files(inputs), origins)
+        with output.staging(progress) as staging:
             output.check_replaceable([path.name])
-            earlier = read_manifest(output.folder).get(path.name, {})
-            check_not_held(output.folder / name for name in {path.name, *earlier})
+            _check_not_held(output.at_stake())
             yield staging / path.name
 
 
@@ -79,7 +106,7 @@ def flush_to_disk(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def check_not_held(paths: Iterable[Path]) -> None:
+def _check_not_held(paths: Iterable[Path]) -> None:
     """Refuse to start if another program has one of these files open, so that it cannot move.
 
     That happens on Windows, where moving a file onto itself is the test and changes nothing.
@@ -107,25 +134,36 @@ class _Output:
     overwrite: bool
     update: bool
     inputs: tuple[Path, ...]
+    origins: Sequence[Origin]
 
     @contextmanager
-    def staging(self) -> Iterator[Path]:
+    def staging(self, progress: Progress) -> Iterator[Path]:
         """Hold the lock, undo what a killed run left, and publish what the block writes."""
         with ExitStack() as stack:
             work = self._work_folder()
             stack.enter_context(_created(work.parent))
-            stack.enter_context(
-                _locked(work.with_name(f"{work.name}.lock"), self.folder / self.name)
-            )
-            _clear(work, self.folder)
-            stack.callback(_clear, work, self.folder)
-            (work / "new").mkdir(parents=True)
+            with folder_lock(self.folder) if self.folder.exists() else nullcontext():
+                stack.enter_context(job_lock(work, self.folder / self.name))
+                clear_work(work, self.folder)
+                stack.callback(clear_work, work, self.folder)
+                (work / "new").mkdir(parents=True)
+                self._claim().stake(work, self._work_folders(), self.folder)
+            self._check_origins()
             yield work / "new"
-            self._publish(work)
+            self._publish(work, progress)
+
+    def at_stake(self) -> frozenset[Path]:
+        """Return the files that this output may replace or remove."""
+        if not self.overwrite:
+            return frozenset()
+        lineage = Lineage()
+        earlier = {self.name, *earlier_files(lineage.manifest(self.folder), self.folder, self.name)}
+        own = [name for name in earlier - {WHOLE_FOLDER} if self.folder / name not in self._reads]
+        return frozenset(self.folder / name for name in own + lineage.descendants(self.folder, own))
 
     def check_replaceable(self, names: Iterable[str]) -> None:
         """Refuse to replace an input, a file of the user's, or anything without `overwrite`."""
-        ours = {name for files in read_manifest(self.folder).values() for name in files}
+        ours = read_manifest(self.folder).files
         for name in names:
             path = self.folder / name
             if not os.path.lexists(path):
@@ -147,16 +185,38 @@ class _Output:
                     "or choose another `out`."
                 )
 
+    @property
+    def _reads(self) -> set[Path]:
+        return {*self.inputs, *(origin.path for origin in self.origins)}
+
+    def _claim(self) -> Claim:
+        lineage = Lineage()
+        behind = {far.path for near in self.origins for far in lineage.ancestry(near.path)}
+        return Claim(reads=frozenset(self._reads | behind), replaces=self.at_stake())
+
+    def _check_origins(self) -> None:
+        """Refuse to go on if a job in another folder has replaced what this one read."""
+        lineage = Lineage()
+        for origin in filter(lineage.is_replaced, self.origins):
+            raise InputError(
+                f"{origin.path}: it was replaced while this run was using it, so the results "
+                "would be out of date. Nothing was written. Run it again."
+            )
+
     def _work_folder(self) -> Path:
-        """Beside the output if a rename can reach it from there, and otherwise inside it."""
-        if self.name != _WHOLE_FOLDER:
-            return self.folder / f".{self.name}.fieldscale"
+        """Return a place beside the output if a rename reaches it from there, or else inside it."""
+        if self.name != WHOLE_FOLDER:
+            return self.folder / f".{self.name}{_WORK}"
         parent = self.folder.parent
         if self.folder.exists() and (
             os.path.ismount(self.folder) or not os.access(parent, os.W_OK)
         ):
-            return self.folder / ".fieldscale"
-        return parent / f".{self.folder.name}.fieldscale"
+            return self.folder / _WORK
+        return parent / f".{self.folder.name}{_WORK}"
+
+    def _work_folders(self) -> list[Path]:
+        """Return every place where a job that writes into this folder may be working."""
+        return [self.folder.parent / f".{self.folder.name}{_WORK}", *self.folder.glob(f"*{_WORK}")]
 
     def _is_input(self, path: Path) -> bool:
         return path.exists() and any(
@@ -164,35 +224,45 @@ class _Output:
             for given in self.inputs
         )
 
-    def _publish(self, work: Path) -> None:
+    def _publish(self, work: Path, progress: Progress) -> None:
         new = work / "new"
-        written = {name: fingerprint(new / name) for name in _files_in(new)}
+        written = {name: fingerprint(new / name) for name in files_in(new)}
         for name in written:
             flush_to_disk(new / name)
+        records = [origin.record(self.folder) for origin in self.origins]
+        within = origins_by_name(new, written, written)
+        made_from = {name: records + within.get(name, []) for name in written}
+        self._check_origins()
         if not self.folder.exists():
-            write_manifest(new, {self.name: written})
+            write_manifest(new, Manifest({self.name: written}, made_from))
             new.rename(self.folder)
             return
-        # Runs that write single files into one folder share its manifest.
-        with _locked(self.folder / ".fieldscale-swap.lock", self.folder, _SWAP_WAIT_SECONDS):
-            manifest = read_manifest(self.folder)
-            earlier = manifest.get(self.name, {})
+        with folder_lock(self.folder):
             changed = [name for name in written if not _same(new / name, self.folder / name)]
             self.check_replaceable(changed)
-            stale = [] if self.update else self._stale(earlier, written)
-            stale += self._derived_from(changed + stale, written)
-            # Claimed first, so that the files are known as ours wherever the swap stops.
-            write_manifest(self.folder, manifest | {self.name: written | earlier})
-            _swap(work, self.folder, changed, stale)
+            succession = Succession(
+                lineage=Lineage(),
+                folder=self.folder,
+                output=self.name,
+                update=self.update,
+                written=written,
+                changed=changed,
+                made_from=made_from,
+                is_input=self._is_input,
+            )
+            removed, after = succession.removed, succession.after
+            derived = self._derived_from(changed + removed, written)
+            write_manifest(self.folder, succession.during)
+            swap(work, self.folder, changed, removed + derived)
             for page in (name for name in written if name.endswith(".html")):
                 with suppress(OSError):  # its time tells that it is this run's, even if unchanged
                     os.utime(self.folder / page)
-            kept = earlier | written if self.update else written
             with suppress(OSError):  # The results are in place, and the list above covers them.
-                write_manifest(self.folder, manifest | {self.name: kept})
+                write_manifest(self.folder, after)
+        progress.notes(succession.notes())
 
     def _derived_from(self, names: list[str], written: dict[str, str]) -> list[str]:
-        """The statistics, overviews and journals that other programs made of these files."""
+        """Return the statistics, overviews and journals that other programs made of these files."""
         beside = (name + suffix for name in names for suffix in _DERIVED)
         return [
             name
@@ -202,78 +272,9 @@ class _Output:
             and not self._is_input(path)
         ]
 
-    def _stale(self, earlier: dict[str, str], written: dict[str, str]) -> list[str]:
-        """The earlier run's files that were not written again, edited since, or read now."""
-        return [
-            name
-            for name, mark in earlier.items()
-            if name not in written
-            and (path := self.folder / name).is_file()
-            and fingerprint(path) == mark
-            and not self._is_input(path)
-        ]
-
-
-def _swap(work: Path, folder: Path, changed: list[str], stale: list[str]) -> None:
-    """Move old files aside and new ones in. Removing the journal makes it final."""
-    journal = work / "journal.json"
-    with journal.open("w", encoding="utf-8") as file:
-        json.dump(changed, file)
-        file.flush()
-        os.fsync(file.fileno())
-    for name in changed + stale:
-        if os.path.lexists(folder / name):
-            _move(folder / name, work / "old" / name)
-    for name in changed:
-        _move(work / "new" / name, folder / name)
-    journal.unlink()
-    for name in stale:
-        _remove_empty(folder / parent for parent in Path(name).parents[:-1])
-
-
-def _clear(work: Path, folder: Path) -> None:
-    """Undo an unfinished swap and remove the work folder. This too may be cut short."""
-    journal = work / "journal.json"
-    if journal.exists():
-        with suppress(ValueError):  # A journal cut short means that nothing was moved.
-            for name in json.loads(journal.read_text(encoding="utf-8")):
-                placed = (folder / name).exists() and not (work / "new" / name).exists()
-                if placed and stays_inside(folder, name):
-                    _move(folder / name, work / "new" / name)
-        for name in _files_in(work / "old"):
-            _move(work / "old" / name, folder / name)
-        journal.unlink()
-    shutil.rmtree(work, ignore_errors=True)
-
-
-def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(target)
-
 
 def _same(new: Path, old: Path) -> bool:
     return old.is_file() and filecmp.cmp(new, old, shallow=False)
-
-
-def _files_in(folder: Path) -> list[str]:
-    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
-
-
-def _remove_empty(folders: Iterable[Path]) -> None:
-    for folder in folders:
-        with suppress(OSError):
-            folder.rmdir()
-
-
-def _input_paths(inputs: Iterable[object]) -> tuple[Path, ...]:
-    """The existing files among `inputs`, which may hold frames, COLUMN=FILE and FILE#LAYER."""
-    names = [os.fspath(given) for given in inputs if isinstance(given, str | os.PathLike)]
-    texts = [text for name in names for text in (name, name.partition("=")[2]) if text]
-    texts += [quoted for name in names for quoted in name.split('"')[1::2]]  # NETCDF:"FILE":NAME
-    paths = [split_layer(text, None)[0] for text in texts]
-    shapefiles = [path for path in paths if path.suffix.lower() == ".shp"]
-    paths += [path.with_suffix(part) for path in shapefiles for part in _SHAPEFILE_PARTS]
-    return tuple(path.resolve() for path in paths if os.access(path, os.F_OK))
 
 
 @contextmanager
@@ -284,26 +285,7 @@ def _created(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        _remove_empty(missing)
-
-
-@contextmanager
-def _locked(path: Path, out: Path, wait: float = 0) -> Iterator[None]:
-    """The system frees the lock when its process dies, so a killed run blocks nothing."""
-    lock = FileLock(path, timeout=wait)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{out}: another fieldscale run is writing here. "
-            "Wait for it to end, or choose another `out`."
-        ) from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # Windows will not remove an open file; releasing it does.
-            path.unlink()
-        lock.release()
+        remove_empty(missing)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from fieldscale.geostats.places import coordinates
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv
 from fieldscale.io.rasters.geotiff import read_preview
-from fieldscale.io.results.output import staged_file
+from fieldscale.io.results.output import checked_origins, staged_file
 from fieldscale.io.spatial.points import read_targets
 from fieldscale.parallel import thread_count
 from fieldscale.support.arrays import Floats
@@ -67,10 +67,11 @@ def krige(
     for_rasters = vars(gridding) | {"scheduler": computing.scheduler, "report": report or None}
     _check_request(variable, out, at, for_rasters)
     inputs = [*variable.inputs, at, gridding.boundary, gridding.like]
+    origins = checked_origins(*variable.inputs)
     staging = (
         nullcontext()
         if out is None
-        else staged_file(out, overwrite=running.overwrite, inputs=inputs)
+        else staged_file(out, inputs=inputs, origins=origins, **vars(running))
     )
     with staging as staged:
         if at is not None:

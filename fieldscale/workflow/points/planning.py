@@ -11,7 +11,7 @@ from typing import Any
 from fieldscale.errors import InputError
 from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
-from fieldscale.io.results.output import staged_file
+from fieldscale.io.results.output import checked_origins, staged_file
 from fieldscale.io.spatial.kriging_inputs import several
 from fieldscale.support.measures import Measures
 from fieldscale.support.notes import FOUND, assumed, remark
@@ -78,10 +78,11 @@ def plan(
     if from_run and not isinstance(field, Field):
         folder = Path(field) if Path(field).is_dir() else Path(field).parent
         inputs = [folder / name for name in _RUN_FILES]
+    origins = checked_origins(field) if from_run else checked_origins(*several(covariates))
     staging = (
         nullcontext()
         if out is None
-        else staged_file(out, overwrite=running.overwrite, inputs=inputs)
+        else staged_file(out, inputs=inputs, origins=origins, **vars(running))
     )
     with staging as staged:
         progress.stage("Placing sites")

@@ -14,7 +14,7 @@ from fieldscale.geostats.fitting.experimental import MOST_SITES
 from fieldscale.geostats.fitting.variography import Variography, variography
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv, write_json
-from fieldscale.io.results.output import staged_folder
+from fieldscale.io.results.output import checked_origins, staged_folder
 from fieldscale.support.measures import METRIC
 from fieldscale.support.notebook import picture, sentences
 from fieldscale.support.notes import FOUND, remark
@@ -132,10 +132,11 @@ def variogram(
     running = group_of(Running, keywords)
     progress = running.progress
     variable = PointVariable.of(points, value, keywords, progress, us_units=us_units)
+    origins = checked_origins(*variable.inputs)
     staging = (
         nullcontext()
         if out is None
-        else staged_folder(out, overwrite=running.overwrite, inputs=variable.inputs)
+        else staged_folder(out, inputs=variable.inputs, origins=origins, **vars(running))
     )
     with staging as folder:
         sites = variable.read()
