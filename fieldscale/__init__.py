@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fieldscale.faces.field import Field
     from fieldscale.faces.season import Season
     from fieldscale.faces.soil_map import SoilMap
+    from fieldscale.faces.zoning import Zoning
     from fieldscale.io.formats.flow_case import read_flow_case
     from fieldscale.io.samples.reader import read_samples
     from fieldscale.maps.totals import FieldMean
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from fieldscale.workflow.scaling import scale
     from fieldscale.workflow.season import map_season
     from fieldscale.workflow.zoning import zone_rasters
-    from fieldscale.zones.result import Zoning
 
 __all__ = [
     "CleanedSurvey",
@@ -74,7 +74,7 @@ _HOMES = {
     "io.formats.flow_case": ("read_flow_case",),
     "io.samples.reader": ("read_samples",),
     "maps.totals": ("FieldMean",),
-    "zones.result": ("Zoning",),
+    "faces.zoning": ("Zoning",),
     "scaling": ("ScalingResult",),
     "workflow.points.cleaning": ("CleanedSurvey", "clean_survey"),
     "workflow.descaling": ("descale",),

@@ -27,7 +27,10 @@ def api(package):
         if inspect.ismodule(found):
             submodules.append(api(found.__name__))
         else:
-            entries.append(f"::: {found.__module__}.{name}\n    options: {{heading_level: 3}}")
+            # A face's base is not public, so the face shows what it inherits.
+            inherits = found.__module__.startswith("fieldscale.faces.")
+            options = f"{{heading_level: 3, inherited_members: {str(inherits).lower()}}}"
+            entries.append(f"::: {found.__module__}.{name}\n    options: {options}")
     return "\n\n".join(entries + submodules)
 
 

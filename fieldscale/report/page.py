@@ -26,7 +26,7 @@ from fieldscale.support.flags import with_flags
 from fieldscale.support.measures import METRIC, Measures
 from fieldscale.support.notes import FOUND, Weight, as_note, foremost, has_code, remark, weighing
 from fieldscale.version import __version__
-from fieldscale.zones.result import Zoning
+from fieldscale.zones.result import Delineation
 
 MOST_BYTES = 4_800_000
 
@@ -55,7 +55,7 @@ class Page:
     methods: Sequence[tuple[str, str]] = ()
     sites: Callable[[int], Sites] | None = None
     outline: GeoSeries | None = None
-    zoning: Zoning | None = None
+    zoning: Delineation | None = None
     zones_first: bool = False
     command: str = ""
     measures: Measures = METRIC
@@ -124,7 +124,7 @@ def write_page(
     sections: Sequence[Section] = (),
     sites: GeoDataFrame | None = None,
     outline: GeoSeries | None = None,
-    zoning: Zoning | None = None,
+    zoning: Delineation | None = None,
     command: str = "",
     us_units: bool = False,
     progress: Progress = SILENT,
@@ -179,7 +179,7 @@ def _spelled(notes: Sequence[str]) -> list[str]:
     return [with_flags(note) for note in notes[:_MOST_NOTES]] + more
 
 
-def _zone_sections(zoning: Zoning) -> list[Section]:
+def _zone_sections(zoning: Delineation) -> list[Section]:
     text = [f"The zones explain {spoken(zoning.explained)}."]
     if zoning.total:
         text.append(f"The prescription totals {zoning.total}.")

@@ -13,7 +13,7 @@ from fieldscale.maps.totals import FieldMean, SeepageCurves, total_summary
 from fieldscale.scaling import ScalingResult
 from fieldscale.support.flags import with_flags
 from fieldscale.version import __version__
-from fieldscale.zones.result import Zoning
+from fieldscale.zones.result import Delineation
 
 FORMAT_VERSION = 1
 
@@ -36,7 +36,7 @@ class Mapped:
     catalogue: Catalogue
     means: Mapping[str, FieldMean]
     curves: SeepageCurves | None = None
-    zoning: Zoning | None = None
+    zoning: Delineation | None = None
 
     @property
     def maps(self) -> dict[str, PropertyMap]:

@@ -16,10 +16,10 @@ from fieldscale.io.results.zone_files import CERTAINTY, zone_colours
 from fieldscale.report.map_figures import decorate_map, draw_outline, panel_size
 from fieldscale.report.style import INK, new_figure
 from fieldscale.zones.pivot import Pivot
-from fieldscale.zones.result import Zoning
+from fieldscale.zones.result import Delineation
 
 
-def zones_figure(zoning: Zoning, *, ax: Any = None) -> Figure:
+def zones_figure(zoning: Delineation, *, ax: Any = None) -> Figure:
     """The zones, how sure each cell's zone is, and the pivot's depths; in `ax`, the zones alone."""
     bounds = zoning.polygons.total_bounds
     width, height = panel_size(shapely.box(*bounds))
@@ -36,7 +36,7 @@ def zones_figure(zoning: Zoning, *, ax: Any = None) -> Figure:
     return figure
 
 
-def _draw_zones(axes: Any, zoning: Zoning) -> None:
+def _draw_zones(axes: Any, zoning: Delineation) -> None:
     shapes = list(zoning.polygons.geometry)
     for shape, colour, label in zip(
         shapes, zone_colours(len(shapes)), zoning.labels(), strict=True
@@ -48,7 +48,7 @@ def _draw_zones(axes: Any, zoning: Zoning) -> None:
     axes.legend(**place, frameon=False, fontsize=9)
 
 
-def _draw_sectors(figure: Figure, axes: Any, zoning: Zoning, pivot: Pivot) -> None:
+def _draw_sectors(figure: Figure, axes: Any, zoning: Delineation, pivot: Pivot) -> None:
     wet = pivot.sectors[pivot.sectors["area_ha"] > 0]
     water = pivot.measures(zoning.measures)
     edge = {"edgecolor": "white", "linewidth": 0.4 if len(wet) <= 72 else 0}
@@ -61,7 +61,7 @@ def _draw_sectors(figure: Figure, axes: Any, zoning: Zoning, pivot: Pivot) -> No
     axes.set_title(f"The pivot's depth of water ({water.unit('mm')})", fontsize=10.5, y=1)
 
 
-def _draw_certainty(figure: Figure, axes: Any, zoning: Zoning, certainty: Any) -> None:
+def _draw_certainty(figure: Figure, axes: Any, zoning: Delineation, certainty: Any) -> None:
     west, south, east, north = array_bounds(*certainty.shape, zoning.transform)
     step = max(certainty.shape) // 1000 + 1
     image = axes.imshow(

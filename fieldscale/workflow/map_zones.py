@@ -15,7 +15,7 @@ from fieldscale.support.notes import worry
 from fieldscale.workflow.zoning import compute_zones
 from fieldscale.zones.rates import depth_unit
 from fieldscale.zones.request import ZoneRequest
-from fieldscale.zones.result import Zoning
+from fieldscale.zones.result import Delineation
 
 # What the soil holds and how fast it passes water; the other maps follow from these.
 _USUAL_LAYERS = (("available_water", "conductivity"), ("sorptivity", "steady_rate"))
@@ -24,7 +24,7 @@ _WATER = "root_zone_water"
 
 def zone_maps(
     folder: Path, mapped: Mapped, request: ZoneRequest, zone_by: Sequence[str], progress: Progress
-) -> Zoning | None:
+) -> Delineation | None:
     """Write zones.gpkg and its companions. A field that is mapped as uniform has no zones."""
     maps, layout = mapped.catalogue.maps, mapped.model.layout
     names = list(zone_by)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldscale.errors import InputError
+from fieldscale.faces.zoning import Zoning
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.sources import RasterSource, raster_label
 from fieldscale.io.rasters.zone_layers import read_layers
@@ -16,7 +17,6 @@ from fieldscale.progress import SILENT, Progress
 from fieldscale.support.options import takes
 from fieldscale.zones.delineate import delineate
 from fieldscale.zones.request import ZoneRequest
-from fieldscale.zones.result import Zoning
 
 
 @takes(ZoneRequest)
@@ -113,4 +113,4 @@ def compute_zones(
     except InputError as error:
         raise InputError(f"{_names(rasters)}: {error}") from None
     progress.notes(zoning.notes)
-    return zoning
+    return Zoning(**vars(zoning))

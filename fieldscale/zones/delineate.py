@@ -30,7 +30,7 @@ from fieldscale.zones.layers import HECTARE, LayerStack, RasterLayer
 from fieldscale.zones.pivot import Pivot, divide_circle, sector_patches
 from fieldscale.zones.prescription import Prescription
 from fieldscale.zones.request import ZoneRequest, as_typed
-from fieldscale.zones.result import Zoning
+from fieldscale.zones.result import Delineation
 from fieldscale.zones.statistics import variance_explained, zone_errors, zone_table
 
 _MOST_PATCHES = 100_000
@@ -43,9 +43,9 @@ def delineate(
     *,
     boundary: BaseGeometry | None = None,
     progress: Progress = SILENT,
-) -> Zoning:
+) -> Delineation:
     """Classify the cells, tidy the classes into polygons, and describe each zone."""
-    progress.stage("Zoning")
+    progress.stage("Delineation")
     extent = find_extent(stack, boundary, request.measures)
     known, notes = extent.known, [*stack.notes, *extent.notes]
     min_area = _min_area(request, extent.area.area / HECTARE)
@@ -70,11 +70,11 @@ def delineate(
         method = f"Breaks of {deciding[0].name} at {as_typed(request.breaks)}."
     request.check_rates(classifier.count)
 
-    progress.stage("Zoning", fraction=0.4)
+    progress.stage("Delineation", fraction=0.4)
     shapes, labels = _draw(classifier.classify(values), stack, extent, min_area * HECTARE)
     del values
 
-    progress.stage("Zoning", fraction=0.8)
+    progress.stage("Delineation", fraction=0.8)
     table = zone_table(stack.layers, labels, known).reindex(list(shapes))
     if request.breaks is None:
         table = table.sort_values([f"{layer.name}_mean" for layer in stack.layers])
@@ -109,7 +109,7 @@ def delineate(
 
     zone_of_class = np.zeros(256, np.uint8)
     zone_of_class[frame.index] = frame["zone"]
-    return Zoning(
+    return Delineation(
         polygons=frame.reset_index(drop=True),
         raster=zone_of_class[labels],
         transform=stack.transform,

@@ -4,6 +4,7 @@ import shapely
 from rasterio.features import rasterize
 from scipy import ndimage, stats
 
+from fieldscale import Zoning
 from fieldscale.errors import InputError
 from fieldscale.zones.delineate import delineate
 from fieldscale.zones.layers import RasterLayer
@@ -110,7 +111,7 @@ def test_the_table_describes_the_cells_of_each_zone():
     ratio = stats.f_oneway(*groups).statistic * 2 / (cells.size - 3)
     assert zoning.variance_explained["a"] == pytest.approx(ratio / (1 + ratio))
     assert zoning.total_amount == pytest.approx(zoning.polygons.area @ [20, 25, 30] / 1e4)
-    assert repr(zoning).startswith("Zoning(3 zones on 36 ha")
+    assert repr(Zoning(**vars(zoning))).startswith("Zoning(3 zones on 36 ha")
 
 
 def test_the_rates_set_the_number_of_zones():

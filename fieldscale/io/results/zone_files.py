@@ -14,13 +14,13 @@ from fieldscale.io.results.prescription_files import write_isoxml, write_zipped_
 from fieldscale.io.results.styles import write_style
 from fieldscale.maps.legend import Legend
 from fieldscale.zones.prescription import in_degrees
-from fieldscale.zones.result import Zoning
+from fieldscale.zones.result import Delineation
 
 FORMAT_VERSION = 1
 CERTAINTY = Legend(title="Certainty of the zone", bands=("probability",), ramp="cividis")
 
 
-def zone_paths(zoning: Zoning, path: Path) -> dict[str, Path]:
+def zone_paths(zoning: Delineation, path: Path) -> dict[str, Path]:
     """The files that `write_zones` writes for the GeoPackage `path`, less their side files."""
     paths = {
         "polygons": path,
@@ -39,7 +39,7 @@ def zone_paths(zoning: Zoning, path: Path) -> dict[str, Path]:
     return paths | {key: path.with_name(f"{path.stem}_{end}") for key, end in endings.items()}
 
 
-def write_zones(zoning: Zoning, path: Path) -> list[Path]:
+def write_zones(zoning: Delineation, path: Path) -> list[Path]:
     """Write the GeoPackage `path` and the files beside it."""
     paths = zone_paths(zoning, path)
     colours = zone_colours(len(zoning.polygons))
@@ -73,7 +73,7 @@ def zone_colours(count: int) -> list[tuple[int, ...]]:
 def _write_raster(
     path: Path,
     cells: NDArray[Any],
-    zoning: Zoning,
+    zoning: Delineation,
     *,
     band: str,
     nodata: float,
@@ -100,7 +100,7 @@ def _write_raster(
         path.write_bytes(memory.read())
 
 
-def _write_polygon_style(path: Path, zoning: Zoning, colours: list[tuple[int, ...]]) -> None:
+def _write_polygon_style(path: Path, zoning: Delineation, colours: list[tuple[int, ...]]) -> None:
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
     renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr="zone")
     categories, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")

@@ -21,7 +21,7 @@ from fieldscale.report.content import Check, MapFile
 from fieldscale.report.viewer.ground import Bounds
 from fieldscale.support.arrays import Cells, Floats
 from fieldscale.support.measures import Measures
-from fieldscale.zones.result import Zoning
+from fieldscale.zones.result import Delineation
 
 THREADS = 2  # reading and deflating leave Python free
 
@@ -83,7 +83,7 @@ def read_layers(
             return list(pool.map(partial(_read, measures=measures), maps, rasters, merges))
 
 
-def zones_layer(zoning: Zoning) -> ViewLayer:
+def zones_layer(zoning: Delineation) -> ViewLayer:
     """The zones, with their certainty as the uncertainty."""
     step = math.ceil(max(zoning.raster.shape) / _ZONE_SIDE)
     zones = zoning.raster[::step, ::step]

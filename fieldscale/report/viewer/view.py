@@ -21,7 +21,7 @@ from fieldscale.report.viewer.packing import packed, picture
 from fieldscale.report.viewer.sites import Sites
 from fieldscale.report.wording import labelled, number, unit_symbol
 from fieldscale.support.measures import Measures
-from fieldscale.zones.result import Zoning
+from fieldscale.zones.result import Delineation
 
 _MAIN_MAPS = 4
 _RAMP_STOPS = 17
@@ -110,7 +110,7 @@ class View:
         *,
         sites: Sites | None,
         outline: GeoSeries | None,
-        zoning: Zoning | None,
+        zoning: Delineation | None,
         measures: Measures,
         values: int,
         zones_first: bool,
@@ -183,7 +183,7 @@ class View:
         metres = self.ground.metres * box[2] / layer.bands["value"].shape[1]
         return Plate(layer, box, self.measures.show(metres, "m", 2))
 
-    def _add_zones(self, zoning: Zoning) -> None:
+    def _add_zones(self, zoning: Delineation) -> None:
         shapes = self.ground.shapes(zoning.polygons)
         self.zone_edges = svg_path(shapes)
         for zone, shape in zip(zoning.polygons["zone"], shapes, strict=True):
