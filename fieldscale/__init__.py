@@ -8,7 +8,6 @@
 `geostats` hold the parts. Only the names in their `__all__`, and in this one, are public.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 from fieldscale.errors import ConvergenceError, FieldscaleError, InputError
@@ -69,40 +68,74 @@ __all__ = [
     "zone_rasters",
 ]
 
-# Loaded on first use, which keeps `import fieldscale` and `fieldscale --help` quick.
-_HOMES = {
-    "io.formats.flow_case": ("read_flow_case",),
-    "io.samples.reader": ("read_samples",),
-    "maps.totals": ("FieldMean",),
-    "faces.zoning": ("Zoning",),
-    "scaling": ("ScalingResult",),
-    "workflow.points.cleaning": ("CleanedSurvey", "clean_survey"),
-    "workflow.descaling": ("descale",),
-    "faces.field": ("Field",),
-    "workflow.field_fitting": ("krige_factors", "read_field"),
-    "workflow.hydrus": ("export_hydrus",),
-    "workflow.mapping": ("map_field",),
-    "workflow.points.kriged_map": ("KrigedMap",),
-    "workflow.points.kriging": ("krige",),
-    "workflow.points.planning": ("plan",),
-    "workflow.points.site_plan": ("SitePlan",),
-    "workflow.points.variography": ("VariogramFit", "variogram"),
-    "workflow.scaling": ("scale",),
-    "faces.season": ("Season",),
-    "workflow.season": ("map_season",),
-    "faces.soil_map": ("SoilMap",),
-    "workflow.zoning": ("zone_rasters",),
-}
 _SUBPACKAGES = ("experiments", "flow", "geostats", "scaling", "soil")
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return importlib.import_module(f"fieldscale.{name}")
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"fieldscale.{module}"), name)
-    raise AttributeError(f"module 'fieldscale' has no attribute {name!r}")
+    """Import a public name on first use, so that `import fieldscale` and `--help` stay quick."""
+    found: Any
+    match name:
+        case "Field":
+            from fieldscale.faces.field import Field as found
+        case "Season":
+            from fieldscale.faces.season import Season as found
+        case "SoilMap":
+            from fieldscale.faces.soil_map import SoilMap as found
+        case "Zoning":
+            from fieldscale.faces.zoning import Zoning as found
+        case "read_flow_case":
+            from fieldscale.io.formats.flow_case import read_flow_case as found
+        case "read_samples":
+            from fieldscale.io.samples.reader import read_samples as found
+        case "FieldMean":
+            from fieldscale.maps.totals import FieldMean as found
+        case "ScalingResult":
+            from fieldscale.scaling import ScalingResult as found
+        case "descale":
+            from fieldscale.workflow.descaling import descale as found
+        case "krige_factors":
+            from fieldscale.workflow.field_fitting import krige_factors as found
+        case "read_field":
+            from fieldscale.workflow.field_fitting import read_field as found
+        case "export_hydrus":
+            from fieldscale.workflow.hydrus import export_hydrus as found
+        case "map_field":
+            from fieldscale.workflow.mapping import map_field as found
+        case "CleanedSurvey":
+            from fieldscale.workflow.points.cleaning import CleanedSurvey as found
+        case "clean_survey":
+            from fieldscale.workflow.points.cleaning import clean_survey as found
+        case "KrigedMap":
+            from fieldscale.workflow.points.kriged_map import KrigedMap as found
+        case "krige":
+            from fieldscale.workflow.points.kriging import krige as found
+        case "plan":
+            from fieldscale.workflow.points.planning import plan as found
+        case "SitePlan":
+            from fieldscale.workflow.points.site_plan import SitePlan as found
+        case "VariogramFit":
+            from fieldscale.workflow.points.variography import VariogramFit as found
+        case "variogram":
+            from fieldscale.workflow.points.variography import variogram as found
+        case "scale":
+            from fieldscale.workflow.scaling import scale as found
+        case "map_season":
+            from fieldscale.workflow.season import map_season as found
+        case "zone_rasters":
+            from fieldscale.workflow.zoning import zone_rasters as found
+        case "experiments":
+            import fieldscale.experiments as found
+        case "flow":
+            import fieldscale.flow as found
+        case "geostats":
+            import fieldscale.geostats as found
+        case "scaling":
+            import fieldscale.scaling as found
+        case "soil":
+            import fieldscale.soil as found
+        case _:
+            raise AttributeError(f"module 'fieldscale' has no attribute {name!r}")
+    return found
 
 
 def __dir__() -> list[str]:

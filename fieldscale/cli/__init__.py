@@ -3,7 +3,6 @@
 Nothing heavy is imported until a command runs, so that `--help` answers at once.
 """
 
-import importlib
 import signal
 import sys
 import threading
@@ -11,28 +10,46 @@ from typing import Any
 
 import click
 
+from fieldscale.cli.commands import (
+    clean,
+    conductivity,
+    demo,
+    descale,
+    evaporation,
+    flow,
+    hydrus,
+    krige,
+    map,
+    plan,
+    scale,
+    season,
+    variogram,
+    zones,
+)
 from fieldscale.cli.encoding import spell_out_what_cannot_be_printed
 from fieldscale.cli.garbage import collect_garbage_seldom
 from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.support.flags import with_flags
 from fieldscale.version import __version__
 
-COMMANDS = (
-    "demo",
-    "map",
-    "scale",
-    "clean",
-    "variogram",
-    "krige",
-    "descale",
-    "season",
-    "zones",
-    "plan",
-    "flow",
-    "conductivity",
-    "evaporation",
-    "hydrus",
+# In the order in which --help lists them.
+_MODULES = (
+    demo,
+    map,
+    scale,
+    clean,
+    variogram,
+    krige,
+    descale,
+    season,
+    zones,
+    plan,
+    flow,
+    conductivity,
+    evaporation,
+    hydrus,
 )
+COMMANDS = {module.command.name: module.command for module in _MODULES}
 
 
 class _BadInput(click.ClickException):
@@ -46,12 +63,6 @@ class _Commands(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        command: click.Command = importlib.import_module(f"fieldscale.cli.{cmd_name}").command
-        return command
 
     def invoke(self, ctx: click.Context) -> Any:
         _unwind_on_termination(ctx)
@@ -72,7 +83,9 @@ def _unwind_on_termination(ctx: click.Context) -> None:
         ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, message="fieldscale %(version)s")
 def main() -> None:
     """Soil-water measurements in, maps with honest uncertainty out."""

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import rasterio
 
-from fieldscale.cli.conductivity import command
+from fieldscale.cli.commands.conductivity import command
 from fieldscale.experiments.profiles.method import GRADIENTS
 from fieldscale.experiments.profiles.rates import RULES
 from tests.conftest import ROOT

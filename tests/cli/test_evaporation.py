@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from fieldscale.cli.evaporation import command
+from fieldscale.cli.commands.evaporation import command
 from fieldscale.experiments.evaporation.storage_record import TIMINGS
 from tests.experiments.synthetic_storage import A, B, synthetic_storage
 

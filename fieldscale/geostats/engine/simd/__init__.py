@@ -4,10 +4,9 @@
 llvmlite or numba's internals. `plain` has the same operations in ordinary numba. A kernel calls
 them as `simd.load` and so on, and the choice is made when the first kernel is compiled.
 
-Numba's cache does not notice a change to this folder: delete `engine/__pycache__` after one.
+Numba's cache does not notice a change to this folder: delete each `__pycache__` in `engine`.
 """
 
-import importlib
 from contextlib import suppress
 from functools import cache
 from types import ModuleType
@@ -36,10 +35,14 @@ def __getattr__(name: str) -> Any:
 def implementation() -> ModuleType:
     """`llvm` if this numba imports it, compiles it and gets the right answer; otherwise `plain`."""
     with suppress(Exception):  # internals that have changed can fail in any way
-        if computes_rightly(llvm := importlib.import_module(f"{__name__}.llvm")):
+        from fieldscale.geostats.engine.simd import llvm
+
+        if computes_rightly(llvm):
             return llvm
+    from fieldscale.geostats.engine.simd import plain
+
     # The trial also shows numba these operations, which are new to a compilation under way.
-    if not computes_rightly(plain := importlib.import_module(f"{__name__}.plain")):
+    if not computes_rightly(plain):
         raise FieldscaleError(f"numba {numba.__version__} computes wrongly. Install another.")
     return plain
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fieldscale.cli import options
-from fieldscale.cli.krige import variable
+from fieldscale.cli.commands.krige import variable
 
 
 @click.command("variogram")

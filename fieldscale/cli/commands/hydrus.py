@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fieldscale.cli import options
-from fieldscale.cli.season import season_options
+from fieldscale.cli.commands.season import season_options
 
 
 @click.command("hydrus")

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from fieldscale.cli import options, soil_options
+from fieldscale.cli.commands.zones import zoning
 from fieldscale.cli.garbage import lasting_objects
-from fieldscale.cli.zones import zoning
 
 
 @click.command("map")
