@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 
 from fieldscale.errors import InputError
 from fieldscale.geostats.engine.covariance import POINT, Support
-from fieldscale.geostats.engine.dense_targets import DenseTargets, Patch
-from fieldscale.geostats.engine.global_solver import Estimate, GlobalSolver
-from fieldscale.geostats.engine.neighbours import hilbert_order
+from fieldscale.geostats.engine.global_solver import GlobalSolver, StandardEstimate
+from fieldscale.geostats.engine.local.neighbours import hilbert_order
 from fieldscale.geostats.engine.observations import Covariate, as_points
-from fieldscale.geostats.engine.patch_solver import PATCHES_AT_ONCE, PatchSolver
-from fieldscale.geostats.engine.problem import Problem
+from fieldscale.geostats.engine.patches.dense_targets import DenseTargets, Patch
+from fieldscale.geostats.engine.patches.patch_solver import PATCHES_AT_ONCE, PatchSolver
+from fieldscale.geostats.engine.problem import KrigingProblem
 from fieldscale.geostats.engine.solver_choice import (
     Neighbours,
     Solver,
@@ -116,7 +116,7 @@ class Kriging:
         if block is not None and not 0 < block < np.inf:
             raise InputError(f"The block is {block}. Give its side in metres, above zero.")
         with serial_blas():
-            self._problem = problem = Problem(
+            self._problem = problem = KrigingProblem(
                 xy,
                 values,
                 variogram,
@@ -225,7 +225,7 @@ class Kriging:
         found = self._estimate(solver, xy, drift, threads)
         return Prediction(problem.centre + problem.scale * found.mean.T, self._variance(found))
 
-    def _variance(self, found: Estimate, rounding: float = 1e-14) -> Floats:
+    def _variance(self, found: StandardEstimate, rounding: float = 1e-14) -> Floats:
         variance = self._prior - self._problem.scale**2 * found.explained
         variance[variance < rounding * self._prior] = 0.0  # nothing else is left, as at a site
         return variance
@@ -246,13 +246,15 @@ class Kriging:
 
     def _estimate(
         self, solver: Solver | PykrigeSolver, xy: ArrayLike, drift: ArrayLike | None, threads: int
-    ) -> Estimate:
+    ) -> StandardEstimate:
         """Solve in chunks, which for a local neighbourhood are compact."""
         places, trend = self._problem.targets(xy, drift)
         count = len(places)
-        out = Estimate(np.empty((count, solver.data.values.shape[1])), *np.empty((2, count)))
+        out = StandardEstimate(
+            np.empty((count, solver.data.values.shape[1])), *np.empty((2, count))
+        )
 
-        def keep(rows: Integers, found: Estimate) -> None:
+        def keep(rows: Integers, found: StandardEstimate) -> None:
             for whole, part in zip(out, found, strict=True):
                 whole[rows] = part
 

@@ -7,8 +7,8 @@ import pytest
 
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate, Kriging, Structure, Variogram
-from fieldscale.geostats.engine.local_solver import LocalSolver
-from fieldscale.geostats.engine.patch_solver import PatchSolver
+from fieldscale.geostats.engine.local.local_solver import LocalSolver
+from fieldscale.geostats.engine.patches.patch_solver import PatchSolver
 from fieldscale.geostats.kriging import DenseTargets
 
 CORNER = np.array([500_000.0, 4_200_000.0])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fieldscale.geostats.engine.neighbours import Search, hilbert_order
+from fieldscale.geostats.engine.local.neighbours import NeighbourSearch, hilbert_order
 
 RNG = np.random.default_rng(0)
 ANGLES = np.arange(300) * 2 * np.pi / 300
@@ -23,7 +23,7 @@ def test_finds_the_nearest_and_the_earlier_of_a_tie(layout, count):
     for order in (hilbert_order(targets), np.random.default_rng(1).permutation(len(targets))):
         squares = ((targets[order, None] - xy) ** 2).sum(axis=2)
         ranked = np.argsort(squares, axis=1, kind="stable")
-        index, reach = Search(xy).nearest(targets[order], count)
+        index, reach = NeighbourSearch(xy).nearest(targets[order], count)
         assert_array_equal(index, np.sort(ranked[:, :count]))
         assert_allclose(reach, np.sort(squares)[:, count])
 

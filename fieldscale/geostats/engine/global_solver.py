@@ -21,7 +21,7 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.compiled import fast_kernel, fast_part
 
 
-class Estimate(NamedTuple):
+class StandardEstimate(NamedTuple):
     """Kriging at m targets, in standard units."""
 
     mean: Floats  # (m, sets)
@@ -61,12 +61,12 @@ class GlobalSolver:
         self.z = np.ascontiguousarray((self.whiten @ data.values).T)
         self.qz = self.z @ q
 
-    def estimate(self, points: Floats, trend: Floats, support: Support) -> Estimate:
+    def estimate(self, points: Floats, trend: Floats, support: Support) -> StandardEstimate:
         return self.condition(points, trend, support)[0]
 
     def condition(
         self, points: Floats, trend: Floats, support: Support
-    ) -> tuple[Estimate, Loadings]:
+    ) -> tuple[StandardEstimate, Loadings]:
         """The estimate, and the loadings behind it."""
         count = len(points)
         v = np.empty((count + -count % ALIGNMENT, len(self.data)))
@@ -76,7 +76,7 @@ class GlobalSolver:
         v, u = v[:count], rowwise_product(trend, self.r_inverse)
         mean, explained = np.empty((count, len(self.z))), np.empty(count)
         _project(self.q, self.z, self.qz, v, u, mean, explained)
-        return Estimate(mean, explained, self.lagrange(trend, u)), Loadings(v, u)
+        return StandardEstimate(mean, explained, self.lagrange(trend, u)), Loadings(v, u)
 
     def lagrange(self, trend: Floats, u: Floats) -> Floats:
         """The Lagrange term, −u·R'⁻¹f."""

@@ -78,7 +78,7 @@ class Observations:
 
 
 @dataclass(frozen=True)
-class Places:
+class MergedSamples:
     """The distinct places of one variable's samples, and how replicates are averaged there.
 
     The nugget and the error are independent between replicates, so their mean weighted by
@@ -93,7 +93,7 @@ class Places:
     weight: Floats  # of each sample, in that order
 
     @classmethod
-    def of(cls, xy: Floats, values: Floats, nugget: float, errors: Floats) -> Places:
+    def of(cls, xy: Floats, values: Floats, nugget: float, errors: Floats) -> MergedSamples:
         """Group samples whose nugget and errors are given as shares of the sill."""
         order = np.lexsort((errors, values, xy[:, 1], xy[:, 0]))
         first = np.r_[True, np.diff(xy[order], axis=0).any(axis=1)]

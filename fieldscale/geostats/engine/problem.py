@@ -10,8 +10,8 @@ from fieldscale.errors import InputError
 from fieldscale.geostats.engine.covariance import Covariance
 from fieldscale.geostats.engine.observations import (
     Covariate,
+    MergedSamples,
     Observations,
-    Places,
     Trend,
     as_points,
     checked_drift,
@@ -26,7 +26,7 @@ from fieldscale.support.notes import assumed
 from fieldscale.support.phrases import counted
 
 
-class Problem:
+class KrigingProblem:
     """Each variable is centred and scaled to a sill of one, so that units play no part.
 
     Attributes:
@@ -63,9 +63,9 @@ class Problem:
 
         nuggets = self.model.nugget.diagonal()
         errors = checked_errors(error_variance, len(xy)) / self.scale**2
-        self.sites = Places.of(xy, samples[0], nuggets[0], errors)
+        self.sites = MergedSamples.of(xy, samples[0], nuggets[0], errors)
         self._places = [self.sites] + [
-            Places.of(c.xy, c.values, nugget, np.zeros(len(c.xy)))
+            MergedSamples.of(c.xy, c.values, nugget, np.zeros(len(c.xy)))
             for c, nugget in zip(covariates, nuggets[1:], strict=True)
         ]
         self._centres = [z[p.order].mean() for p, z in zip(self._places, samples, strict=True)]

@@ -9,9 +9,9 @@ from pykrige import OrdinaryKriging, UniversalKriging
 from fieldscale.errors import InputError
 from fieldscale.geostats.converters import to_pykrige
 from fieldscale.geostats.engine.covariance import Support
-from fieldscale.geostats.engine.global_solver import Estimate
-from fieldscale.geostats.engine.local_solver import LocalSolver
-from fieldscale.geostats.engine.problem import Problem
+from fieldscale.geostats.engine.global_solver import StandardEstimate
+from fieldscale.geostats.engine.local.local_solver import LocalSolver
+from fieldscale.geostats.engine.problem import KrigingProblem
 from fieldscale.geostats.engine.solver_choice import Solver
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.support.arrays import Floats
@@ -46,7 +46,7 @@ class PykrigeSolver:
     That is the Lagrange term, and the result exactly on a place that has replicates.
     """
 
-    def __init__(self, problem: Problem, own: Solver, support: Support) -> None:
+    def __init__(self, problem: KrigingProblem, own: Solver, support: Support) -> None:
         _check_supported(problem, own, support)
         self._own, self.data = own, own.data
         self.chunk = max(2_000_000 // len(self.data), 1000)
@@ -64,7 +64,7 @@ class PykrigeSolver:
         )
         self._kriging.diagonal = self.data.noise - nugget * (1 - 1 / count)
 
-    def estimate(self, points: Floats, trend: Floats, support: Support) -> Estimate:
+    def estimate(self, points: Floats, trend: Floats, support: Support) -> StandardEstimate:
         options: dict[str, Any] = {}
         if slopes := list(trend[:, 1:].T):
             options = {"specified_drift_arrays": slopes}
@@ -80,7 +80,7 @@ class PykrigeSolver:
         return found
 
 
-def _check_supported(problem: Problem, own: Solver, support: Support) -> None:
+def _check_supported(problem: KrigingProblem, own: Solver, support: Support) -> None:
     data = problem.data
     universal = data.trend.shape[1] > 1
     nearest = own.neighbourhood.layers[0].count if isinstance(own, LocalSolver) else None

@@ -10,10 +10,10 @@ import numpy as np
 from fieldscale.errors import ConvergenceError, InputError
 from fieldscale.geostats.engine.covariance import Covariance
 from fieldscale.geostats.engine.global_solver import GlobalSolver
-from fieldscale.geostats.engine.local_solver import LocalSolver, NearestRows, Neighbourhood
-from fieldscale.geostats.engine.neighbours import Search, hilbert_order
+from fieldscale.geostats.engine.local.local_solver import LocalSolver, NearestRows, Neighbourhood
+from fieldscale.geostats.engine.local.neighbours import NeighbourSearch, hilbert_order
 from fieldscale.geostats.engine.observations import Observations
-from fieldscale.geostats.engine.problem import Problem
+from fieldscale.geostats.engine.problem import KrigingProblem
 from fieldscale.support.arrays import Floats, Integers
 
 Neighbours = int | Literal["all"] | None
@@ -29,7 +29,7 @@ _NEAREST_PRIMARY, _NEAREST_COVARIATE = 40, 20
 
 
 @dataclass(frozen=True)
-class Method:
+class SolverRecipe:
     """How a problem is solved, whatever its values.
 
     Attributes:
@@ -90,7 +90,9 @@ def _automatic(data: Observations, groups: list[Integers]) -> Neighbourhood | No
             anchors.append(rows)
         else:
             each = int(np.clip(_BESIDE_SITES // (len(sites) * len(covariates)), 1, 4))
-            beside, _ = Search(data.points[rows, :2]).nearest(data.points[sites, :2].copy(), each)
+            beside, _ = NeighbourSearch(data.points[rows, :2]).nearest(
+                data.points[sites, :2].copy(), each
+            )
             anchors.append(np.union1d(rows[beside], _spread(data, rows, 16)))
     chosen = np.concatenate(anchors)
     counts = (_NEAREST_PRIMARY, *[_NEAREST_COVARIATE] * len(covariates))
@@ -118,7 +120,7 @@ def _layers(data: Observations, rows: Integers, nearest: int) -> Iterator[Neares
 
 def _is_stringy(xy: Floats) -> bool:
     """Four times as many points need 4 times the area on even ground, and 16 times on a line."""
-    search, probes = Search(xy), xy[:: 1 + len(xy) // 200].copy()
+    search, probes = NeighbourSearch(xy), xy[:: 1 + len(xy) // 200].copy()
     (_, few), (_, many) = search.nearest(probes, 8), search.nearest(probes, 32)
     return bool(np.mean(many > 6 * few) > 0.25)
 
@@ -129,7 +131,9 @@ def _spread(data: Observations, rows: Integers, count: int) -> Integers:
     return np.unique(rows[hilbert_order(data.points[rows, :2])[along]])
 
 
-def stable_solver(problem: Problem, neighbourhood: Neighbourhood | None) -> tuple[Method, Solver]:
+def stable_solver(
+    problem: KrigingProblem, neighbourhood: Neighbourhood | None
+) -> tuple[SolverRecipe, Solver]:
     """The solver with the least added noise, usually none, that gives sound results.
 
     A smooth model with no nugget passes through every datum by swinging wildly between them,
@@ -148,14 +152,14 @@ def stable_solver(problem: Problem, neighbourhood: Neighbourhood | None) -> tupl
 
     allowed = 25.0
     while ridge < 1e3:
-        method = Method(neighbourhood, ridge)
+        recipe = SolverRecipe(neighbourhood, ridge)
         try:
-            solver = method.solver(model, data)
+            solver = recipe.solver(model, data)
         except np.linalg.LinAlgError:
             ridge = max(10 * ridge, 1e-12)
             continue
         if not too_smooth or (misfit := _misfit(solver)) <= allowed:
-            return method, solver
+            return recipe, solver
         allowed = 1.5
         # The misfit falls no faster than 1 / ridge, so this step cannot overshoot by much.
         ridge *= 2 ** int(np.clip(np.log2(misfit / allowed), 1, 10))

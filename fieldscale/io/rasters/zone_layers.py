@@ -45,7 +45,7 @@ _ANY_METRES = "EPSG:3857"  # the warper wants a CRS, even between two grids that
 
 
 @dataclass(frozen=True)
-class _Grid:
+class _RasterFrame:
     transform: Affine
     height: int
     width: int
@@ -68,10 +68,10 @@ class _Grid:
         columns = math.floor(left + _SLACK) - margin, math.ceil(right - _SLACK) + margin
         return Window(columns[0], rows[0], columns[1] - columns[0], rows[1] - rows[0])
 
-    def part(self, window: Window, step: int = 1) -> "_Grid":
+    def part(self, window: Window, step: int = 1) -> "_RasterFrame":
         corner = self.transform @ Affine.translation(window.col_off, window.row_off)
         height, width = (max(1, math.ceil(n / step)) for n in (window.height, window.width))
-        return _Grid(corner @ Affine.scale(step), height, width, self.crs)
+        return _RasterFrame(corner @ Affine.scale(step), height, width, self.crs)
 
 
 def read_layers(
@@ -125,7 +125,7 @@ def read_layers(
     return stack, area
 
 
-def _located(rasters: Sequence[RasterSource], crs: object, notes: list[str]) -> list[_Grid]:
+def _located(rasters: Sequence[RasterSource], crs: object, notes: list[str]) -> list[_RasterFrame]:
     """Each raster's grid. One with no CRS takes `crs`, or else that of the others."""
     grids, labels = [], [raster_label(source) for source in rasters]
     for source, label in zip(rasters, labels, strict=True):
@@ -133,7 +133,7 @@ def _located(rasters: Sequence[RasterSource], crs: object, notes: list[str]) -> 
             if raster.transform.is_identity or raster.transform.is_degenerate:
                 raise InputError(f"{label}: it has no place on a map. Georeference it first.")
             own = parse_crs(raster.crs.to_wkt()) if raster.crs else None
-            grids.append(_Grid(raster.transform, raster.height, raster.width, own))
+            grids.append(_RasterFrame(raster.transform, raster.height, raster.width, own))
     common = parse_crs(crs) or next((grid.crs for grid in grids if grid.crs), None)
     for label, grid in zip(labels, grids, strict=True):
         if grid.crs is not None or crs is not None:
@@ -148,7 +148,7 @@ def _located(rasters: Sequence[RasterSource], crs: object, notes: list[str]) -> 
     return [replace(grid, crs=grid.crs or common) for grid in grids]
 
 
-def _common_ground(labels: list[str], grids: list[_Grid], crs: CRS | None) -> BaseGeometry:
+def _common_ground(labels: list[str], grids: list[_RasterFrame], crs: CRS | None) -> BaseGeometry:
     ground = grids[0].footprint(crs)
     for index in range(1, len(grids)):
         # Compared in its own CRS, since a raster of a continent has no outline in one UTM zone.
@@ -166,15 +166,15 @@ def _common_ground(labels: list[str], grids: list[_Grid], crs: CRS | None) -> Ba
 
 
 def _target_grid(
-    grids: list[_Grid], ground: BaseGeometry, crs: CRS | None, notes: list[str]
-) -> _Grid:
+    grids: list[_RasterFrame], ground: BaseGeometry, crs: CRS | None, notes: list[str]
+) -> _RasterFrame:
     """The finest raster's own cells where they are north up in metres, and else cells as large."""
     finest = min(grids, key=lambda grid: float(f"{grid.cell(crs):.4g}"))
     cell = float(f"{finest.cell(crs):.3g}")
     own = finest.transform
     if finest.crs != crs or own.b or own.d:
         own = Affine.scale(cell, -cell)
-    lattice = _Grid(Affine(abs(own.a), 0, own.c, 0, -abs(own.e), own.f), 0, 0, crs)
+    lattice = _RasterFrame(Affine(abs(own.a), 0, own.c, 0, -abs(own.e), own.f), 0, 0, crs)
     window = lattice.window(ground)
     step = max(1, math.ceil(math.sqrt(window.width * window.height / MOST_CELLS)))
     if step > 1:
@@ -195,7 +195,7 @@ def _names(rasters: Sequence[RasterSource]) -> list[str]:
 
 
 def _read_layer(
-    source: RasterSource, name: str, grid: _Grid, target: _Grid, notes: list[str]
+    source: RasterSource, name: str, grid: _RasterFrame, target: _RasterFrame, notes: list[str]
 ) -> RasterLayer:
     label = raster_label(source)
     with open_raster(source) as raster:
@@ -220,7 +220,7 @@ def _read_layer(
 
 
 def _read_band(
-    raster: Any, band: int, grid: _Grid, target: _Grid, *, has_spread: bool
+    raster: Any, band: int, grid: _RasterFrame, target: _RasterFrame, *, has_spread: bool
 ) -> tuple[Cells, list[Note]]:
     """One band on the target's cells, with NaN for nodata. Only the part needed is read."""
     whole = Window(0, 0, grid.width, grid.height)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fieldscale.errors import InputError
-from fieldscale.io.results.hydrus.stand_ins import Misfit, lookup_table, nearest_durner
+from fieldscale.io.results.hydrus.stand_ins import CurveErrors, lookup_table, nearest_durner
 from fieldscale.soil import Soil
 from fieldscale.support.arrays import Floats
 
 _MOST_MATERIALS = 20
 _VAN_GENUCHTEN, _MODIFIED, _DURNER, _TABLE = 0, 1, 5, 10
-_NO_MISFIT = Misfit()
+_NO_MISFIT = CurveErrors()
 _STEEP = 0.85  # K/Ks at 0.01 cm of suction, as where van Genuchten's n is about 1.3
 _STRAIGHT_SHARE = 0.005
 
@@ -42,7 +42,7 @@ class Materials:
     rows: Sequence[Sequence[float]]
     soils: Sequence[Soil]
     form: str = "exact"
-    misfit: Misfit = _NO_MISFIT
+    misfit: CurveErrors = _NO_MISFIT
     tables: Sequence[Floats] = ()
 
     @property
@@ -63,7 +63,7 @@ class Materials:
             return self
         pairs = list(zip(self.soils, bends, strict=True))
         tables, misfits = zip(*(lookup_table(soil, -bend) for soil, bend in pairs), strict=True)
-        eased = replace(self, form="eased", misfit=Misfit.worst(misfits))
+        eased = replace(self, form="eased", misfit=CurveErrors.worst(misfits))
         if self.model == _TABLE:
             return replace(eased, tables=tables)
         rows = [
@@ -108,10 +108,10 @@ def materials_of(soils: Sequence[Soil], *, closed_form: bool) -> Materials:
         ]
         fitted, misfits = zip(*fits, strict=True)
         rows = [_two_systems(soil) or [] for soil in fitted]
-        return Materials(_DURNER, rows, fitted, "fitted", Misfit.worst(misfits))
+        return Materials(_DURNER, rows, fitted, "fitted", CurveErrors.worst(misfits))
     tables, misfits = zip(*map(lookup_table, soils), strict=True)
     rows = [[soil.theta_r, soil.theta_s, float(soil.conductivity(0.0))] for soil in soils]
-    return Materials(_TABLE, rows, soils, "table", Misfit.worst(misfits), tables)
+    return Materials(_TABLE, rows, soils, "table", CurveErrors.worst(misfits), tables)
 
 
 def _two_systems(soil: Soil) -> list[float] | None:

@@ -22,7 +22,7 @@ _LOWEST = np.array([0, 0.01, -12, np.log(0.35), -14, np.log(0.35), 0, -20, -2])
 _HIGHEST = np.array([0.95, 1, 0, np.log(9), 0, np.log(9), 1, 12, 8])
 
 
-class Misfit(NamedTuple):
+class CurveErrors(NamedTuple):
     """The largest errors between 1 and 15,000 cm of suction.
 
     Attributes:
@@ -34,12 +34,12 @@ class Misfit(NamedTuple):
     ln_k: float = 0.0
 
     @classmethod
-    def worst(cls, misfits: Sequence["Misfit"]) -> "Misfit":
+    def worst(cls, misfits: Sequence["CurveErrors"]) -> "CurveErrors":
         """The largest of each error."""
         return cls(*np.max(misfits, axis=0).tolist())
 
 
-def lookup_table(soil: Soil, wettest: float = 0.0) -> tuple[Floats, Misfit]:
+def lookup_table(soil: Soil, wettest: float = 0.0) -> tuple[Floats, CurveErrors]:
     """Rows of θ, head (cm), K (cm/day) and dθ/dh (1/cm), from wet to dry.
 
     HYDRUS interpolates linearly in head, so each row goes where that is furthest off. The first is
@@ -66,7 +66,7 @@ def lookup_table(soil: Soil, wettest: float = 0.0) -> tuple[Floats, Misfit]:
     return table, _misfit(soil, *(np.interp(_JUDGED, -whole[:, 1], whole[:, i]) for i in (0, 2)))
 
 
-def nearest_durner(soil: Soil) -> tuple[Durner, Misfit]:
+def nearest_durner(soil: Soil) -> tuple[Durner, CurveErrors]:
     """The Durner soil nearest in θ and ln K, by least squares. No formula of HYDRUS bends more."""
     suction = np.append(0, np.geomspace(0.5, 20000, 48))
     theta, ln_k = soil.theta(-suction), np.log(soil.conductivity(-suction) + _SLIGHT_K)
@@ -111,6 +111,8 @@ def _durner(x: Floats) -> Durner:
     )
 
 
-def _misfit(soil: Soil, theta: Floats, k: Floats) -> Misfit:
+def _misfit(soil: Soil, theta: Floats, k: Floats) -> CurveErrors:
     ratio = (k + _SLIGHT_K) / (soil.conductivity(-_JUDGED) + _SLIGHT_K)
-    return Misfit(float(abs(theta - soil.theta(-_JUDGED)).max()), float(abs(np.log(ratio)).max()))
+    return CurveErrors(
+        float(abs(theta - soil.theta(-_JUDGED)).max()), float(abs(np.log(ratio)).max())
+    )

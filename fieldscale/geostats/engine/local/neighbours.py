@@ -10,7 +10,7 @@ _RUNS = (64, 16, 4)  # targets that share one query of the tree, at each attempt
 _BITS = 16  # of each coordinate along the Hilbert curve
 
 
-class Search:
+class NeighbourSearch:
     """Finds the nearest of a fixed set of places. Of two at one distance, the earlier wins."""
 
     def __init__(self, xy: Floats) -> None:

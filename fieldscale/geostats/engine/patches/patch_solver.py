@@ -15,9 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldscale.geostats.engine import local_kernel
 from fieldscale.geostats.engine.covariance import POINT
-from fieldscale.geostats.engine.dense_targets import (
+from fieldscale.geostats.engine.global_solver import GlobalSolver, StandardEstimate
+from fieldscale.geostats.engine.local import local_kernel
+from fieldscale.geostats.engine.local.local_solver import LocalSolver
+from fieldscale.geostats.engine.observations import VARIABLE
+from fieldscale.geostats.engine.patches.dense_targets import (
     DEGREES,
     FEWEST,
     HIGHEST_DEGREE,
@@ -25,10 +28,7 @@ from fieldscale.geostats.engine.dense_targets import (
     TO_COEFFICIENTS,
     Patch,
 )
-from fieldscale.geostats.engine.global_solver import Estimate, GlobalSolver
-from fieldscale.geostats.engine.local_solver import LocalSolver
-from fieldscale.geostats.engine.observations import VARIABLE
-from fieldscale.geostats.engine.patch_neighbours import Neighbours, neighbours_of
+from fieldscale.geostats.engine.patches.patch_neighbours import Neighbours, neighbours_of
 from fieldscale.geostats.engine.triangular import ALIGNMENT
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.support.arrays import Booleans, Floats, Integers
@@ -42,7 +42,7 @@ PATCHES_AT_ONCE = 16
 _BEYOND = (DEGREES.sum(axis=1) > np.arange(HIGHEST_DEGREE + 1)[:, None]).astype(float)
 
 
-class _Series(NamedTuple):
+class _PatchExpansion(NamedTuple):
     """A patch's near data, and the rows of B for its polynomials."""
 
     near: Integers
@@ -85,7 +85,7 @@ class PatchSolver:
         found = cls(solver, shared, variogram)
         return found if found._gains.max() < _LARGEST_GAIN else None
 
-    def estimate(self, patches: list[Patch], trend: Floats) -> tuple[list[Patch], Estimate]:
+    def estimate(self, patches: list[Patch], trend: Floats) -> tuple[list[Patch], StandardEstimate]:
         """Those patches for which this is the faster way, and the estimate at their targets."""
         shared, solver = self._shared, self._solver
         patches, searches = [patch for patch in patches if len(patch.rows) >= FEWEST], {}
@@ -93,7 +93,7 @@ class PatchSolver:
             searches = neighbours_of(solver, patches)
             patches = [each for each in patches if len(searches[each].used) <= _MOST_NEIGHBOURS]
         if not (series := self._series(patches) if patches else {}):
-            return [], Estimate(np.empty((0, len(shared.z))), np.empty(0), np.empty(0))
+            return [], StandardEstimate(np.empty((0, len(shared.z))), np.empty(0), np.empty(0))
         around = self._conditioned([searches[patch] for patch in series]) if searches else None
         terms = trend.take(np.concatenate([patch.rows for patch in series]), 0) @ shared.r_inverse
         sets, projections = len(shared.z), np.vstack([shared.z, shared.q])
@@ -117,13 +117,13 @@ class PatchSolver:
                 kriged[own], by_neighbours[own] = found.mean, found.explained
 
         u = terms - projected[:, sets:]
-        return list(series), Estimate(
+        return list(series), StandardEstimate(
             projected[:, :sets] + u @ shared.qz.T + kriged[:, :sets],
             squares - np.einsum("ij,ij->i", u, u) + by_neighbours,
             np.einsum("ij,ij->i", kriged[:, sets:] - u, terms),
         )
 
-    def _series(self, patches: list[Patch]) -> dict[Patch, _Series]:
+    def _series(self, patches: list[Patch]) -> dict[Patch, _PatchExpansion]:
         """Of each patch that gains by one."""
         shared, size = self._shared, len(self._shared.data)
         at_nodes = shared.model.between(np.vstack([p.nodes for p in patches]), shared.data.points)
@@ -142,7 +142,9 @@ class PatchSolver:
         np.copyto(loadings[: ends[-1]], coefficients[owner, term], where=~near[owner])
         shared.whitening.multiply_rows(loadings)
         return {
-            patches[i]: _Series(np.flatnonzero(near[i]), loadings[ends[i] - counts[i] : ends[i]])
+            patches[i]: _PatchExpansion(
+                np.flatnonzero(near[i]), loadings[ends[i] - counts[i] : ends[i]]
+            )
             for i in np.flatnonzero(gains)
         }
 
@@ -168,7 +170,7 @@ class PatchSolver:
 
     def _from_neighbours(
         self, patch: Patch, search: Neighbours, of: _Conditioned, t: Floats, b: Floats, f: Floats
-    ) -> Estimate:
+    ) -> StandardEstimate:
         """The second step of `local_solver`, for targets whose R'⁻¹f is `f`."""
         model, used = self._solver.model, np.searchsorted(of.rows, search.used)
         points, noise, border = of.points[used], of.noise[used], of.border[used]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldscale.geostats.engine.dense_targets import Patch
-from fieldscale.geostats.engine.local_solver import LocalSolver, renumbered
+from fieldscale.geostats.engine.local.local_solver import LocalSolver, renumbered
+from fieldscale.geostats.engine.patches.dense_targets import Patch
 from fieldscale.support.arrays import Floats, Integers
 from fieldscale.support.compiled import kernel
 

@@ -13,10 +13,15 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldscale.geostats.engine import local_kernel
 from fieldscale.geostats.engine.covariance import POINT, Covariance, Support
-from fieldscale.geostats.engine.global_solver import Estimate, GlobalSolver, Loadings, left_out
-from fieldscale.geostats.engine.neighbours import Search, hilbert_order
+from fieldscale.geostats.engine.global_solver import (
+    GlobalSolver,
+    Loadings,
+    StandardEstimate,
+    left_out,
+)
+from fieldscale.geostats.engine.local import local_kernel
+from fieldscale.geostats.engine.local.neighbours import NeighbourSearch, hilbert_order
 from fieldscale.geostats.engine.observations import VARIABLE, Observations, rowwise_product
 from fieldscale.support.arrays import Floats, Integers
 from fieldscale.support.compiled import kernel
@@ -55,7 +60,7 @@ class LocalSolver:
         anchors = neighbourhood.anchors
         self.anchored = GlobalSolver(model, data[anchors]) if anchors.size else None
         self._searches = [
-            (layer.rows, Search(data.points[layer.rows, :2]), layer.count)
+            (layer.rows, NeighbourSearch(data.points[layer.rows, :2]), layer.count)
             for layer in neighbourhood.layers
         ]
         size = sum(min(len(rows), count) for rows, _, count in self._searches)
@@ -72,7 +77,7 @@ class LocalSolver:
             digest.update(np.r_[count, len(rows), rows].tobytes() + search.xy.tobytes())
         return digest.digest()
 
-    def estimate(self, points: Floats, trend: Floats, support: Support) -> Estimate:
+    def estimate(self, points: Floats, trend: Floats, support: Support) -> StandardEstimate:
         index, fading = self.neighbours(points)
         return self._estimate(points, trend, support, index, fading)
 
@@ -142,14 +147,14 @@ class LocalSolver:
 
     def _estimate(
         self, points: Floats, trend: Floats, support: Support, index: Integers, fading: Floats
-    ) -> Estimate:
+    ) -> StandardEstimate:
         used, among_used = renumbered(index, len(self.data))
         if len(used) * len(self.neighbourhood.anchors) > _LOADINGS_HELD and len(points) > 1:
             halves = (slice(len(points) // 2), slice(len(points) // 2, None))
             parts = [
                 self._estimate(points[h], trend[h], support, index[h], fading[h]) for h in halves
             ]
-            return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
+            return StandardEstimate(*map(np.concatenate, zip(*parts, strict=True)))
         near = self.data[used]
         covariance = self.model.between(points, near.points, support, index=among_used)
 
@@ -162,7 +167,9 @@ class LocalSolver:
                 local_kernel.Targets(among_used, fading, covariance, trend, none, none),
                 means=self.data.means,
             )
-            return Estimate(mean + rowwise_product(trend, self._coefficients), explained, lagrange)
+            return StandardEstimate(
+                mean + rowwise_product(trend, self._coefficients), explained, lagrange
+            )
 
         first, at = self.anchored.condition(points, trend, support)
         there, of = self.anchored.condition(near.points, near.trend, POINT)
@@ -176,7 +183,7 @@ class LocalSolver:
         )
         mean, u = np.hsplit(kriged, [first.mean.shape[1]])
         lagrange = self.anchored.lagrange(trend, at.u - u)
-        return Estimate(first.mean + mean, first.explained + explained, lagrange)
+        return StandardEstimate(first.mean + mean, first.explained + explained, lagrange)
 
 
 def renumbered(index: Integers, size: int) -> tuple[Integers, Integers]:

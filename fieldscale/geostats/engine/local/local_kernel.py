@@ -23,7 +23,7 @@ from fieldscale.geostats.engine.covariance import (
     find_sills,
     room_for,
 )
-from fieldscale.geostats.engine.global_solver import Estimate, dot
+from fieldscale.geostats.engine.global_solver import StandardEstimate, dot
 from fieldscale.geostats.engine.observations import VARIABLE
 from fieldscale.geostats.engine.simd.layout import LANES, aligned_zeros
 from fieldscale.support.arrays import Floats, Integers
@@ -71,7 +71,7 @@ _INVERSE, _TARGET, _TREND, _SUMS = range(4)
 
 def solve(
     model: Covariance, data: Data, targets: Targets, means: int, pairs: Floats | None = None
-) -> Estimate:
+) -> StandardEstimate:
     """Krige a chunk of targets. The first `means` terms of the trend are means.
 
     `pairs` are the covariances among all the data, noise included, if they are known already.
@@ -93,7 +93,7 @@ def solve(
         onward, across = 1, -(-count // LANES)
         memory = memory._replace(pairs=pairs, slot_of=np.arange(len(pairs)))
     work, chosen = aligned_zeros(4, rows + 2), np.empty((2, size), dtype=np.uint64)
-    out = Estimate(np.empty((count, rows - size - terms)), np.empty(count), np.empty(count))
+    out = StandardEstimate(np.empty((count, rows - size - terms)), np.empty(count), np.empty(count))
     _solve(model, data, targets, means, onward, across, memory, chosen, system, factor, work, out)
     return out
 
@@ -111,7 +111,7 @@ def _solve(
     system: Floats,
     factor: Floats,
     work: Floats,
-    out: Estimate,
+    out: StandardEstimate,
 ) -> None:
     index, fading, covariance, trend, target_v, target_u = targets
     _, _, border, v, u = data

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from fieldscale.geostats.engine.neighbours import hilbert_keys
+from fieldscale.geostats.engine.local.neighbours import hilbert_keys
 from fieldscale.geostats.engine.observations import as_points, checked_places
 from fieldscale.support.arrays import Floats, Integers
 from fieldscale.support.compiled import kernel

@@ -1,0 +1,1 @@
+"""Kriging each target from its nearest data."""

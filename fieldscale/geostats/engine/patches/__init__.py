@@ -1,0 +1,1 @@
+"""Kriging the close cells of a map a patch at a time."""
