@@ -27,13 +27,13 @@ _CLOCK_SLACK = 2.0  # seconds by which a file system may round a file's time dow
 
 
 class Display(Progress):
-    """Shows nothing: `--quiet`."""
+    """The display of `--quiet`, which shows nothing, and the base of the others."""
 
     def done(self, outputs: Iterable[Path]) -> None:
-        """The job has ended, and wrote `outputs`."""
+        """Show that the job has ended and has written `outputs`."""
 
     def failed(self) -> None:
-        """The job was cut short."""
+        """Show what is still to be said of a job that was cut short."""
 
 
 class _JsonLines(Display):
@@ -56,7 +56,7 @@ class _JsonLines(Display):
 
 
 class _Terminal(Display):
-    """Tells what was read and assumed as it happens. Ends with the findings, worries and files."""
+    """A display that tells notes as they come, and ends with the findings, worries and files."""
 
     def __init__(self, bars: Bars) -> None:
         self._bars = bars
@@ -98,7 +98,7 @@ class _Terminal(Display):
         self._end("")
 
     def _end(self, report: str) -> None:
-        """Routine notes, and worries beyond the first few, are left to a `report` that has them."""
+        """Print the findings and worries, leaving lesser notes to a `report` that has them."""
         unreported = [note for note in self._held if with_flags(note) not in report]
         for note in weighing(unreported, Weight.READ):
             self._print(f"Note: {note}")
@@ -117,7 +117,7 @@ class _Terminal(Display):
         self._held.clear()
 
     def _pages(self, outputs: list[Path]) -> list[Path]:
-        """The pages that this job wrote among, beside or inside its outputs."""
+        """Return the pages that this job wrote among, beside or inside its outputs."""
         pages = [
             page
             for path in outputs
@@ -131,7 +131,7 @@ class _Terminal(Display):
 
 
 class _CompileNotice(event.Listener):
-    """Explains, once, the pause of a first run."""
+    """A listener that explains, once, why a first run pauses to compile."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
@@ -148,7 +148,7 @@ class _CompileNotice(event.Listener):
 
 @contextmanager
 def display(style: str, *, quiet: bool) -> Iterator[Display]:
-    """The display that `--progress` and `--quiet` ask for."""
+    """Yield the display that `--progress` and `--quiet` ask for."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a Windows pipe cannot encode θ
     console = Console()

@@ -9,7 +9,7 @@ import click
 
 
 def collect_garbage_seldom(ctx: click.Context) -> None:
-    """For as long as the command runs."""
+    """Make Python collect garbage less often for as long as the command runs."""
     earlier = gc.get_threshold()
     gc.set_threshold(50_000)
     ctx.call_on_close(lambda: gc.set_threshold(*earlier))
@@ -18,7 +18,7 @@ def collect_garbage_seldom(ctx: click.Context) -> None:
 
 @contextmanager
 def lasting_objects() -> Iterator[None]:
-    """Search nothing during the block, nor what it made until the command ends."""
+    """Collect no garbage during the block, and pass over its objects until the command ends."""
     earlier = gc.get_threshold()
     gc.set_threshold(0)
     try:

@@ -13,12 +13,12 @@ POSITIVE = click.FloatRange(0, float("inf"), min_open=True, max_open=True)
 
 
 def together(*decorators: Decorator) -> Decorator:
-    """Several options as one decorator, in the order given."""
+    """Return one decorator that adds several options, in the order given."""
     return lambda function: functools.reduce(lambda f, add: add(f), reversed(decorators), function)
 
 
 def pairs(_: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
-    """Callback that turns repeated KEY=VALUE into a dict."""
+    """Parse an option's repeated KEY=VALUE into a dict."""
     for text in texts:
         if "=" not in text:
             raise click.BadParameter(f"write it as {option.metavar}, not {text!r}.")
@@ -26,7 +26,7 @@ def pairs(_: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> 
 
 
 def numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[float, ...] | None:
-    """Callback that turns 1,5,30 into numbers."""
+    """Parse an option such as 1,5,30 into numbers."""
     try:
         return None if text is None else tuple(float(part) for part in text.split(","))
     except ValueError:
@@ -34,12 +34,12 @@ def numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[fl
 
 
 def names(_: click.Context, __: click.Parameter, text: str | None) -> list[str]:
-    """Callback that splits a list of names at its commas."""
+    """Split an option's list of names at its commas."""
     return [name.strip() for name in text.split(",")] if text else []
 
 
 def count_or(word: str) -> Callable[[click.Context, click.Parameter, str | None], Any]:
-    """Callback that takes a positive whole number, or `word`."""
+    """Return a callback that parses a positive whole number, or `word`."""
 
     def parse(_: click.Context, __: click.Parameter, text: str | None) -> int | str | None:
         if text is None or text == word:
@@ -52,7 +52,7 @@ def count_or(word: str) -> Callable[[click.Context, click.Parameter, str | None]
 
 
 def out(what: str, metavar: str = "DIR") -> Decorator:
-    """The required `--out`, with `--overwrite`."""
+    """Return a decorator that adds the required `--out`, and `--overwrite`."""
     return together(
         click.option("--out", required=True, type=PATH, metavar=metavar, help=what), overwrite
     )

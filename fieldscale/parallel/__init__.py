@@ -73,7 +73,7 @@ def meanwhile(
 def ahead(
     work: Callable[[Callable[..., Iterator[Any]]], Result], threads: int | None = None
 ) -> Iterator[Callable[[], Result]]:
-    """Like `meanwhile`, for one long piece of work, which gets a `map` to run its steps with.
+    """Run one long piece of work while the block does other work. It gets a `map` for its steps.
 
     The block receives a function that waits for the result. If the block ends before the work
     does, the work stops at its next step.
@@ -104,7 +104,7 @@ def ahead(
 
 
 def thread_count(threads: int | None) -> int:
-    """`threads`, or the number of cores that this process may use."""
+    """Return `threads`, or else the number of cores that this process may use."""
     if threads is not None:
         if threads < 1:
             raise InputError(f"The number of threads must be at least 1, not {threads}.")

@@ -32,7 +32,7 @@ _VERSIONS = {
 
 
 class _Holder(WorkerPlugin):
-    """Carries the function to each worker once, also to those that join later."""
+    """A wrapper that carries the function to each worker once, also to those that join later."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self.function, self.versions = function, _own_versions()
@@ -65,7 +65,7 @@ class _Parcel:
 
 @contextmanager
 def connected(scheduler: str | Client) -> Iterator[Client]:
-    """A client of a cluster that has workers of our versions. The user's own is left open."""
+    """Yield a client of a cluster whose workers have our versions. The user's own stays open."""
     if isinstance(scheduler, Client):
         _check(scheduler)
         yield scheduler
@@ -157,7 +157,7 @@ def _compare(machine: str, theirs: dict[str, str | None], ours: dict[str, str | 
 
 
 def _result(client: Client, future: Future) -> Any:
-    """Wait for as long as some worker's heartbeat reaches the scheduler."""
+    """Return a future's result, waiting while some worker's heartbeat reaches the scheduler."""
     answer, beat, heard = _asked(future.result), 0.0, time.monotonic()
     while wait([answer], POLL_SECONDS).not_done:
         if (latest := _answered(client.run_on_scheduler, _latest_heartbeat)) > beat:
@@ -176,7 +176,7 @@ def _latest_heartbeat(dask_scheduler: Any) -> float:
 
 
 def _answered(ask: Callable[..., Any], *arguments: Any, seconds: float = 0, **options: Any) -> Any:
-    """The result of a call to the cluster. Dask itself would wait for ever on a frozen machine."""
+    """Return the result of a call to the cluster. Dask would wait for ever on a frozen machine."""
     answer, seconds = _asked(partial(ask, *arguments, **options)), seconds or ANSWER_SECONDS
     if wait([answer], seconds).not_done:
         raise TimeoutError(f"it gave no answer for {seconds:g} seconds")

@@ -11,7 +11,7 @@ Pending = TypeVar("Pending")
 def in_order(
     submit: Callable[[Item], Pending], items: Iterable[Item], limit: Callable[[], int]
 ) -> Iterator[Pending]:
-    """Each item's future. At most `limit()` are in flight, so that memory stays bounded."""
+    """Yield each item's future, with at most `limit()` in flight so that memory stays bounded."""
     flying: deque[Pending] = deque()
     for item in items:
         flying.append(submit(item))

@@ -20,7 +20,7 @@ from fieldscale.zones.result import Delineation
 
 
 def zones_figure(zoning: Delineation, *, ax: Any = None) -> Figure:
-    """The zones, how sure each cell's zone is, and the pivot's depths; in `ax`, the zones alone."""
+    """Draw the zones, their certainty and the pivot's depths; or, in `ax`, the zones alone."""
     bounds = zoning.polygons.total_bounds
     width, height = panel_size(shapely.box(*bounds))
     count = 1 + (zoning.certainty is not None) + (zoning.pivot is not None)
@@ -79,6 +79,6 @@ def _draw_certainty(figure: Figure, axes: Any, zoning: Delineation, certainty: A
 
 
 def _path(shape: BaseGeometry) -> Path:
-    """Holes must run against their shell to be left empty."""
+    """Return a shape as a path whose holes run against their shell, so that they stay empty."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     return Path.make_compound_path(*(Path(np.array(ring.coords), closed=True) for ring in rings))

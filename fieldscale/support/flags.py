@@ -12,7 +12,7 @@ _ARGUMENT = re.compile(r"`([a-z][a-z_]*)(?:=([^`]+))?`")
 
 
 def flag_of(argument: str) -> str:
-    """The flag of a keyword argument.
+    """Return the flag of a keyword argument.
 
     >>> flag_of("sample_depth"), flag_of("columns")
     ('--sample-depth', '--column')
@@ -21,7 +21,7 @@ def flag_of(argument: str) -> str:
 
 
 def with_flags(message: str) -> str:
-    """`message`, with each argument that it names in backticks turned into its flag.
+    """Return `message` with each argument that it names in backticks turned into its flag.
 
     >>> with_flags("Give `ks`, `method='inverse'`, `log=True` or `columns={'k': 'NAME'}`.")
     'Give --ks, --method inverse, --log or --column k=NAME.'
@@ -42,7 +42,7 @@ def _spelled(flag: str, written: str | None) -> str:
 
 
 def shell_word(text: str) -> str:
-    """`text` as one word of a command. Double quotes serve cmd.exe, PowerShell and POSIX alike.
+    """Quote `text` as one word of a command, in a way that suits cmd.exe, PowerShell and POSIX.
 
     >>> print(shell_word("cores.csv"), shell_word("my field.gpkg"), shell_word("Pr{head}"))
     cores.csv "my field.gpkg" "Pr{head}"

@@ -34,7 +34,7 @@ Amount = TypeVar("Amount")
 
 @dataclass(frozen=True)
 class Measures:
-    """Shows metric amounts in the reader's units. A unit with no US counterpart is left as it is.
+    """A converter of metric amounts to the reader's units. Units with no US counterpart stay.
 
     >>> Measures().show(16.94, "ha"), Measures(us_units=True).show(16.94, "ha")
     ('16.9 ha', '41.9 ac')
@@ -46,20 +46,20 @@ class Measures:
     us_units: bool = False
 
     def unit(self, metric: str) -> str:
-        """The unit in which an amount in the unit `metric` is shown."""
+        """Return the unit in which an amount in the unit `metric` is shown."""
         return self._counterpart(metric)[0]
 
     def value(self, amount: Amount, metric: str) -> Amount:
-        """A number or an array in the unit `metric`, converted to the unit that is shown."""
+        """Convert a number or an array from the unit `metric` to the unit that is shown."""
         given: Any = amount
         return cast(Amount, given / self._counterpart(metric)[1])
 
     def metric(self, amount: float, metric: str) -> float:
-        """The inverse of `value`: an amount in the unit that is shown, in the unit `metric`."""
+        """Convert an amount from the unit that is shown to the unit `metric`."""
         return amount * self._counterpart(metric)[1]
 
     def show(self, amount: float, metric: str, digits: int = 3) -> str:
-        """An amount in the unit `metric`, converted, rounded and followed by its unit."""
+        """Return an amount in the unit `metric` as text: converted, rounded and with its unit."""
         return f"{rounded(self.value(amount, metric), digits)} {self.unit(metric)}".rstrip()
 
     def _counterpart(self, metric: str) -> tuple[str, float]:
@@ -70,7 +70,7 @@ METRIC = Measures()
 
 
 def rounded(number: float, digits: int = 3) -> str:
-    """A number to `digits` significant digits. A large one is written whole, with no exponent.
+    """Return a number as text with `digits` significant digits, and never with an exponent.
 
     >>> rounded(0.012345), rounded(999.7), rounded(1234567.8)
     ('0.0123', '1,000', '1,234,568')

@@ -10,7 +10,7 @@ from fieldscale.support.notes import Weight, weighing
 
 
 def picture(figure: Any, description: str) -> str:
-    """A Matplotlib figure as an image."""
+    """Return a Matplotlib figure as an HTML image."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=90)
     encoded = base64.b64encode(buffer.getvalue()).decode()
@@ -18,7 +18,7 @@ def picture(figure: Any, description: str) -> str:
 
 
 def table(title: str, facts: Mapping[str, str]) -> str:
-    """A row for each fact, under a title."""
+    """Return an HTML table with a row for each fact, under a title."""
     rows = (
         f"<tr><th>{escape(key)}</th><td>{escape(text)}</td></tr>" for key, text in facts.items()
     )
@@ -26,7 +26,7 @@ def table(title: str, facts: Mapping[str, str]) -> str:
 
 
 def sentences(findings: Iterable[str], notes: Iterable[str] = ()) -> str:
-    """A paragraph for each worry, in bold; then for each finding and each assumption."""
+    """Return a paragraph for each worry, in bold, and then for each finding and assumption."""
     notes = list(notes)
     worries = "".join(f"<p><b>{escape(note)}</b></p>" for note in weighing(notes, Weight.WORRY))
     plain = [*findings, *weighing(notes, Weight.ASSUMED)]

@@ -43,37 +43,37 @@ class Note(str):
         return type(self), (str(self), self.code, self.weight)
 
     def reworded(self, text: str) -> "Note":
-        """Other words for the same note, as with a file's name in front."""
+        """Return the same note in other words, such as with a file's name in front."""
         return Note(text, self.code, self.weight)
 
 
 def remark(code: str, text: str) -> Note:
-    """A note of what was read or chosen."""
+    """Return a note of what was read or chosen."""
     return Note(text, code, Weight.READ)
 
 
 def assumed(code: str, text: str) -> Note:
-    """A note of what was assumed or left out."""
+    """Return a note of what was assumed or left out."""
     return Note(text, code, Weight.ASSUMED)
 
 
 def worry(code: str, text: str) -> Note:
-    """A note of a reason to doubt the result."""
+    """Return a note of a reason to doubt the result."""
     return Note(text, code, Weight.WORRY)
 
 
 def as_note(text: str) -> Note:
-    """`text` as a note. A plain string, as older runs stored them, counts as an assumption."""
+    """Return `text` as a note. A plain string, as older runs stored them, is an assumption."""
     return text if isinstance(text, Note) else Note(text)
 
 
 def weighing(notes: Iterable[str], weight: Weight) -> list[Note]:
-    """Those of `notes` that have this weight."""
+    """Return those of `notes` that have this weight."""
     return [note for note in map(as_note, notes) if note.weight == weight]
 
 
 def foremost(notes: Iterable[str], most: int) -> tuple[list[Note], list[Note]]:
-    """The first note of each code, up to `most` of them; and the others."""
+    """Return the first note of each code, up to `most` of them, and then all the others."""
     every = sorted(map(as_note, notes), key=lambda note: note.code != NO_BETTER)
     firsts: dict[str, Note] = {}
     for note in every:
@@ -83,5 +83,5 @@ def foremost(notes: Iterable[str], most: int) -> tuple[list[Note], list[Note]]:
 
 
 def has_code(notes: Iterable[str], code: str) -> bool:
-    """Whether any of `notes` has this code."""
+    """Tell whether any of `notes` has this code."""
     return any(as_note(note).code == code for note in notes)

@@ -7,7 +7,7 @@ from typing import SupportsInt
 
 
 def counted(count: SupportsInt, noun: str) -> str:
-    """A count with its noun.
+    """Return a count with its noun.
 
     >>> counted(1, "row"), counted(2000, "row")
     ('1 row', '2,000 rows')
@@ -16,7 +16,7 @@ def counted(count: SupportsInt, noun: str) -> str:
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
-    """The first few names, and how many more there are.
+    """Return the first few names, and how many more there are.
 
     >>> listed("ABCD", 2)
     'A, B and 2 more'
@@ -36,7 +36,7 @@ def as_column_name(text: str) -> str:
 
 
 def numbered_apart(names: Iterable[str], key: Callable[[str], str] = str) -> list[str]:
-    """The names, with a number after any whose `key` an earlier one has.
+    """Return the names, with a number after any whose `key` an earlier one has.
 
     >>> numbered_apart(["a", "A", "a", "a_2"]), numbered_apart(["a", "A"], str.lower)
     (['a', 'A', 'a_2', 'a_2_2'], ['a', 'A_2'])
@@ -52,7 +52,7 @@ def numbered_apart(names: Iterable[str], key: Callable[[str], str] = str) -> lis
 
 
 def percent(share: float) -> str:
-    """A share, from 0 to 1, that is not nothing.
+    """Return a share above 0 and up to 1 as a percentage in text.
 
     >>> percent(0.184), percent(0.001)
     ('18 %', 'under 1 %')
@@ -61,7 +61,7 @@ def percent(share: float) -> str:
 
 
 def compass(east: float, north: float) -> str:
-    """The nearest of the eight points of the compass to a direction.
+    """Return the nearest of the eight points of the compass to a direction.
 
     >>> compass(1, -0.9)
     'south-east'

@@ -19,7 +19,7 @@ NoteKinds = list[tuple[str, Weight]]
 def validated(
     schema: type[Schema], content: Any, damaged: Callable[[str], InputError]
 ) -> Iterator[Schema]:
-    """`content` as `schema`. A fault, also one found within the block, raises `damaged(cause)`."""
+    """Yield `content` as `schema`. A fault, also within the block, raises `damaged(cause)`."""
     try:
         yield schema.model_validate(content)
     except pydantic.ValidationError as error:
@@ -31,13 +31,13 @@ def validated(
 
 
 def note_kinds(notes: Iterable[str]) -> list[list[Any]]:
-    """What to store beside the notes' texts: nothing, if none has a code."""
+    """Return the codes and weights to store beside the notes, or nothing if none has a code."""
     kinds = [[note.code, int(note.weight)] for note in map(as_note, notes)]
     return kinds if any(code for code, _ in kinds) else []
 
 
 def restored_notes(texts: Iterable[str], kinds: NoteKinds) -> tuple[str, ...]:
-    """The notes whose texts and `note_kinds` were stored."""
+    """Return the notes whose texts and `note_kinds` were stored."""
     if not kinds:
         return tuple(texts)
     return tuple(Note(text, *kind) for text, kind in zip(texts, kinds, strict=True))

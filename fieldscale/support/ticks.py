@@ -7,7 +7,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def linear_ticks(low: float, high: float, most: int = 6) -> list[float]:
-    """At most `most` multiples of 1, 2 or 5 times a power of ten, from `low` to `high`.
+    """Return at most `most` multiples of 1, 2 or 5 times a power of ten, from `low` to `high`.
 
     >>> linear_ticks(0.93, 1.21)
     [0.95, 1.0, 1.05, 1.1, 1.15, 1.2]
@@ -23,7 +23,7 @@ def linear_ticks(low: float, high: float, most: int = 6) -> list[float]:
 
 
 def log_ticks(low: float, high: float, most: int = 6) -> list[float]:
-    """Round values between two positive ones, about evenly spread in their logarithms.
+    """Return round values between two positive ones, about evenly spread in their logarithms.
 
     >>> log_ticks(4, 120), log_ticks(1e-6, 1e3, 4)
     ([5.0, 10.0, 20.0, 50.0, 100.0], [1e-06, 0.001, 1.0, 1000.0])
@@ -40,7 +40,7 @@ def log_ticks(low: float, high: float, most: int = 6) -> list[float]:
 
 
 def tick_labels(ticks: Sequence[float], *, logarithmic: bool = False) -> list[str]:
-    """Labels with as few digits as show each of these round values.
+    """Return labels with the fewest digits that show each of these round values.
 
     >>> tick_labels([0.2999, 0.3, 0.3001]), tick_labels([0, 2000, 4000])
     (['0.2999', '0.3000', '0.3001'], ['0', '2,000', '4,000'])
@@ -54,7 +54,7 @@ def tick_labels(ticks: Sequence[float], *, logarithmic: bool = False) -> list[st
 
 
 def written(value: float, digits: int = 3, *, zeros: bool = False) -> str:
-    """A number to `digits` significant digits, with a power of ten only if it is extreme.
+    """Return a number as text with `digits` significant digits, and an exponent only if extreme.
 
     Trailing zeros are dropped, unless `zeros` asks for them.
 

@@ -98,7 +98,7 @@ def compute_zones(
     crs: object = None,
     progress: Progress = SILENT,
 ) -> Zoning:
-    """The zones of `zone_rasters`, not yet written. Their notes go to `progress`."""
+    """Return the zones of `zone_rasters` without writing them. Their notes go to `progress`."""
     if not rasters:
         raise InputError("There is no raster to zone. Give at least one.")
     progress.stage("Reading rasters")

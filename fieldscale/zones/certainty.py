@@ -18,7 +18,7 @@ _Z95 = float(ndtri(0.95))
 def class_certainty(
     layers: Sequence[RasterLayer], classifier: Classifier, labels: Labels, known: Booleans
 ) -> Cells:
-    """The chance that a cell's true values belong to the class that it was given.
+    """Return the chance that each cell's true values belong to the class that it was given.
 
     The maps do not record how their errors are correlated. Maps of one run move with the same
     factors, so the errors are taken to be correlated as the maps themselves are.
@@ -32,7 +32,7 @@ def class_certainty(
 def possible_classes(
     layers: Sequence[RasterLayer], classifier: Classifier, cells: Integers
 ) -> Iterator[tuple[Integers, Labels]]:
-    """Blocks of the flat indices `cells`, each with the classes (cells, draws) of its draws."""
+    """Yield blocks of the flat indices `cells`, each with its draws' classes (cells, draws)."""
     scores = _normal_scores(layers, cells[:: max(1, len(cells) // 50_000)])
     for start in range(0, len(cells), _BLOCK):
         block = cells[start : start + _BLOCK]
@@ -41,7 +41,7 @@ def possible_classes(
 
 
 def alike_zones(means: Floats, errors: Floats) -> tuple[tuple[int, int], ...]:
-    """Pairs of zones, from 1, whose means differ by no more than the error in every layer.
+    """Return the pairs of zones, from 1, whose means differ by at most the error in each layer.
 
     Both arrays are (zones, layers); `errors` is the root mean square of the cells' SD.
     """
@@ -53,7 +53,7 @@ def alike_zones(means: Floats, errors: Floats) -> tuple[tuple[int, int], ...]:
 
 
 def _normal_scores(layers: Sequence[RasterLayer], cells: Integers) -> Cells:
-    """Standard normal draws (layers, draws), the same for every cell."""
+    """Return standard normal draws (layers, draws), which are the same for every cell."""
     from scipy.stats import qmc
 
     maps = np.array([layer.values.take(cells) for layer in layers], float)
@@ -68,7 +68,7 @@ def _normal_scores(layers: Sequence[RasterLayer], cells: Integers) -> Cells:
 
 
 def _draw(layer: RasterLayer, cells: Integers, z: Cells) -> Cells:
-    """Possible true values (cells, draws) at the normal scores z."""
+    """Return possible true values (cells, draws) of a layer at the normal scores `z`."""
     mean = layer.values.take(cells)[:, None]
     if layer.sd is None:
         return np.repeat(mean, len(z), axis=1)

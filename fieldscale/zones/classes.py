@@ -63,7 +63,7 @@ class Clusters:
         return len(self.centres)
 
     def classify(self, values: Values) -> Labels:
-        """The class of greatest membership, which is that of the nearest centre."""
+        """Return the class of greatest membership, which is that of the nearest centre."""
         labels = np.zeros(values.shape[1:], np.uint8)
         nearest = np.full(labels.shape, np.inf, values.dtype)
         for label, centre in enumerate(self.centres.tolist()):
@@ -76,25 +76,25 @@ class Clusters:
 
 
 def memberships(points: Floats, centres: Floats) -> Floats:
-    """Membership (classes, n) of points (layers, n): u ∝ d^(−2/(m − 1)) (Bezdek 1981)."""
+    """Return the memberships (classes, n) of points: u ∝ d^(−2/(m − 1)) (Bezdek 1981)."""
     squared = np.maximum(_squared_distances(points, centres), 1e-30)
     weights = (squared.min(axis=0) / squared) ** (1 / (FUZZINESS - 1))
     return weights / weights.sum(axis=0)
 
 
 def fuzziness_performance_index(membership: Floats) -> float:
-    """FPI = 1 − (c·F − 1)/(c − 1), with F the mean of Σu²: 0 is crisp, 1 is no classes at all."""
+    """Return FPI = 1 − (c·F − 1)/(c − 1), with F the mean of Σu². It is 0 for crisp classes."""
     count = len(membership)
     return float(count * (1 - (membership**2).sum(axis=0).mean()) / (count - 1))
 
 
 def normalised_classification_entropy(membership: Floats) -> float:
-    """NCE = H / ln c, with H the mean of −Σ u·ln u: 0 is crisp, 1 is no classes at all."""
+    """Return NCE = H / ln c, with H the mean of −Σ u·ln u. It is 0 for crisp classes."""
     return float(entr(membership).sum(axis=0).mean() / np.log(len(membership)))
 
 
 def fit_clusters(values: Values, *, count: int | None, seed: int) -> tuple[Clusters, ...]:
-    """Fuzzy c-means of values (layers, n) in `count` classes, or in each number worth trying."""
+    """Fit fuzzy c-means to values (layers, n) in `count` classes, or in each likely number."""
     generator = np.random.default_rng(seed)
     chosen = generator.choice(values.shape[1], min(values.shape[1], _SAMPLE), replace=False)
     sample = values[:, chosen].astype(float)
@@ -127,7 +127,7 @@ def fit_clusters(values: Values, *, count: int | None, seed: int) -> tuple[Clust
 
 
 def choose_clusters(fits: tuple[Clusters, ...]) -> tuple[Clusters, str]:
-    """The fit at which both indices are least, or the fewer zones of the two; and the reason."""
+    """Return the fit at which both indices are least, or else the smaller; and say why."""
     by_fpi = min(fits, key=lambda fit: fit.fpi)
     by_nce = min(fits, key=lambda fit: fit.nce)
     if by_fpi is by_nce:
@@ -154,7 +154,7 @@ def _too_few_values(distinct: int, count: int | None) -> str:
 
 
 def _distinct(values: Values, most: int) -> Values:
-    """Up to `most` different columns, found without sorting them all."""
+    """Return up to `most` different columns, found without sorting them all."""
     unseen = np.ones(values.shape[1], bool)
     found: list[int] = []
     while len(found) < most and unseen.any():
@@ -181,7 +181,7 @@ def _best_centres(points: Floats, count: int, generator: np.random.Generator) ->
 
 
 def _scattered(points: Floats, count: int, generator: np.random.Generator) -> Floats:
-    """Starting centres far from one another (k-means++)."""
+    """Return starting centres that lie far from one another (k-means++)."""
     chosen = [int(generator.integers(points.shape[1]))]
     while len(chosen) < count:
         squared = _squared_distances(points, points[:, chosen].T).min(axis=0)

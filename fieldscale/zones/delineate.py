@@ -140,7 +140,7 @@ def _uniform(layers: Sequence[RasterLayer], known: Booleans) -> bool:
 def _prescription(
     zones: gpd.GeoDataFrame, pivot: Pivot | None, stack: LayerStack, request: ZoneRequest
 ) -> Prescription | None:
-    """Water goes by the pivot's sectors if there is one, and anything else by the zones."""
+    """Return the rates by the pivot's sectors for water, and by the zones for anything else."""
     if stack.crs is None:
         return None
     cell = stack.cell_area**0.5
@@ -152,7 +152,7 @@ def _prescription(
 
 
 def _min_area(request: ZoneRequest, field_area: float) -> float:
-    """In hectares. The default suits a spreader in a field, and shrinks for a trial plot."""
+    """Return the least area of a patch in hectares. The default shrinks for a small field."""
     if request.min_area is None:
         return min(0.25, float(f"{field_area / 200:.1g}"))
     if request.min_area > field_area:
@@ -164,7 +164,7 @@ def _min_area(request: ZoneRequest, field_area: float) -> float:
 
 
 def _denoised(layers: Sequence[RasterLayer], known: Booleans) -> tuple[Values, list[Note]]:
-    """The values to cluster. Noise would blur the classes together and hide their number."""
+    """Return the values to cluster, less the noise that would blur the classes together."""
     values = np.array([layer.values for layer in layers])
     notes = []
     for layer, cells in zip(layers, values, strict=True):
@@ -218,7 +218,7 @@ def _breaks(breaks: Sequence[float], layer: RasterLayer, known: Booleans) -> Bre
 def _draw(
     labels: Labels, stack: LayerStack, extent: Extent, min_area: float
 ) -> tuple[dict[int, BaseGeometry], Labels]:
-    """Each surviving class's polygon, and the cells' classes to match, 255 outside the field."""
+    """Return each surviving class's polygon, and the cells' classes, with 255 outside the field."""
     labels = patches.tidy(labels, extent.known, min_cells=min_area / stack.cell_area)
     if (count := patches.count_patches(labels)) > _MOST_PATCHES:
         raise InputError(
@@ -262,7 +262,7 @@ def _alike_notes(
 def _shortfalls(
     frame: gpd.GeoDataFrame, kept: list[int], count: int, request: ZoneRequest, min_area: float
 ) -> list[Note]:
-    """Notes on where the result is not quite what was asked for."""
+    """Return notes on where the result is not quite what was asked for."""
     notes = []
     least = request.measures.show(min_area, "ha")
     if lost := sorted(set(range(count)) - set(kept)):

@@ -1,4 +1,4 @@
-"""Which ground is zoned."""
+"""The ground that is zoned."""
 
 from dataclasses import dataclass
 
@@ -32,7 +32,7 @@ class Extent:
 def find_extent(
     stack: LayerStack, boundary: BaseGeometry | None, measures: Measures = METRIC
 ) -> Extent:
-    """The boundary; or, with none, the ground that all layers share, with its gaps filled."""
+    """Return the ground to zone: the boundary, or else all that the layers share, gaps filled."""
     present = np.array([np.isfinite(layer.values) for layer in stack.layers])
     known, in_any = np.logical_and.reduce(present), np.logical_or.reduce(present)
     if not known.any():

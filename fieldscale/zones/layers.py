@@ -40,5 +40,5 @@ class LayerStack:
 
     @property
     def cell_area(self) -> float:
-        """In square metres."""
+        """The area of one cell, in square metres."""
         return abs(self.transform.determinant)

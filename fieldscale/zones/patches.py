@@ -20,7 +20,7 @@ def fill_from_nearest(cells: NDArray, known: Booleans) -> NDArray:
 
 
 def noise_share(layer: Values, known: Booleans) -> float:
-    """The share of a layer's variance that changes at random from one cell to the next.
+    """Return the share of a layer's variance that changes at random from one cell to the next.
 
     This is the nugget, from the semivariances at one and two cells extended to no distance.
     """
@@ -38,12 +38,12 @@ def noise_share(layer: Values, known: Booleans) -> float:
 
 
 def median_window(noise: float) -> int:
-    """The side, in cells, of the median filter for a layer with this share of noise."""
+    """Return the side, in cells, of the median filter for a layer with this share of noise."""
     return 1 if noise < 0.02 else 3 if noise < 0.12 else 5
 
 
 def despeckle(layer: Values, known: Booleans, window: int) -> Values:
-    """A moving median: unlike a mean, it makes no false zone along a sharp edge."""
+    """Return the moving median, which unlike a mean makes no false zone along a sharp edge."""
     return ndimage.median_filter(fill_from_nearest(layer, known), window, mode="reflect")
 
 
@@ -62,7 +62,7 @@ def tidy(labels: Labels, known: Booleans, *, min_cells: float) -> Labels:
 
 
 def count_patches(labels: Labels) -> int:
-    """How many connected patches the classes form."""
+    """Count the connected patches that the classes form."""
     return sum(ndimage.label(labels == label)[1] for label in np.unique(labels))
 
 
@@ -81,7 +81,7 @@ def bridge_corners(field: Booleans) -> Booleans:
 
 
 def _majority(labels: Labels, known: Booleans, window: int) -> Labels:
-    """The commonest class around each cell, with nearer cells counting more."""
+    """Return the commonest class around each cell, with nearer cells counting more."""
     winner = np.zeros_like(labels)
     most = np.zeros(labels.shape, np.float32)
     for label in np.unique(labels[known]):

@@ -65,11 +65,11 @@ class Pivot:
     notes: tuple[Note, ...]
 
     def measures(self, reader: Measures) -> Measures:
-        """The units for water, which are inches if the reader or the machine uses them."""
+        """Return the units for water, which are inches if the reader or the machine uses them."""
         return Measures(reader.us_units or self.unit.name == "in")
 
     def table(self, measures: Measures) -> pd.DataFrame:
-        """The table of angles, in inches and acres where the reader or the machine uses them."""
+        """Return the table of angles, in inches and acres where the reader or machine uses them."""
         table = pd.DataFrame(self.sectors.drop(columns="geometry"))
         if not self.measures(measures).us_units:
             return table
@@ -82,7 +82,7 @@ class Pivot:
         return pd.DataFrame(columns)
 
     def describe(self, measures: Measures) -> list[str]:
-        """The rule and the depths, in sentences."""
+        """Return the rule and the depths, in sentences."""
         wet = self.sectors[self.sectors["area_ha"] > 0]
         water = self.measures(measures)
         low, high = (water.show(depth, "mm") for depth in wet["depth_mm"].agg(["min", "max"]))
@@ -96,7 +96,7 @@ class Pivot:
         ]
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the geometry, ready for JSON."""
+        """Return everything but the geometry, ready for JSON."""
         return {
             "centre": list(self.centre),
             "radius_m": self.radius,
@@ -114,7 +114,7 @@ def divide_circle(
     classifier: Classifier,
     deciding: Sequence[RasterLayer],
 ) -> Pivot:
-    """The sectors of the request's pivot. `labels` are the classes of the `deciding` layers."""
+    """Return the pivot with its sectors. `labels` are the classes of the `deciding` layers."""
     assert request.pivot is not None
     x, y, radius = request.pivot
     centre = _centre(x, y, radius, stack, extent.area, request.measures)
@@ -148,7 +148,7 @@ def divide_circle(
 
 
 def sector_patches(pivot: Pivot) -> gpd.GeoDataFrame:
-    """The sectors with their `rate`. Too many for a terminal are joined with their neighbours."""
+    """Return the sectors with their `rate`, joining neighbours if a terminal takes fewer."""
     sectors = pivot.sectors
     together = math.ceil(len(sectors) / MOST_POLYGONS)
     groups = sectors[sectors["area_ha"] > 0].assign(group=(sectors["sector"] - 1) // together)
@@ -162,7 +162,7 @@ def sector_patches(pivot: Pivot) -> gpd.GeoDataFrame:
 def _centre(
     x: float, y: float, radius: float, stack: LayerStack, field: BaseGeometry, measures: Measures
 ) -> tuple[float, float]:
-    """The centre in the stack's CRS, from that of the rasters or from longitude and latitude."""
+    """Return the centre in the stack's CRS, given in the rasters' or in longitude and latitude."""
     # A pivot may stand in a hole of the field, on its edge, or in the notch of a part circle.
     ground = field.convex_hull.buffer(max(0.05 * radius, stack.cell_area**0.5))
 
@@ -195,7 +195,7 @@ def _centre(
 
 
 def _true_north(centre: tuple[float, float], crs: CRS | None) -> float:
-    """The bearing of true north on the map, in degrees. A pivot's panel knows no map grid."""
+    """Return the bearing of true north on the map in degrees, as a pivot's panel needs it."""
     if crs is None:
         return 0.0
     projection = Proj(crs)
@@ -215,14 +215,14 @@ def _wedges(centre: tuple[float, float], radius: float, bearings: Floats) -> lis
 
 
 def _clipped(wedges: Sequence[BaseGeometry], field: BaseGeometry) -> list[BaseGeometry]:
-    """Each wedge's part of the field, without the lines and slivers where it only touches."""
+    """Return each wedge's part of the field, without the slivers where it only touches."""
     parts = (shapely.get_parts(wedge & field) for wedge in wedges)
     sliver = 0.005 * min(wedges[0].area, field.area / len(wedges))
     return [shapely.MultiPolygon(list(each[shapely.area(each) > sliver])) for each in parts]
 
 
 def _cells_in(shape: BaseGeometry, stack: LayerStack) -> Integers:
-    """Flat indices of the cells under evenly spread points. A cell recurs by its share."""
+    """Return flat indices of the cells under evenly spread points, so each recurs by its share."""
     if shape.is_empty:
         return np.array([], int)
     step = min(math.sqrt(shape.area / _SAMPLES), stack.cell_area**0.5)
@@ -241,7 +241,7 @@ def _cells_in(shape: BaseGeometry, stack: LayerStack) -> Integers:
 def _water_map(
     layers: Sequence[RasterLayer], refill: float | None
 ) -> tuple[RasterLayer, float, str, list[Note]]:
-    """The map of water to go by, the mm to apply for each of its units, and the rule in words."""
+    """Return the map of water to go by, the mm for each of its units, the rule, and notes."""
     stated = [layer for layer in layers if depth_unit(layer.unit)]
     stated.sort(key=lambda layer: any(word in layer.name.lower() for word in _LOSSES))
     layer = next(iter(stated or [layer for layer in layers if not layer.unit]), None)
@@ -277,7 +277,7 @@ def _water_map(
 
 
 def _of_map(layer: RasterLayer, cells: Integers) -> Floats:
-    """The mean, its SD, 5th and 95th percentiles, and the SD between the cells."""
+    """Return the cells' mean, its SD, its 5th and 95th percentiles, and the SD between cells."""
     if not len(cells):
         return np.zeros(5)
     values = layer.values.take(cells).astype(float)
@@ -295,7 +295,7 @@ def _of_zones(
     layers: Sequence[RasterLayer],
     cells: Integers,
 ) -> Floats:
-    """As `_of_map`. The error is that of the rates of the zones that the cells might be in."""
+    """Return the figures of `_of_map` for zones' rates, with the error of a cell's zone."""
     if not len(cells):
         return np.zeros(5)
     values = rates[labels.take(cells)]

@@ -30,7 +30,7 @@ _CORNER = 4  # two straight runs of this many cells meet in a real corner, not i
 
 
 def outline(field: Booleans, transform: Affine) -> BaseGeometry:
-    """The smoothed outline of the true cells."""
+    """Return the smoothed outline of the true cells."""
     patches = shapes(field.view(np.uint8), mask=field)
     rings = shapely.get_rings([shape(patch) for patch, _ in patches])
     area = shapely.build_area(shapely.union_all(_smooth(rings, keep_corners=True)))
@@ -38,7 +38,7 @@ def outline(field: Booleans, transform: Affine) -> BaseGeometry:
 
 
 def cut_field(field: BaseGeometry, labels: Labels, transform: Affine) -> tuple[Geometries, Labels]:
-    """Cut the field along the smoothed edges of `labels`: each piece, and its class."""
+    """Cut the field along the smoothed edges of `labels`, and return the pieces and classes."""
     labels = np.pad(labels, _MARGIN, mode="edge")
     transform = transform @ Affine.translation(-_MARGIN, -_MARGIN)
     stairs = shapely.union_all([shape(patch).boundary for patch, _ in shapes(labels)])
@@ -67,7 +67,7 @@ def cut_field(field: BaseGeometry, labels: Labels, transform: Affine) -> tuple[G
 def join_small_pieces(
     pieces: Geometries, classes: NDArray[Any], *, min_area: float, until: int = 1
 ) -> NDArray[Any]:
-    """New classes for the pieces, such that no patch with a neighbour is under `min_area`.
+    """Return new classes for the pieces, so that no patch with a neighbour is under `min_area`.
 
     The smallest patch goes first, to the class with which it shares the longest border.
     Joining stops early when only `until` patches are left.
@@ -98,7 +98,7 @@ def join_small_pieces(
 
 
 def dissolve(pieces: Geometries) -> shapely.MultiPolygon:
-    """One multipolygon with no inner borders."""
+    """Join the pieces into one multipolygon with no inner borders."""
     return shapely.multipolygons(shapely.get_parts(shapely.union_all(pieces)))
 
 
@@ -110,7 +110,7 @@ def _absorb(borders: dict[int, dict[int, float]], keeper: int, gone: int) -> Non
 
 
 def _shared_borders(pieces: Geometries) -> dict[int, dict[int, float]]:
-    """The length of border between each two pieces, from the segments that occur twice."""
+    """Return the length of border between each two pieces, from the segments that occur twice."""
     rings, piece_of_ring = shapely.get_rings(pieces, return_index=True)
     xy, ring = shapely.get_coordinates(rings, return_index=True)
     points = xy[:, 0] + 1j * xy[:, 1]
@@ -157,7 +157,7 @@ def _smooth(stairs: Geometries, *, keep_corners: bool) -> Geometries:
 
 
 def _trace(corners: Floats, keep_corners: bool) -> tuple[Floats, Floats, bool]:
-    """A line's points, the axis along which each may move, and whether it is a free ring."""
+    """Return a line's points, the axis along which each may move, and whether it is a free ring."""
     runs = np.diff(corners, axis=0)
     lengths = np.abs(runs).sum(axis=1).astype(int)
     steps = np.repeat(np.sign(runs), lengths, axis=0)

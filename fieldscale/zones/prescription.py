@@ -56,12 +56,12 @@ class Prescription:
 
     @property
     def setpoint(self) -> tuple[int, float] | None:
-        """ISOXML's identifier, and its steps in a rate of 1. None if it cannot hold the rates."""
+        """ISOXML's identifier and its steps in a rate of 1, or None if it cannot hold the rates."""
         return None if self._isoxml_obstacle() else self._setpoint()
 
     @cached_property
     def simplified(self) -> gpd.GeoDataFrame:
-        """At most `MOST_POLYGONS` patches with few corners, in metres."""
+        """The patches in metres, cut down to at most `MOST_POLYGONS` with few corners."""
         patches = self.patches
         most, tolerance = MOST_POLYGONS, float(np.clip(self.cell, *_GRID_CELL))
         while True:
@@ -75,7 +75,7 @@ class Prescription:
             most -= 5
 
     def grid(self) -> RateGrid:
-        """The rate at the centre of each cell of a grid in longitude and latitude."""
+        """Return the rate at the centre of each cell of a grid in longitude and latitude."""
         patches = _unwrapped(self.patches)
         west, south, east, north = patches.total_bounds
         left, bottom, right, top = self.patches.total_bounds
@@ -96,7 +96,7 @@ class Prescription:
         return RateGrid(rates, west, south, width, height)
 
     def notes(self, measures: Measures) -> list[Note]:
-        """Where the terminals' files are missing, or differ from the patches."""
+        """Return notes on where the terminals' files are missing, or differ from the patches."""
         notes = [obstacle] if (obstacle := self._isoxml_obstacle()) else []
         if self.setpoint is not None and self.setpoint[0] == _LARGE_VOLUME[0]:
             text = (
@@ -165,7 +165,7 @@ class Prescription:
 
 
 def in_degrees(patches: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Valid polygons of one part in WGS 84. One that lies across the antimeridian is cut there."""
+    """Return valid one-part polygons in WGS 84, cutting any that cross the antimeridian."""
     patches = _unwrapped(patches)
     if patches.total_bounds[2] > 180:
         east = patches.intersection(shapely.box(0, -90, 180, 90))
@@ -176,7 +176,7 @@ def in_degrees(patches: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def _unwrapped(patches: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """In degrees, with longitudes that run on past 180 instead of jumping to −180."""
+    """Return the patches in degrees, with longitudes that run on past 180 and do not jump."""
     patches = patches.to_crs(4326)
     shapes = patches.geometry.to_numpy()
     if np.ptp(patches.total_bounds[::2]) > 180:
@@ -185,7 +185,7 @@ def _unwrapped(patches: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def _fewer(patches: gpd.GeoDataFrame, most: int) -> gpd.GeoDataFrame:
-    """The smallest patches join their neighbours. If detached ones are too many, they go."""
+    """Join the smallest patches to their neighbours, and drop detached ones beyond `most`."""
     if len(patches) <= most:
         return patches
     pieces = patches.geometry.to_numpy()

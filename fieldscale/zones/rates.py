@@ -9,7 +9,7 @@ from fieldscale.support.measures import ACRE, FOOT, GALLON, INCH, POUND, Measure
 
 
 class Matter(Enum):
-    """What is applied. The value is the unit in which it is reckoned."""
+    """The kind of thing that is applied. The value is the unit in which it is reckoned."""
 
     MASS = "kg"
     VOLUME = "L"
@@ -50,7 +50,7 @@ _OTHER_SPELLINGS = {
 
 @dataclass(frozen=True)
 class RateUnit:
-    """An amount on an area.
+    """The unit of a rate, which is an amount on an area.
 
     Attributes:
         name: The unit as it is shown; empty if none was given.
@@ -74,15 +74,15 @@ class RateUnit:
 
     @property
     def per_hectare(self) -> float:
-        """What a rate of 1 puts on a hectare, in the unit of a total."""
+        """The amount that a rate of 1 puts on a hectare, in the unit of a total."""
         return 1 / (self.hectares * self.total_size)
 
     def show(self, rate: float) -> str:
-        """A rate with its unit."""
+        """Return a rate as text with its unit."""
         return f"{rate:,.6g} {self.name}".rstrip()
 
     def show_total(self, total: float, measures: Measures) -> str:
-        """A total with its unit. Water follows `measures`, and a product the rate's own unit."""
+        """Return a total with its unit. Water follows `measures`, and a product its rate."""
         if not self.name:
             return f"{total:.6g} (rate × {'acres' if self.hectares == ACRE else 'hectares'})"
         if self.is_depth:
@@ -91,7 +91,7 @@ class RateUnit:
 
 
 def rate_unit_of(text: str | None, *, us_units: bool = False) -> RateUnit:
-    """The unit that `text` names. With none, rates are per hectare, or per acre in US units.
+    """Return the unit that `text` names. With none, rates are per hectare, or per acre in US units.
 
     >>> unit = rate_unit_of("Lbs per acre")
     >>> unit.name, unit.amount, round(unit.per_hectare, 3)
@@ -124,7 +124,7 @@ def rate_unit_of(text: str | None, *, us_units: bool = False) -> RateUnit:
 
 
 def depth_unit(text: str) -> str | None:
-    """The usual spelling of a depth of water; None for any other unit."""
+    """Return the usual spelling of a unit of water depth, or None for any other unit."""
     return name if (name := _standard(text)) in DEPTHS else None
 
 

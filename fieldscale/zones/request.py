@@ -15,7 +15,7 @@ MOST_SECTORS = 360
 
 @dataclass(frozen=True, kw_only=True)
 class ZoneRequest:
-    """How to draw zones, and what to prescribe.
+    """The options that say how to draw zones and what to prescribe.
 
     Attributes:
         zones: How many zones fuzzy c-means makes, or "auto" to choose from 2 to 6. The default is
@@ -143,5 +143,5 @@ class ZoneRequest:
 
 
 def as_typed(numbers: Sequence[float]) -> str:
-    """Numbers as they are typed in an option."""
+    """Return numbers as they are typed in an option."""
     return ",".join(f"{number:.10g}" for number in numbers)

@@ -1,4 +1,4 @@
-"""What a zoning holds."""
+"""The result of zoning a field."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -38,7 +38,7 @@ class Delineation:
 
     @property
     def measures(self) -> Measures:
-        """What converts metric amounts for the reader."""
+        """The converter of metric amounts into the reader's units."""
         return Measures(self.us_units)
 
     @property
@@ -55,20 +55,20 @@ class Delineation:
 
     @property
     def total(self) -> str:
-        """`total_amount` with its unit; empty without rates."""
+        """The `total_amount` as text with its unit, which is empty without rates."""
         amount = self.total_amount
         return "" if amount is None else self._unit.show_total(amount, self.measures)
 
     @property
     def explained(self) -> str:
-        """`variance_explained` in words."""
+        """The `variance_explained` of each layer, in words."""
         shares = [
             f"{100 * share:.0f} % of {name}" for name, share in self.variance_explained.items()
         ]
         return ", ".join(shares).replace("% of", "% of the variance of", 1)
 
     def labels(self) -> list[str]:
-        """Each zone's entry in a legend."""
+        """Return each zone's entry in a legend."""
         return [
             f"Zone {zone['zone']}: {self.measures.show(zone['area_ha'], 'ha')}"
             + (f", rate {self._unit.show(zone['rate'])}" if "rate" in zone else "")
@@ -76,7 +76,7 @@ class Delineation:
         ]
 
     def table(self) -> pd.DataFrame:
-        """The zones as people read them: one row each, with the units in the headings."""
+        """Return the zones as people read them: one row each, with the units in the headings."""
         zones, measures, unit = self.polygons, self.measures, self._unit
         columns = {"Zone": zones["zone"]}
         columns[f"Area ({measures.unit('ha')})"] = measures.value(zones["area_ha"], "ha")
@@ -93,7 +93,7 @@ class Delineation:
         return pd.DataFrame(columns)
 
     def describe(self) -> list[str]:
-        """The zones, the total and the pivot's depths, in sentences."""
+        """Return the zones, the total and the pivot's depths, in sentences."""
         sentences = [self.method]
         for label, (_, zone) in zip(self.labels(), self.polygons.iterrows(), strict=True):
             means = [
@@ -105,14 +105,14 @@ class Delineation:
         return sentences + self.conclusions()
 
     def conclusions(self) -> list[str]:
-        """The sentences of `describe` that are about the whole field."""
+        """Return the sentences of `describe` that are about the whole field."""
         sentences = [f"The zones explain {self.explained}."]
         if self.total:
             sentences.append(f"The total amount is {self.total}.")
         return sentences + ([] if self.pivot is None else self.pivot.describe(self.measures))
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the geometry, ready for JSON."""
+        """Return everything but the geometry, ready for JSON."""
         return {
             "count": len(self.polygons),
             "area_ha": float(self.polygons["area_ha"].sum()),

@@ -1,4 +1,4 @@
-"""What each layer is like in each zone. Tables are indexed by class."""
+"""The statistics of each layer in each zone. Tables are indexed by class."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from fieldscale.zones.layers import RasterLayer
 
 
 def zone_table(layers: Sequence[RasterLayer], labels: Labels, known: Booleans) -> pd.DataFrame:
-    """Each layer's mean, SD and range over the cells of each class."""
+    """Return each layer's mean, SD and range over the cells of each class."""
     columns = {}
     for layer in layers:
         groups = pd.Series(layer.values[known], dtype=float).groupby(labels[known])
@@ -23,7 +23,7 @@ def zone_table(layers: Sequence[RasterLayer], labels: Labels, known: Booleans) -
 
 
 def zone_errors(layers: Sequence[RasterLayer], labels: Labels, known: Booleans) -> pd.DataFrame:
-    """The root mean square of the cells' SD in each class, for the layers that have one."""
+    """Return the root mean square of the cells' SD in each class, for the layers that have one."""
     variances = {
         layer.name: (pd.Series(layer.sd[known], dtype=float) ** 2).groupby(labels[known]).mean()
         for layer in layers
@@ -33,7 +33,7 @@ def zone_errors(layers: Sequence[RasterLayer], labels: Labels, known: Booleans) 
 
 
 def variance_explained(values: Cells, labels: Labels) -> float:
-    """The sum of squares between zones over the total; 0 for a constant layer."""
+    """Return the sum of squares between zones over the total, or 0 for a constant layer."""
     if np.ptp(values) == 0:
         return 0.0
     deviations = values - values.mean(dtype=float)

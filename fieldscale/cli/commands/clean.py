@@ -1,4 +1,4 @@
-"""`fieldscale clean`."""
+"""The command `fieldscale clean`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""`fieldscale conductivity`."""
+"""The command `fieldscale conductivity`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""`fieldscale demo`."""
+"""The command `fieldscale demo`."""
 
 from pathlib import Path
 from typing import Any

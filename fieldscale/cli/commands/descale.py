@@ -1,4 +1,4 @@
-"""`fieldscale descale`."""
+"""The command `fieldscale descale`."""
 
 from pathlib import Path
 from typing import Any

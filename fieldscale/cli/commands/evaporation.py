@@ -1,4 +1,4 @@
-"""`fieldscale evaporation`."""
+"""The command `fieldscale evaporation`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""`fieldscale flow`."""
+"""The command `fieldscale flow`."""
 
 from pathlib import Path
 from typing import Any

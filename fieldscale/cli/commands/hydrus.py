@@ -1,4 +1,4 @@
-"""`fieldscale hydrus`."""
+"""The command `fieldscale hydrus`."""
 
 from pathlib import Path
 from typing import Any

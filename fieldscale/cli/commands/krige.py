@@ -1,4 +1,4 @@
-"""`fieldscale krige`."""
+"""The command `fieldscale krige`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""`fieldscale map`."""
+"""The command `fieldscale map`."""
 
 from pathlib import Path
 from typing import Any

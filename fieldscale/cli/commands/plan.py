@@ -1,4 +1,4 @@
-"""`fieldscale plan`."""
+"""The command `fieldscale plan`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""`fieldscale scale`."""
+"""The command `fieldscale scale`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""`fieldscale season`."""
+"""The command `fieldscale season`."""
 
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from fieldscale.cli.soil_options import thresholds
 
 
 def season_options(*, required: bool) -> options.Decorator:
-    """The weather, the crop and the dates, and all that says how to read them."""
+    """Return a decorator that adds the options for the weather, the crop and the dates."""
     return options.together(
         click.option(
             "--weather",

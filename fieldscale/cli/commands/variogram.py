@@ -1,4 +1,4 @@
-"""`fieldscale variogram`."""
+"""The command `fieldscale variogram`."""
 
 from pathlib import Path
 from typing import Any

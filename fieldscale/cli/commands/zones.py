@@ -1,4 +1,4 @@
-"""`fieldscale zones`."""
+"""The command `fieldscale zones`."""
 
 from pathlib import Path
 from typing import Any

@@ -55,7 +55,7 @@ class Covariance(NamedTuple):
         index: Integers | None = None,
         out: Floats | None = None,
     ) -> Floats:
-        """Covariance matrix of two tables of points, the first with the given support.
+        """Return the covariance matrix of two tables of points, the first with the given support.
 
         With `index`, entry (i, k) is for a[i] and b[index[i, k]]. `out` may be larger.
         """
@@ -92,7 +92,7 @@ class Support(NamedTuple):
         return cls(side, _square_rule(order, side), _square_rule(4 * order, side))
 
     def variance(self, variogram: Variogram) -> float:
-        """Variance of the primary variable over this support, before any data."""
+        """Return the variance of the primary variable over this support, before any data."""
         if not self.side:
             return variogram.sill
         # Along each axis, the lag between two points of the block has a triangular density.
@@ -119,7 +119,7 @@ def _square_rule(order: int, side: float) -> Floats:
 
 @lru_cache(maxsize=64)
 def _table(model: str, smoothness: float | None) -> Floats:
-    """Coefficients in t, which runs from 0 to 1 over each piece; the first is 1, the last 0."""
+    """Return a model's polynomials in t, 0 to 1 over each piece. The first is 1 and the last 0."""
     nodes = (chebyshev.chebpts1(LANES) + 1) / 2
     octaves = 2.0 ** np.arange(_LOWEST, _HIGHEST)
     squares = octaves[:, None, None] * (1 + (np.arange(PIECES)[:, None] + nodes) / PIECES)
@@ -131,7 +131,7 @@ def _table(model: str, smoothness: float | None) -> Floats:
 
 
 def room_for(model: Covariance, count: int) -> tuple[Floats, Floats]:
-    """`columns` and `room` for `covariances_with`. Point k is at [row, 0, k] of each."""
+    """Allocate `columns` and `room` for `covariances_with`. Point k is at [row, 0, k] of each."""
     space = aligned_zeros(4 + _NUGGET + 1 + len(model.sills), -(-count // LANES) + 1)
     return space[:4], space[4:]
 
@@ -156,7 +156,7 @@ def find_sills(model: Covariance, u: int, columns: Floats, count: int, room: Flo
 def covariances_with(
     model: Covariance, points: Floats, i: int, columns: Floats, count: int, room: Floats
 ) -> None:
-    """Of points[i] with the first `count` points in `columns`, into room[COVARIANCE].
+    """Put the covariances of points[i] with the first `count` of `columns` in room[COVARIANCE].
 
     `columns` has a row for each column of a table of points, and `find_sills` has seen them.
     Short loops, one after another, let the processor overlap many groups of lanes.
@@ -202,7 +202,7 @@ def _fill_points(
     room: Floats,
     out: Floats,
 ) -> None:
-    """An index of one row serves every point of a."""
+    """Fill `out` with covariances between points. An index of one row serves every point of a."""
     count = index.shape[1]
     for i in range(len(a)):
         other_variables = i == 0 or a[i, VARIABLE] != a[i - 1, VARIABLE]
@@ -230,7 +230,7 @@ def _fill_blocks(
     room: Floats,
     out: Floats,
 ) -> None:
-    """Blocks of the primary variable around the points of a."""
+    """Fill `out` with the covariances of b with blocks of the primary variable centred on a."""
     side, coarse, fine = support
     ready = -1, -1
     for i in range(len(a)):

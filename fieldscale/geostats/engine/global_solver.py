@@ -22,7 +22,7 @@ from fieldscale.support.compiled import fast_kernel, fast_part
 
 
 class StandardEstimate(NamedTuple):
-    """Kriging at m targets, in standard units."""
+    """The result of kriging at m targets, in standardised units."""
 
     mean: Floats  # (m, sets)
     explained: Floats  # (m,) variance before the data less variance after
@@ -30,13 +30,13 @@ class StandardEstimate(NamedTuple):
 
 
 class Loadings(NamedTuple):
-    """How m targets depend on the data."""
+    """The vectors v and u through which m targets depend on the data."""
 
     v: Floats  # (m, data)
     u: Floats  # (m, trend terms)
 
     def explained(self) -> Floats:
-        """The targets' covariance matrix before the data, less that after."""
+        """Return the targets' covariance matrix before the data, less that after."""
         return self.v @ self.v.T - self.u @ self.u.T
 
 
@@ -67,7 +67,7 @@ class GlobalSolver:
     def condition(
         self, points: Floats, trend: Floats, support: Support
     ) -> tuple[StandardEstimate, Loadings]:
-        """The estimate, and the loadings behind it."""
+        """Return the estimate, and the loadings behind it."""
         count = len(points)
         v = np.empty((count + -count % ALIGNMENT, len(self.data)))
         self.model.between(points, self.data.points, support, out=v)
@@ -79,29 +79,29 @@ class GlobalSolver:
         return StandardEstimate(mean, explained, self.lagrange(trend, u)), Loadings(v, u)
 
     def lagrange(self, trend: Floats, u: Floats) -> Floats:
-        """The Lagrange term, −u·R'⁻¹f."""
+        """Return the Lagrange term, −u·R'⁻¹f."""
         return -(u * rowwise_product(trend, self.r_inverse)).sum(axis=1)
 
     def weights(self, loadings: Loadings, datum: int) -> Floats:
-        """The kriging weight of one datum at each target."""
+        """Return the kriging weight of one datum at each target."""
         return (loadings.v + loadings.u @ self.q) @ self.whiten[:, datum]
 
     def precision(self) -> tuple[Floats, Floats]:
-        """Of the inverse kriging matrix A: its diagonal, and Az for the first set of values."""
+        """Return the diagonal of the inverse kriging matrix A, and Az for the first values."""
         diagonal = np.einsum("ij,ij->j", self.whiten, self.whiten)
         free = diagonal - ((self.q @ self.whiten) ** 2).sum(axis=0)
         product = (self.z[0] - self.qz[0] @ self.q) @ self.whiten
         return np.where(free > 1e-12 * diagonal, free, 0.0), product
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        """Mean and variance of each primary datum, its own noise included, from the other data."""
+        """Return each primary datum's mean and variance, with its noise, from the other data."""
         rows = self.data.by_variable()[0]
         diagonal, product = self.precision()
         return left_out(self.data.values[rows, 0], diagonal[rows], product[rows])
 
 
 def left_out(values: Floats, diagonal: Floats, product: Floats) -> tuple[Floats, Floats]:
-    """Left out, datum i has the error (Az)ᵢ / Aᵢᵢ and the variance 1 / Aᵢᵢ (Dubrule 1983).
+    """Return left-out means and variances: error (Az)ᵢ / Aᵢᵢ, variance 1 / Aᵢᵢ (Dubrule 1983).
 
     Aᵢᵢ is zero if the datum alone fixes a trend term. The others then say nothing about it.
     """
@@ -111,7 +111,7 @@ def left_out(values: Floats, diagonal: Floats, product: Floats) -> tuple[Floats,
 
 @fast_part
 def dot(a: Floats, i: int, b: Floats, j: int) -> float:
-    """Row i of a times row j of b."""
+    """Return the dot product of row i of a and row j of b."""
     total = 0.0
     for column in range(a.shape[1]):
         total += a[i, column] * b[j, column]

@@ -72,7 +72,7 @@ class Observations:
         return replace(self, noise=self.noise + added)
 
     def by_variable(self) -> list[Integers]:
-        """The rows of each variable that is present."""
+        """Return the rows of each variable that is present."""
         variable = self.points[:, VARIABLE]
         return [np.flatnonzero(variable == v) for v in np.unique(variable)]
 
@@ -105,7 +105,7 @@ class MergedSamples:
         return cls(xy[order][first], count, noise.clip(0), place[np.argsort(order)], order, weight)
 
     def average(self, columns: Floats) -> Floats:
-        """(samples, m) to (places, m)."""
+        """Average the replicates at each place, from (samples, m) to (places, m)."""
         if len(self.count) == len(self.order):
             return columns[self.order]
         starts = np.cumsum(self.count) - self.count
@@ -155,7 +155,7 @@ def as_points(xy: Floats, variable: int = 0, nugget_share: ArrayLike = 1.0) -> F
 
 
 def rowwise_product(rows: Floats, matrix: Floats) -> Floats:
-    """rows @ matrix for a few columns, with every row rounded alike, which BLAS does not do."""
+    """Return rows @ matrix for a few columns, rounding every row alike, which BLAS does not."""
     total = np.zeros((len(rows), matrix.shape[1]))
     for column, factors in zip(rows.T, matrix, strict=True):
         total += column[:, None] * factors
@@ -210,7 +210,7 @@ def checked_errors(error_variance: ArrayLike | None, count: int) -> Floats:
 
 
 def checked_drift(drift: ArrayLike | None, count: int) -> Floats:
-    """External drifts as (count, drifts); none gives no columns."""
+    """Return external drifts as an array (count, drifts), which has no columns if there is none."""
     if drift is None:
         return np.empty((count, 0))
     array = _finite(drift, "values of the drift")

@@ -27,7 +27,7 @@ from fieldscale.support.phrases import counted
 
 
 class KrigingProblem:
-    """Each variable is centred and scaled to a sill of one, so that units play no part.
+    """The data and variogram, each variable centred and scaled to a sill of one to drop units.
 
     Attributes:
         variogram: With the primary variable first and then the covariates, in their order.
@@ -85,7 +85,7 @@ class KrigingProblem:
         )
 
     def standardise(self, samples: Sequence[ArrayLike]) -> Floats:
-        """Sets of values, (sets, samples) for each variable, as `Observations.values`."""
+        """Turn sets of values, (sets, samples) for each variable, into `Observations.values`."""
         arrays = [np.asarray(z, dtype=float) for z in samples]
         wanted = [(len(arrays[0]), len(p.place)) for p in self._places]
         if [z.shape for z in arrays] != wanted:
@@ -97,7 +97,7 @@ class KrigingProblem:
         return np.vstack([p.average((z.T - centre) / scale) for p, z, centre, scale in parts])
 
     def targets(self, xy: ArrayLike, drift: ArrayLike | None) -> tuple[Floats, Floats]:
-        """The checked places, and their trend terms."""
+        """Return the checked places, and their trend terms."""
         xy = checked_places(xy, "targets")
         drift = checked_drift(drift, len(xy))
         if drift.shape[1] != self._trend.drifts:

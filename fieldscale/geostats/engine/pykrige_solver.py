@@ -22,7 +22,7 @@ _MOST_SITES, _MOST_UNIVERSAL = 5000, 1500
 
 
 class _SiteErrors:
-    """PyKrige has no site errors, so they are added to the diagonal of its matrix."""
+    """A mixin that adds site errors, which PyKrige lacks, to the diagonal of its matrix."""
 
     diagonal: Floats
 
@@ -41,7 +41,7 @@ class _Universal(_SiteErrors, UniversalKriging):
 
 
 class PykrigeSolver:
-    """Our own solver supplies only what PyKrige has no notion of.
+    """A solver that calls PyKrige, and takes from our own only what PyKrige cannot give.
 
     That is the Lagrange term, and the result exactly on a place that has replicates.
     """

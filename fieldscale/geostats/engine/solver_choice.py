@@ -48,7 +48,7 @@ class SolverRecipe:
 
 
 def choose_neighbourhood(data: Observations, neighbours: Neighbours) -> Neighbourhood | None:
-    """The neighbourhood that the option stands for; None if it holds all the data."""
+    """Return the neighbourhood that the option stands for, or None if it holds all the data."""
     groups = data.by_variable()
     if neighbours is None:
         return _automatic(data, groups) if len(data) > _GLOBAL_BY_DEFAULT else None
@@ -75,7 +75,7 @@ def choose_neighbourhood(data: Observations, neighbours: Neighbours) -> Neighbou
 
 
 def _automatic(data: Observations, groups: list[Integers]) -> Neighbourhood | None:
-    """Anchors that fix the means and the trend, plus nearest data whose weights fade.
+    """Choose anchors that fix the means and the trend, and nearest data whose weights fade.
 
     A dense covariate helps through its difference between the target and the sites, so its points
     beside the sites are anchors too.
@@ -105,7 +105,7 @@ def _automatic(data: Observations, groups: list[Integers]) -> Neighbourhood | No
 
 
 def _layers(data: Observations, rows: Integers, nearest: int) -> Iterator[NearestRows]:
-    """The rows as ever sparser subsets, until one covers the ground evenly.
+    """Yield the rows as ever sparser subsets, until one covers the ground evenly.
 
     A survey has its points close along each pass and its passes far apart. The very nearest points
     all lie on one pass, and alone they would leave a seam midway to the next.
@@ -119,14 +119,14 @@ def _layers(data: Observations, rows: Integers, nearest: int) -> Iterator[Neares
 
 
 def _is_stringy(xy: Floats) -> bool:
-    """Four times as many points need 4 times the area on even ground, and 16 times on a line."""
+    """Tell whether points lie on lines, where 4 times as many need 16 times the area, not 4."""
     search, probes = NeighbourSearch(xy), xy[:: 1 + len(xy) // 200].copy()
     (_, few), (_, many) = search.nearest(probes, 8), search.nearest(probes, 32)
     return bool(np.mean(many > 6 * few) > 0.25)
 
 
 def _spread(data: Observations, rows: Integers, count: int) -> Integers:
-    """At most `count` of the rows, evenly over the area that they cover."""
+    """Choose at most `count` of the rows, evenly over the area that they cover."""
     along = ((np.arange(count) + 0.5) * len(rows) / count).astype(int)
     return np.unique(rows[hilbert_order(data.points[rows, :2])[along]])
 
@@ -134,7 +134,7 @@ def _spread(data: Observations, rows: Integers, count: int) -> Integers:
 def stable_solver(
     problem: KrigingProblem, neighbourhood: Neighbourhood | None
 ) -> tuple[SolverRecipe, Solver]:
-    """The solver with the least added noise, usually none, that gives sound results.
+    """Return the solver with the least added noise, usually none, that gives sound results.
 
     A smooth model with no nugget passes through every datum by swinging wildly between them,
     unless the data are as smooth as it says. Cross-validation shows whether they are: if the errors
@@ -167,7 +167,7 @@ def stable_solver(
 
 
 def _misfit(solver: Solver) -> float:
-    """Mean squared standardised error, less any part due to a sill that is too small."""
+    """Return the mean squared standardised error, less any part due to too small a sill."""
     mean, variance = solver.leave_one_out()
     values = solver.data.values[: len(mean), 0]
     return float(np.mean((values - mean) ** 2 / variance.clip(1e-15)) / max(values.var(), 1.0))

@@ -48,7 +48,7 @@ class Triangular:
 
 @kernel
 def _multiply(panels: Floats, rows: Floats, products: Floats) -> None:
-    """A panel holds as many rows of the matrix as there are lanes."""
+    """Multiply the rows by the matrix, in panels of as many of its rows as there are lanes."""
     size = rows.shape[1]
     for start in range(0, len(rows), ALIGNMENT):
         for p in range(len(panels)):

@@ -19,7 +19,7 @@ LOCAL_METRES = 'LOCAL_CS["Local metres",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",
 
 
 def read_preview(path: Path, *, bands: int = 1, side: int = 512) -> NDArray[np.float32]:
-    """The first `bands` of one of our maps, thinned to at most `side` cells across."""
+    """Return the first `bands` of one of our maps, thinned to at most `side` cells across."""
     with rasterio.open(path) as raster:
         shrink = max(1.0, max(raster.shape) / side)
         shape = [max(1, round(length / shrink)) for length in raster.shape]
@@ -34,7 +34,7 @@ def check_raster_name(path: FilePath) -> None:
 
 
 def holds(path: Path, legend: Legend) -> bool:
-    """Whether `path` is a map of ours with this title, these conditions and this route."""
+    """Tell whether `path` is a map of ours with this title, these conditions and this route."""
     try:
         with rasterio.open(path) as raster:
             tags = raster.tags()
@@ -46,7 +46,7 @@ def holds(path: Path, legend: Legend) -> bool:
 
 
 def read_grid(source: RasterSource) -> Grid:
-    """The grid of any unrotated raster, in a file or in memory. A local CRS counts as none."""
+    """Return the grid of any unrotated raster. A local CRS counts as none."""
     label = raster_label(source)
     with open_raster(source) as raster:
         if raster.transform.is_identity:

@@ -30,7 +30,7 @@ class PackedTile(NamedTuple):
 
     @classmethod
     def of(cls, block: Cells, tile: Tile, grid: Grid) -> "PackedTile":
-        """From (bands, rows, columns). It is the bulk of the writing, and any worker can do it."""
+        """Pack a block (bands, rows, columns). Any worker can do this, the bulk of writing."""
         down, across = (-(-side // _SAMPLED_SIDE) for side in (grid.height, grid.width))
         sample = block[0, -tile.row % down :: down, -tile.column % across :: across]
         if block.shape[1:] != (TILE, TILE):
@@ -41,7 +41,7 @@ class PackedTile(NamedTuple):
 
 
 def in_writing_order(tiles: Iterable[Tile]) -> list[Tile]:
-    """Along a Z curve, so that each overview has only one unfinished tile at a time."""
+    """Sort tiles along a Z curve, so that each overview has one unfinished tile at a time."""
 
     def spread_bits(cells: int) -> int:
         return int(f"{cells // TILE:b}", 4)
@@ -50,7 +50,7 @@ def in_writing_order(tiles: Iterable[Tile]) -> list[Tile]:
 
 
 class MapWriter:
-    """Collects packed tiles in a scratch file, because their sizes must precede them in the map."""
+    """A writer that holds packed tiles in a scratch file, since their sizes must precede them."""
 
     def __init__(self, path: Path, grid: Grid, legend: Legend) -> None:
         self._path, self._grid, self._legend = path, grid, legend
@@ -136,7 +136,7 @@ class MapWriter:
 
 
 def _halved(cells: Cells) -> Cells:
-    """The mean of the known cells in each square of four."""
+    """Return the mean of the known cells in each square of four."""
 
     def quarter_sums(values: Cells) -> Cells:
         rows = values[:, ::2] + values[:, 1::2]
@@ -154,7 +154,7 @@ def _empty_tile(bands: int) -> bytes:
 
 
 def _described(grid: Grid, legend: Legend) -> Tags:
-    """The tags that GDAL gives to a raster of one cell with this place and legend."""
+    """Return the tags that GDAL gives to a raster of one cell with this place and legend."""
     with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
         with memory.open(
             driver="GTiff",

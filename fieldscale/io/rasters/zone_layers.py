@@ -62,7 +62,7 @@ class _RasterFrame:
         return math.sqrt(self.footprint(crs).area / (self.width * self.height))
 
     def window(self, area: BaseGeometry, *, margin: int = 0) -> Window:
-        """The cells around `area`, which may reach beyond the grid."""
+        """Return the cells around `area`, which may reach beyond the grid."""
         left, top, right, bottom = affine_transform(area, (~self.transform).to_shapely()).bounds
         rows = math.floor(top + _SLACK) - margin, math.ceil(bottom - _SLACK) + margin
         columns = math.floor(left + _SLACK) - margin, math.ceil(right - _SLACK) + margin
@@ -77,7 +77,7 @@ class _RasterFrame:
 def read_layers(
     rasters: Sequence[RasterSource], *, boundary: Any = None, crs: object = None
 ) -> tuple[LayerStack, BaseGeometry | None]:
-    """The rasters on the grid of the finest of them, and the boundary in that grid's CRS.
+    """Read the rasters onto the grid of the finest, and the boundary into that grid's CRS.
 
     `crs` is for rasters that state none.
     """
@@ -126,7 +126,7 @@ def read_layers(
 
 
 def _located(rasters: Sequence[RasterSource], crs: object, notes: list[str]) -> list[_RasterFrame]:
-    """Each raster's grid. One with no CRS takes `crs`, or else that of the others."""
+    """Return each raster's grid. One with no CRS takes `crs`, or else that of the others."""
     grids, labels = [], [raster_label(source) for source in rasters]
     for source, label in zip(rasters, labels, strict=True):
         with open_raster(source) as raster:
@@ -168,7 +168,7 @@ def _common_ground(labels: list[str], grids: list[_RasterFrame], crs: CRS | None
 def _target_grid(
     grids: list[_RasterFrame], ground: BaseGeometry, crs: CRS | None, notes: list[str]
 ) -> _RasterFrame:
-    """The finest raster's own cells where they are north up in metres, and else cells as large."""
+    """Return the finest raster's own cells if they are north up in metres, or else as large."""
     finest = min(grids, key=lambda grid: float(f"{grid.cell(crs):.4g}"))
     cell = float(f"{finest.cell(crs):.3g}")
     own = finest.transform
@@ -189,7 +189,7 @@ def _target_grid(
 
 
 def _names(rasters: Sequence[RasterSource]) -> list[str]:
-    """File names as column names, which a GeoPackage must tell apart whatever their case."""
+    """Return file names as column names that differ whatever their case, as a GeoPackage needs."""
     stems = (as_column_name(raster_stem(source)) or "layer" for source in rasters)
     return numbered_apart(stems, str.lower)
 
@@ -222,7 +222,7 @@ def _read_layer(
 def _read_band(
     raster: Any, band: int, grid: _RasterFrame, target: _RasterFrame, *, has_spread: bool
 ) -> tuple[Cells, list[Note]]:
-    """One band on the target's cells, with NaN for nodata. Only the part needed is read."""
+    """Read the needed part of one band onto the target's cells, with NaN for nodata."""
     whole = Window(0, 0, grid.width, grid.height)
     window = grid.window(target.footprint(grid.crs), margin=2).intersection(whole)
     fineness = target.cell(target.crs) / grid.part(window).cell(target.crs)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def as_dataset(
     bands: NDArray[Any], grid: Grid, legend: Legend, about: Mapping[str, str]
 ) -> "xarray.Dataset":
-    """Each band as a variable over `y` and `x`, with the CRS as rioxarray keeps it."""
+    """Return each band as a variable over `y` and `x`, with the CRS as rioxarray keeps it."""
     try:
         import rioxarray  # noqa: F401
         import xarray

@@ -20,14 +20,14 @@ _IN_GRID, _POSITION_LOST, _OUT_OF_FIELD = "0", "1", "2"
 
 
 def write_zipped_shapefile(prescription: Prescription, path: Path) -> None:
-    """Few and simple polygons in WGS 84 with the column `rate`, at the top of a zip file."""
+    """Write a zipped shapefile of few and simple polygons in WGS 84, with the column `rate`."""
     with TemporaryDirectory(dir=path.parent) as folder:
         write_vector(in_degrees(prescription.simplified), Path(folder, f"{path.stem}.shp"))
         _write_zip(path, {part.name: part.read_bytes() for part in sorted(Path(folder).iterdir())})
 
 
 def write_isoxml(prescription: Prescription, path: Path, name: str) -> None:
-    """A zip file with the folder TASKDATA: the field `name`, its boundary and one planned task.
+    """Write a zip file whose folder TASKDATA holds the field `name`, its boundary and a task.
 
     The standard names attributes by letter, so a comment gives their meanings in order.
     """
@@ -81,7 +81,7 @@ def _add_field(root: Element, prescription: Prescription, name: str) -> None:
 
 
 def _add_grid(task: Element, prescription: Prescription, steps: float) -> bytes:
-    """A grid of type 2, which holds the values themselves, from the south-west corner."""
+    """Add a grid of type 2 to the task, and return its values from the south-west corner on."""
     grid = prescription.grid()
     cells = np.rint(grid.rates * steps).astype("<i4").tobytes()
     rows, columns = grid.rates.shape

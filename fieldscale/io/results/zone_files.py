@@ -21,7 +21,7 @@ CERTAINTY = Legend(title="Certainty of the zone", bands=("probability",), ramp="
 
 
 def zone_paths(zoning: Delineation, path: Path) -> dict[str, Path]:
-    """The files that `write_zones` writes for the GeoPackage `path`, less their side files."""
+    """Return the files that `write_zones` makes for the GeoPackage `path`, less side files."""
     paths = {
         "polygons": path,
         "raster": path.with_suffix(".tif"),
@@ -63,7 +63,7 @@ def write_zones(zoning: Delineation, path: Path) -> list[Path]:
 
 
 def zone_colours(count: int) -> list[tuple[int, ...]]:
-    """Red, green and blue (0 to 255) for each zone: light to dark, and colour-blind safe."""
+    """Return red, green and blue (0 to 255) for each zone: light to dark, and colour-blind safe."""
     from matplotlib import colormaps
 
     ramp = colormaps["YlGnBu"](np.linspace(0.12, 0.85, count), bytes=True)

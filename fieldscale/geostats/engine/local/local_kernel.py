@@ -210,7 +210,7 @@ def _remember(
 def _factorise(
     system: Floats, factor: Floats, work: Floats, size: int, means: int, terms: int, rows: int
 ) -> None:
-    """LDL' without pivoting: L into `factor`, 1/D into `work`. A zero 1/D leaves its row out."""
+    """Factorise as LDL', with L in `factor` and 1/D in `work`. A zero 1/D leaves its row out."""
     pivots = size + terms
     for j in range(rows):
         # Row j holds L·D so far. Scale it to L, and finish its diagonal.

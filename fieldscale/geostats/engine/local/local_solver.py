@@ -39,7 +39,7 @@ class NearestRows:
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """Which data each target is kriged from.
+    """The rule for which data each target is kriged from.
 
     Attributes:
         anchors: Rows that every target uses.
@@ -53,7 +53,7 @@ class Neighbourhood:
 
 
 class LocalSolver:
-    """Raises LinAlgError if the anchors' covariance is singular."""
+    """The solver of local systems. It raises LinAlgError if the anchors' covariance is singular."""
 
     def __init__(self, model: Covariance, data: Observations, neighbourhood: Neighbourhood) -> None:
         self.model, self.data, self.neighbourhood = model, data, neighbourhood
@@ -71,7 +71,7 @@ class LocalSolver:
 
     @cached_property
     def search_key(self) -> bytes:
-        """Equal for solvers that find the same neighbours."""
+        """A digest that is equal for solvers that find the same neighbours."""
         digest = hashlib.sha256(bytes([self.neighbourhood.fades]))
         for rows, search, count in self._searches:
             digest.update(np.r_[count, len(rows), rows].tobytes() + search.xy.tobytes())
@@ -82,7 +82,7 @@ class LocalSolver:
         return self._estimate(points, trend, support, index, fading)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        """Mean and variance of each primary datum, its own noise included, from the other data."""
+        """Return each primary datum's mean and variance, with its noise, from the other data."""
         data, anchors = self.data, self.neighbourhood.anchors
         primary = data.by_variable()[0]
         mean, variance = np.empty((2, len(primary)))
@@ -102,7 +102,7 @@ class LocalSolver:
         return mean, variance
 
     def _leave_anchors_out(self, anchored: GlobalSolver, rows: Integers) -> tuple[Floats, Floats]:
-        """Dubrule's formulas, with the inverse matrix extended by each anchor's own neighbours."""
+        """Leave each anchor out by Dubrule's formulas, with its neighbours added to the matrix."""
         diagonal, product = (part[: len(rows)] for part in anchored.precision())
         index, fading = self.neighbours(self.data.points[rows])
         used, index = renumbered(index, len(self.data))
@@ -124,7 +124,7 @@ class LocalSolver:
     def neighbours(
         self, points: Floats, without: Integers | None = None
     ) -> tuple[Integers, Floats]:
-        """Rows of each target's neighbours, and their fading, which is infinite for `without`.
+        """Return the rows of each target's neighbours, and their fading: infinite for `without`.
 
         Where nothing can fade, the fading has no rows.
         """
@@ -187,7 +187,7 @@ class LocalSolver:
 
 
 def renumbered(index: Integers, size: int) -> tuple[Integers, Integers]:
-    """The distinct rows in `index`, of `size` rows in all, and the index in terms of those."""
+    """Return the distinct rows in `index`, of `size` in all, and the index in terms of those."""
     used, among_used = np.empty(min(index.size, size), np.int64), np.empty_like(index)
     return used[: _renumber(index, np.zeros(size, np.int32), used, among_used)], among_used
 

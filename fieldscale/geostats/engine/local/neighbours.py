@@ -11,14 +11,14 @@ _BITS = 16  # of each coordinate along the Hilbert curve
 
 
 class NeighbourSearch:
-    """Finds the nearest of a fixed set of places. Of two at one distance, the earlier wins."""
+    """A search for the nearest of a fixed set of places. In a tie, the earlier place wins."""
 
     def __init__(self, xy: Floats) -> None:
         self.xy = np.ascontiguousarray(xy)
         self._tree = KDTree(self.xy, balanced_tree=False)
 
     def nearest(self, targets: Floats, count: int) -> tuple[Integers, Floats]:
-        """Each target's neighbours, by rising index, and its squared distance to the next place.
+        """Return each target's neighbours by rising index, and its squared distance to the next.
 
         The tree gives a generous list of candidates for the centre of a run of targets, and each
         target picks from it. One whose circle leaves that of the candidates tries again in a
@@ -131,12 +131,12 @@ def _insert(
 
 
 def hilbert_order(xy: Floats) -> Integers:
-    """An order of the places in which every run is compact."""
+    """Return an order of the places in which every run is compact."""
     return np.argsort(hilbert_keys(xy))
 
 
 def hilbert_keys(xy: Floats) -> Integers:
-    """Each place's position along a Hilbert curve. Every two bits choose a quarter of a square."""
+    """Return each place's position along a Hilbert curve. Two bits choose a quarter of a square."""
     if len(xy) < 2:
         return np.arange(len(xy))
     x, y = (column - column.min() for column in xy.T)

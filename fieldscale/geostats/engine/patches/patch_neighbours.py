@@ -19,7 +19,7 @@ class Neighbours(NamedTuple):
 
 
 def neighbours_of(solver: LocalSolver, patches: list[Patch]) -> dict[Patch, Neighbours]:
-    """Each patch's, which it keeps for the next solver that has the same places."""
+    """Return each patch's neighbours, which it keeps for the next solver with the same places."""
     key = solver.search_key
     if new := [patch for patch in patches if key not in patch.searches]:
         found = solver.neighbours(np.vstack([patch.points for patch in new]))

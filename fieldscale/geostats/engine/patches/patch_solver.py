@@ -65,7 +65,7 @@ class _Conditioned(NamedTuple):
 
 
 class PatchSolver:
-    """Speeds up `solver`, of whose data `shared` holds those that every target uses."""
+    """A faster form of `solver` for patches. `shared` holds the data that every target uses."""
 
     def __init__(
         self, solver: GlobalSolver | LocalSolver, shared: GlobalSolver, variogram: Variogram
@@ -78,7 +78,7 @@ class PatchSolver:
 
     @classmethod
     def of(cls, solver: GlobalSolver | LocalSolver, variogram: Variogram) -> "PatchSolver | None":
-        """None where targets share few data, or the system is too near to singular."""
+        """Return a solver, or None if targets share few data or the system is nearly singular."""
         shared = solver if isinstance(solver, GlobalSolver) else solver.anchored
         if shared is None or len(shared.data) < _FEWEST_SHARED:
             return None
@@ -86,7 +86,7 @@ class PatchSolver:
         return found if found._gains.max() < _LARGEST_GAIN else None
 
     def estimate(self, patches: list[Patch], trend: Floats) -> tuple[list[Patch], StandardEstimate]:
-        """Those patches for which this is the faster way, and the estimate at their targets."""
+        """Return the patches that are faster this way, and the estimate at their targets."""
         shared, solver = self._shared, self._solver
         patches, searches = [patch for patch in patches if len(patch.rows) >= FEWEST], {}
         if isinstance(solver, LocalSolver):
@@ -124,7 +124,7 @@ class PatchSolver:
         )
 
     def _series(self, patches: list[Patch]) -> dict[Patch, _PatchExpansion]:
-        """Of each patch that gains by one."""
+        """Return the polynomial expansion of each patch that is kriged faster with one."""
         shared, size = self._shared, len(self._shared.data)
         at_nodes = shared.model.between(np.vstack([p.nodes for p in patches]), shared.data.points)
         coefficients = TO_COEFFICIENTS @ at_nodes.reshape(len(patches), -1, size)
@@ -149,7 +149,7 @@ class PatchSolver:
         }
 
     def _rough(self, patches: list[Patch]) -> Booleans:
-        """For each patch, the data whose cusp, or spherical kink, might lie between its nodes."""
+        """Mark, for each patch, the data whose cusp or spherical kink may lie between its nodes."""
         centres, halves = np.array([(p.centre, p.half) for p in patches]).swapaxes(0, 1)[..., None]
         offsets = self._shared.data.points[:, :2].T - centres  # (patches, 2, data)
         axes = self._shared.model.axes[:, None]
@@ -171,7 +171,7 @@ class PatchSolver:
     def _from_neighbours(
         self, patch: Patch, search: Neighbours, of: _Conditioned, t: Floats, b: Floats, f: Floats
     ) -> StandardEstimate:
-        """The second step of `local_solver`, for targets whose R'⁻¹f is `f`."""
+        """Take the second step of `local_solver`, for targets whose R'⁻¹f is `f`."""
         model, used = self._solver.model, np.searchsorted(of.rows, search.used)
         points, noise, border = of.points[used], of.noise[used], of.border[used]
         v, u, weights = (each.take(used, axis=0) for each in (of.v, of.u, of.weights))

@@ -33,7 +33,7 @@ def __getattr__(name: str) -> Any:
 
 @cache
 def implementation() -> ModuleType:
-    """`llvm` if this numba imports it, compiles it and gets the right answer; otherwise `plain`."""
+    """Return `llvm` if this numba imports it, compiles it and gets it right, or else `plain`."""
     with suppress(Exception):  # internals that have changed can fail in any way
         from fieldscale.geostats.engine.simd import llvm
 
@@ -48,7 +48,7 @@ def implementation() -> ModuleType:
 
 
 def computes_rightly(lanes: ModuleType) -> bool:
-    """Whether a kernel that uses every operation of the module agrees with NumPy."""
+    """Tell whether a kernel that uses every operation of the module agrees with NumPy."""
 
     @numba.njit(error_model="numpy")
     def trial(tables: Floats, numbers: Floats) -> None:

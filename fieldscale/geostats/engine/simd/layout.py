@@ -10,7 +10,7 @@ SHIFT = 48  # bits of a double below its exponent and the four that number the p
 
 
 def aligned_zeros(rows: int, columns: int) -> Floats:
-    """Zeros (rows, columns, lanes) that start on a cache line."""
+    """Return zeros (rows, columns, lanes) that start on a cache line."""
     size = rows * columns * LANES
     space = np.zeros(size + LANES)
     start = -space.ctypes.data // 8 % LANES

@@ -41,7 +41,7 @@ _lanes = _Lanes()
 
 @intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Definition:
-    """array[row, column, :] of a C-ordered array whose last axis holds the lanes."""
+    """Load array[row, column, :] of a C-ordered array whose last axis holds the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, array, *arguments), align=8)
@@ -51,7 +51,7 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Definition:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Definition:
-    """array[row, column, :] = value."""
+    """Store the lanes of `value` in array[row, column, :]."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[3], _address(context, builder, array, *arguments[:3]), align=8)
@@ -61,43 +61,43 @@ def store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Definition:
 
 @intrinsic
 def spread(_: Any, number: Any) -> Definition:
-    """The number in every lane."""
+    """Return the number in every lane."""
     return _lanewise(lambda builder, vector: vector, number)
 
 
 @intrinsic
 def subtract(_: Any, a: Any, b: Any) -> Definition:
-    """a − b."""
+    """Return a − b in each lane."""
     return _lanewise(ir.IRBuilder.fsub, a, b)
 
 
 @intrinsic
 def multiply(_: Any, a: Any, b: Any) -> Definition:
-    """a · b."""
+    """Return a · b in each lane."""
     return _lanewise(ir.IRBuilder.fmul, a, b)
 
 
 @intrinsic
 def divide(_: Any, a: Any, b: Any) -> Definition:
-    """a / b."""
+    """Return a / b in each lane."""
     return _lanewise(ir.IRBuilder.fdiv, a, b)
 
 
 @intrinsic
 def add_product(_: Any, total: Any, a: Any, b: Any) -> Definition:
-    """total + a · b, fused where the processor can."""
+    """Return total + a · b, fused where the processor can."""
     return _lanewise(_add_product, total, a, b)
 
 
 @intrinsic
 def subtract_product(_: Any, total: Any, a: Any, b: Any) -> Definition:
-    """total − a · b, fused where the processor can."""
+    """Return total − a · b, fused where the processor can."""
     return _lanewise(lambda ir_, t, x, y: _add_product(ir_, t, x, ir_.fneg(y)), total, a, b)
 
 
 @intrinsic
 def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Definition:
-    """`then` in the lanes where a > b, and `otherwise` in the rest."""
+    """Return `then` in the lanes where a > b, and `otherwise` in the rest."""
 
     def choose(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
@@ -107,7 +107,7 @@ def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Definition:
 
 @intrinsic
 def piecewise(_: Any, tables: Any, table: Any, lowest: Any, x: Any, group: Any) -> Definition:
-    """A function of x[0, group, :], from the polynomials tables[table, piece, :].
+    """Evaluate the polynomials tables[table, piece, :] at x[0, group, :].
 
     Each octave of x, from 2^lowest up, has PIECES equal pieces, over which the polynomial's
     variable t runs from 0 to 1. So the leading bits of x give the piece, and the others give t.
@@ -133,7 +133,7 @@ def piecewise(_: Any, tables: Any, table: Any, lowest: Any, x: Any, group: Any) 
 
 
 def _evaluate(builder: Any, polynomials: list[Any], t: Any) -> Any:
-    """Polynomial i, from its address, at lane i of t.
+    """Evaluate polynomial i, given by its address, at lane i of t.
 
     Coefficients are loaded in pairs and interleaved, so that no shuffle crosses a 128-bit boundary.
     That is several times as fast as gathering each coefficient from eight places in memory.
@@ -159,7 +159,7 @@ def _joined(builder: Any, vectors: list[Any]) -> Any:
 
 
 def _lanewise(operation: Callable[..., Any], *kinds: Any) -> Definition:
-    """An operation on vectors, in which a plain number stands for itself in every lane."""
+    """Make an operation on vectors, in which a plain number stands for itself in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vectors = (a if a.type == _VECTOR else _spread(builder, a) for a in arguments)

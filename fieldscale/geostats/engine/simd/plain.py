@@ -18,7 +18,7 @@ _operation = register_jitable(error_model="numpy")
 
 
 def _lane(value: Any, lane: int) -> float:
-    """One lane of `value`. A plain number stands for itself in every lane."""
+    """Return one lane of `value`. A plain number stands for itself in every lane."""
     return float(value[lane] if isinstance(value, tuple) else value)
 
 
@@ -30,7 +30,7 @@ def _compiled_lane(value: Any, lane: Any) -> Callable[..., float]:
 
 
 def _in_every_lane(in_one: Callable[..., float]) -> Any:
-    """The operation whose lane i is in_one(i, *arguments)."""
+    """Return the operation whose lane i is in_one(i, *arguments)."""
     f = _operation(in_one)
 
     def operation(*a: Any) -> Lanes:
@@ -41,62 +41,62 @@ def _in_every_lane(in_one: Callable[..., float]) -> Any:
 
 @_in_every_lane
 def load(i: int, array: Floats, row: int, column: int) -> float:
-    """array[row, column, :]."""
+    """Load the lanes array[row, column, :]."""
     return array[row, column, i]
 
 
 @_operation
 def store(array: Floats, row: int, column: int, value: Lanes) -> None:
-    """array[row, column, :] = value."""
+    """Store the lanes of `value` in array[row, column, :]."""
     for i in range(LANES):
         array[row, column, i] = value[i]
 
 
 @_in_every_lane
 def spread(i: int, number: float) -> float:
-    """The number in every lane."""
+    """Return the number in every lane."""
     return float(number)
 
 
 @_in_every_lane
 def subtract(i: int, a: Any, b: Any) -> float:
-    """a − b."""
+    """Return a − b in each lane."""
     return _lane(a, i) - _lane(b, i)
 
 
 @_in_every_lane
 def multiply(i: int, a: Any, b: Any) -> float:
-    """a · b."""
+    """Return a · b in each lane."""
     return _lane(a, i) * _lane(b, i)
 
 
 @_in_every_lane
 def divide(i: int, a: Any, b: Any) -> float:
-    """a / b."""
+    """Return a / b in each lane."""
     return _lane(a, i) / _lane(b, i)
 
 
 @_in_every_lane
 def add_product(i: int, total: Any, a: Any, b: Any) -> float:
-    """total + a · b."""
+    """Return total + a · b in each lane."""
     return _lane(total, i) + _lane(a, i) * _lane(b, i)
 
 
 @_in_every_lane
 def subtract_product(i: int, total: Any, a: Any, b: Any) -> float:
-    """total − a · b."""
+    """Return total − a · b in each lane."""
     return _lane(total, i) - _lane(a, i) * _lane(b, i)
 
 
 @_in_every_lane
 def if_above(i: int, a: Any, b: Any, then: Any, otherwise: Any) -> float:
-    """`then` in the lanes where a > b, and `otherwise` in the rest."""
+    """Return `then` in the lanes where a > b, and `otherwise` in the rest."""
     return _lane(then, i) if _lane(a, i) > _lane(b, i) else _lane(otherwise, i)
 
 
 @_in_every_lane
 def piecewise(i: int, tables: Floats, table: int, lowest: int, x: Floats, group: int) -> float:
-    """A function of x[0, group, :], from PIECES polynomials in each octave from 2^lowest up."""
+    """Evaluate at x[0, group, :] a table of PIECES polynomials an octave, from 2^lowest up."""
     fraction, exponent = math.frexp(x[0, group, i])
     place = (2 * fraction - 1) * PIECES
     piece, t = (exponent - 1 - lowest) * PIECES + int(place), place - int(place)

@@ -57,7 +57,7 @@ def write_interface_files(folder: Path, heading: str, **settings: float) -> None
 
 
 def _empty_compound_file() -> bytes:
-    """Microsoft's compound file, version 3. HYDRUS keeps only the state of its windows in one."""
+    """Return an empty Microsoft compound file, in which HYDRUS keeps only its windows' state."""
     free, end, table = -1, -2, -3  # marks in place of a sector's number
     header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack("<16x5H6x", 0x3E, 3, 0xFFFE, 9, 6)
     # The allocation table is sector 0 and the directory sector 1. There are no small streams.
@@ -70,7 +70,7 @@ def _empty_compound_file() -> bytes:
 
 
 def folder_names(names: Iterable[str]) -> list[str]:
-    """A different folder name for each name, which every system and HYDRUS itself can open.
+    """Return a different folder name for each name, which every system and HYDRUS can open.
 
     >>> folder_names(["Süd 1", "../a", "A", "NUL"])
     ['Sud_1', 'a', 'A_2', 'NUL_']
@@ -81,5 +81,5 @@ def folder_names(names: Iterable[str]) -> list[str]:
 
 
 def plain_text(text: str) -> str:
-    """`text` in ASCII, without its accents."""
+    """Return `text` in ASCII, without its accents."""
     return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()

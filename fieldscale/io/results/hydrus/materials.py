@@ -53,7 +53,7 @@ class Materials:
         return "thr ths Ks" if self.model == _TABLE else usual + more
 
     def for_rain(self) -> "Materials":
-        """With K straight over the last half percent of saturation, where it is too steep there.
+        """Return the materials with K made straight just below saturation, where it is too steep.
 
         In fine soils it rises so steeply that HYDRUS stalls in rain. A table, or the modified van
         Genuchten model (Vogel and Císlerová 1988), keeps Ks and the curves at all drier heads.
@@ -74,14 +74,14 @@ class Materials:
 
 
 def _bend(soil: Soil) -> float:
-    """The head in cm from which K should go straight to Ks, or 0 if it need not."""
+    """Return the head in cm from which K should go straight to Ks, or 0 if it need not."""
     if soil.conductivity(-0.01) > _STEEP * soil.conductivity(0.0):
         return 0.0
     return float(soil.head(soil.theta_s - _STRAIGHT_SHARE * (soil.theta_s - soil.theta_r)))
 
 
 def hydrus_soil(soil: Any) -> tuple[int, list[float]] | None:
-    """HYDRUS's number for the soil's model and its parameters, or None if it has no such model."""
+    """Return HYDRUS's number for the soil's model and its parameters, or None if it has none."""
     if soil.model not in _FORMULAS:
         return None
     model, shape, rest = _FORMULAS[soil.model](soil)
@@ -89,7 +89,7 @@ def hydrus_soil(soil: Any) -> tuple[int, list[float]] | None:
 
 
 def materials_of(soils: Sequence[Soil], *, closed_form: bool) -> Materials:
-    """The soils' own formula where HYDRUS has it; else tables, or fits if `closed_form`."""
+    """Return the soils' own formula if HYDRUS has it, or else tables, or fits if `closed_form`."""
     if len(soils) > _MOST_MATERIALS:
         raise InputError(
             f"The profile has {len(soils)} soils, and HYDRUS takes {_MOST_MATERIALS}. Give a "
@@ -115,6 +115,6 @@ def materials_of(soils: Sequence[Soil], *, closed_form: bool) -> Materials:
 
 
 def _two_systems(soil: Soil) -> list[float] | None:
-    """Durner's parameters. Van Genuchten's soil is one whose second system holds nothing."""
+    """Return Durner's parameters. In van Genuchten's soil the second system holds nothing."""
     model, row = hydrus_soil(soil) or (_TABLE, [])
     return {_DURNER: row, _VAN_GENUCHTEN: [*row, 0.0, *row[2:4]]}.get(model)

@@ -16,7 +16,7 @@ _HAIR = 0.2  # cm
 
 
 def node_depths(case: FlowCase, count: int, observed: float | None = None) -> Floats:
-    """The depths in cm of `count` nodes, of which one is at `observed` and one at each layer's top.
+    """Return the depths in cm of `count` nodes, with one at `observed` and at each layer's top.
 
     They crowd towards interfaces and a surface under weather, and are even otherwise. HYDRUS gives
     soils to nodes, so an interface lies midway between two: the one above is only a hair away.

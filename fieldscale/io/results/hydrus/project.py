@@ -236,7 +236,7 @@ def _head_with(air: float, soil: Soil) -> float:
 
 
 def _sharp(materials: Materials) -> bool:
-    """Whether a soil stays saturated up to an air entry, and then drains at once."""
+    """Tell whether a soil stays saturated up to an air entry, and then drains at once."""
     return any(_head_with(1e-3, s) > 1.1 * _head_with(1e-5, s) for s in materials.soils)
 
 
@@ -245,7 +245,7 @@ def _grow(roots: Roots | None) -> bool:
 
 
 def _root_density(roots: Roots | None, depths: Floats) -> Floats:
-    """Relative to the surface's. Growing roots get HYDRUS's own shape, which it adds to this."""
+    """Return root density as a share of the surface's. HYDRUS adds its own shape if roots grow."""
     if roots is None or _grow(roots):
         return np.zeros(len(depths))
     left = np.maximum(1 - depths / np.max(roots.depth), 0)

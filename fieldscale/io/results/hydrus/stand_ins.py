@@ -35,12 +35,12 @@ class CurveErrors(NamedTuple):
 
     @classmethod
     def worst(cls, misfits: Sequence["CurveErrors"]) -> "CurveErrors":
-        """The largest of each error."""
+        """Return the largest of each error."""
         return cls(*np.max(misfits, axis=0).tolist())
 
 
 def lookup_table(soil: Soil, wettest: float = 0.0) -> tuple[Floats, CurveErrors]:
-    """Rows of θ, head (cm), K (cm/day) and dθ/dh (1/cm), from wet to dry.
+    """Return rows of θ, head (cm), K (cm/day) and dθ/dh (1/cm) from wet to dry, and the errors.
 
     HYDRUS interpolates linearly in head, so each row goes where that is furthest off. The first is
     at the suction `wettest` (cm), from which it goes straight to saturation.
@@ -67,7 +67,7 @@ def lookup_table(soil: Soil, wettest: float = 0.0) -> tuple[Floats, CurveErrors]
 
 
 def nearest_durner(soil: Soil) -> tuple[Durner, CurveErrors]:
-    """The Durner soil nearest in θ and ln K, by least squares. No formula of HYDRUS bends more."""
+    """Fit Durner's soil, HYDRUS's most flexible, to θ and ln K. Return it with its errors."""
     suction = np.append(0, np.geomspace(0.5, 20000, 48))
     theta, ln_k = soil.theta(-suction), np.log(soil.conductivity(-suction) + _SLIGHT_K)
 
