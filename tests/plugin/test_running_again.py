@@ -64,6 +64,18 @@ def test_the_same_layers_show_the_new_values_and_legend(qgis, run):
     assert all(after[name]["id"] == before[name]["id"] for name in ("zones", "conductivity"))
 
 
+def test_the_layers_of_results_made_from_the_run_are_closed_too(qgis, run, tmp_path):
+    run(2, "conductivity", "season_drainage")
+    path = tmp_path / "out" / MANIFEST
+    outputs = json.loads(path.read_text())["outputs"]
+    outputs["season_report.html"] = {"season_drainage.tif": outputs["."].pop("season_drainage.tif")}
+    made_from = {"season_drainage.tif": [{"relative": "conductivity.tif"}]}
+    path.write_text(json.dumps({"outputs": outputs, "made_from": made_from}))
+    assert len(qgis.read_layers()) == 3
+    assert not run(7, "conductivity")
+    assert set(qgis.read_layers()) == {"zones", "conductivity"}
+
+
 def test_a_failed_run_leaves_the_layers_as_they_were(qgis, run):
     run(2, "conductivity")
     before = qgis.read_layers()
