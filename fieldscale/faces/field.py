@@ -15,6 +15,7 @@ from fieldscale.faces.season_runs import plan_for, run_season
 from fieldscale.faces.soil_map import SoilMap
 from fieldscale.geostats import KrigingModel
 from fieldscale.io.formats.file_names import FilePath
+from fieldscale.io.results.output import Origin
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
 from fieldscale.maps.field_model import FieldModel
@@ -38,6 +39,7 @@ class Field:
 
     _model: FieldModel
     _computing: Mapping[str, Any] = attribute(default_factory=dict)
+    _origins: tuple[Origin, ...] = ()  # its model.json, which `checked_origins` looks for
 
     @property
     def scaling(self) -> ScalingResult:

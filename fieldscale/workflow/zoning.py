@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from fieldscale.errors import InputError
+from fieldscale.faces.zoning import Zoning
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.sources import RasterSource, raster_label
 from fieldscale.io.rasters.zone_layers import read_layers
-from fieldscale.io.results.output import staged_file
+from fieldscale.io.results.output import checked_origins, staged_file
 from fieldscale.io.results.zone_files import write_zones
 from fieldscale.progress import SILENT, Progress
 from fieldscale.support.options import takes
 from fieldscale.zones.delineate import delineate
 from fieldscale.zones.request import ZoneRequest
-from fieldscale.zones.result import Zoning
 
 
 @takes(ZoneRequest)
@@ -50,8 +50,14 @@ def zone_rasters(
         raise InputError(f"{out}: zones are written as a GeoPackage. End `out` in .gpkg.")
     if report and out is None:
         raise InputError("The `report` is written beside the zones. Give `out` too.")
-    inputs = [*paths, boundary]
-    staging = nullcontext() if out is None else staged_file(out, overwrite=overwrite, inputs=inputs)
+    inputs, origins = [*paths, boundary], checked_origins(*paths)
+    staging = (
+        nullcontext()
+        if out is None
+        else staged_file(
+            out, overwrite=overwrite, inputs=inputs, origins=origins, progress=progress
+        )
+    )
     with staging as staged:
         zoning = compute_zones(paths, request, boundary=boundary, crs=crs, progress=progress)
         for sentence in zoning.describe():
@@ -92,7 +98,7 @@ def compute_zones(
     crs: object = None,
     progress: Progress = SILENT,
 ) -> Zoning:
-    """The zones of `zone_rasters`, not yet written. Their notes go to `progress`."""
+    """Return the zones of `zone_rasters` without writing them. Their notes go to `progress`."""
     if not rasters:
         raise InputError("There is no raster to zone. Give at least one.")
     progress.stage("Reading rasters")
@@ -107,4 +113,4 @@ def compute_zones(
     except InputError as error:
         raise InputError(f"{_names(rasters)}: {error}") from None
     progress.notes(zoning.notes)
-    return zoning
+    return Zoning(**vars(zoning))

@@ -10,8 +10,8 @@ from fieldscale.errors import InputError
 from fieldscale.geostats.engine.covariance import Covariance
 from fieldscale.geostats.engine.observations import (
     Covariate,
+    MergedSamples,
     Observations,
-    Places,
     Trend,
     as_points,
     checked_drift,
@@ -26,8 +26,8 @@ from fieldscale.support.notes import assumed
 from fieldscale.support.phrases import counted
 
 
-class Problem:
-    """Each variable is centred and scaled to a sill of one, so that units play no part.
+class KrigingProblem:
+    """The data and variogram, each variable centred and scaled to a sill of one to drop units.
 
     Attributes:
         variogram: With the primary variable first and then the covariates, in their order.
@@ -63,9 +63,9 @@ class Problem:
 
         nuggets = self.model.nugget.diagonal()
         errors = checked_errors(error_variance, len(xy)) / self.scale**2
-        self.sites = Places.of(xy, samples[0], nuggets[0], errors)
+        self.sites = MergedSamples.of(xy, samples[0], nuggets[0], errors)
         self._places = [self.sites] + [
-            Places.of(c.xy, c.values, nugget, np.zeros(len(c.xy)))
+            MergedSamples.of(c.xy, c.values, nugget, np.zeros(len(c.xy)))
             for c, nugget in zip(covariates, nuggets[1:], strict=True)
         ]
         self._centres = [z[p.order].mean() for p, z in zip(self._places, samples, strict=True)]
@@ -85,7 +85,7 @@ class Problem:
         )
 
     def standardise(self, samples: Sequence[ArrayLike]) -> Floats:
-        """Sets of values, (sets, samples) for each variable, as `Observations.values`."""
+        """Turn sets of values, (sets, samples) for each variable, into `Observations.values`."""
         arrays = [np.asarray(z, dtype=float) for z in samples]
         wanted = [(len(arrays[0]), len(p.place)) for p in self._places]
         if [z.shape for z in arrays] != wanted:
@@ -97,7 +97,7 @@ class Problem:
         return np.vstack([p.average((z.T - centre) / scale) for p, z, centre, scale in parts])
 
     def targets(self, xy: ArrayLike, drift: ArrayLike | None) -> tuple[Floats, Floats]:
-        """The checked places, and their trend terms."""
+        """Return the checked places, and their trend terms."""
         xy = checked_places(xy, "targets")
         drift = checked_drift(drift, len(xy))
         if drift.shape[1] != self._trend.drifts:

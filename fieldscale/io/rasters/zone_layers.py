@@ -1,7 +1,6 @@
 """Any rasters of one field, read onto one grid in true metres."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -37,7 +36,7 @@ from fieldscale.io.spatial.crs import (
 from fieldscale.maps.legend import BANDS
 from fieldscale.support.arrays import Cells
 from fieldscale.support.notes import Note, assumed, remark
-from fieldscale.support.phrases import numbered_apart
+from fieldscale.support.phrases import as_column_name, numbered_apart
 from fieldscale.zones.layers import LayerStack, RasterLayer
 
 MOST_CELLS = 16_000_000  # a square kilometre at 25 cm, which is finer than any machine steers
@@ -46,7 +45,7 @@ _ANY_METRES = "EPSG:3857"  # the warper wants a CRS, even between two grids that
 
 
 @dataclass(frozen=True)
-class _Grid:
+class _RasterFrame:
     transform: Affine
     height: int
     width: int
@@ -63,22 +62,22 @@ class _Grid:
         return math.sqrt(self.footprint(crs).area / (self.width * self.height))
 
     def window(self, area: BaseGeometry, *, margin: int = 0) -> Window:
-        """The cells around `area`, which may reach beyond the grid."""
+        """Return the cells around `area`, which may reach beyond the grid."""
         left, top, right, bottom = affine_transform(area, (~self.transform).to_shapely()).bounds
         rows = math.floor(top + _SLACK) - margin, math.ceil(bottom - _SLACK) + margin
         columns = math.floor(left + _SLACK) - margin, math.ceil(right - _SLACK) + margin
         return Window(columns[0], rows[0], columns[1] - columns[0], rows[1] - rows[0])
 
-    def part(self, window: Window, step: int = 1) -> "_Grid":
+    def part(self, window: Window, step: int = 1) -> "_RasterFrame":
         corner = self.transform @ Affine.translation(window.col_off, window.row_off)
         height, width = (max(1, math.ceil(n / step)) for n in (window.height, window.width))
-        return _Grid(corner @ Affine.scale(step), height, width, self.crs)
+        return _RasterFrame(corner @ Affine.scale(step), height, width, self.crs)
 
 
 def read_layers(
     rasters: Sequence[RasterSource], *, boundary: Any = None, crs: object = None
 ) -> tuple[LayerStack, BaseGeometry | None]:
-    """The rasters on the grid of the finest of them, and the boundary in that grid's CRS.
+    """Read the rasters onto the grid of the finest, and the boundary into that grid's CRS.
 
     `crs` is for rasters that state none.
     """
@@ -126,15 +125,15 @@ def read_layers(
     return stack, area
 
 
-def _located(rasters: Sequence[RasterSource], crs: object, notes: list[str]) -> list[_Grid]:
-    """Each raster's grid. One with no CRS takes `crs`, or else that of the others."""
+def _located(rasters: Sequence[RasterSource], crs: object, notes: list[str]) -> list[_RasterFrame]:
+    """Return each raster's grid. One with no CRS takes `crs`, or else that of the others."""
     grids, labels = [], [raster_label(source) for source in rasters]
     for source, label in zip(rasters, labels, strict=True):
         with open_raster(source) as raster:
             if raster.transform.is_identity or raster.transform.is_degenerate:
                 raise InputError(f"{label}: it has no place on a map. Georeference it first.")
             own = parse_crs(raster.crs.to_wkt()) if raster.crs else None
-            grids.append(_Grid(raster.transform, raster.height, raster.width, own))
+            grids.append(_RasterFrame(raster.transform, raster.height, raster.width, own))
     common = parse_crs(crs) or next((grid.crs for grid in grids if grid.crs), None)
     for label, grid in zip(labels, grids, strict=True):
         if grid.crs is not None or crs is not None:
@@ -149,7 +148,7 @@ def _located(rasters: Sequence[RasterSource], crs: object, notes: list[str]) -> 
     return [replace(grid, crs=grid.crs or common) for grid in grids]
 
 
-def _common_ground(labels: list[str], grids: list[_Grid], crs: CRS | None) -> BaseGeometry:
+def _common_ground(labels: list[str], grids: list[_RasterFrame], crs: CRS | None) -> BaseGeometry:
     ground = grids[0].footprint(crs)
     for index in range(1, len(grids)):
         # Compared in its own CRS, since a raster of a continent has no outline in one UTM zone.
@@ -167,15 +166,15 @@ def _common_ground(labels: list[str], grids: list[_Grid], crs: CRS | None) -> Ba
 
 
 def _target_grid(
-    grids: list[_Grid], ground: BaseGeometry, crs: CRS | None, notes: list[str]
-) -> _Grid:
-    """The finest raster's own cells where they are north up in metres, and else cells as large."""
+    grids: list[_RasterFrame], ground: BaseGeometry, crs: CRS | None, notes: list[str]
+) -> _RasterFrame:
+    """Return the finest raster's own cells if they are north up in metres, or else as large."""
     finest = min(grids, key=lambda grid: float(f"{grid.cell(crs):.4g}"))
     cell = float(f"{finest.cell(crs):.3g}")
     own = finest.transform
     if finest.crs != crs or own.b or own.d:
         own = Affine.scale(cell, -cell)
-    lattice = _Grid(Affine(abs(own.a), 0, own.c, 0, -abs(own.e), own.f), 0, 0, crs)
+    lattice = _RasterFrame(Affine(abs(own.a), 0, own.c, 0, -abs(own.e), own.f), 0, 0, crs)
     window = lattice.window(ground)
     step = max(1, math.ceil(math.sqrt(window.width * window.height / MOST_CELLS)))
     if step > 1:
@@ -190,13 +189,13 @@ def _target_grid(
 
 
 def _names(rasters: Sequence[RasterSource]) -> list[str]:
-    """File names as column names, which a GeoPackage must tell apart whatever their case."""
-    stems = (re.sub(r"\W+", "_", raster_stem(source)).strip("_") or "layer" for source in rasters)
+    """Return file names as column names that differ whatever their case, as a GeoPackage needs."""
+    stems = (as_column_name(raster_stem(source)) or "layer" for source in rasters)
     return numbered_apart(stems, str.lower)
 
 
 def _read_layer(
-    source: RasterSource, name: str, grid: _Grid, target: _Grid, notes: list[str]
+    source: RasterSource, name: str, grid: _RasterFrame, target: _RasterFrame, notes: list[str]
 ) -> RasterLayer:
     label = raster_label(source)
     with open_raster(source) as raster:
@@ -221,9 +220,9 @@ def _read_layer(
 
 
 def _read_band(
-    raster: Any, band: int, grid: _Grid, target: _Grid, *, has_spread: bool
+    raster: Any, band: int, grid: _RasterFrame, target: _RasterFrame, *, has_spread: bool
 ) -> tuple[Cells, list[Note]]:
-    """One band on the target's cells, with NaN for nodata. Only the part needed is read."""
+    """Read the needed part of one band onto the target's cells, with NaN for nodata."""
     whole = Window(0, 0, grid.width, grid.height)
     window = grid.window(target.footprint(grid.crs), margin=2).intersection(whole)
     fineness = target.cell(target.crs) / grid.part(window).cell(target.crs)

@@ -13,10 +13,15 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldscale.geostats.engine import local_kernel
 from fieldscale.geostats.engine.covariance import POINT, Covariance, Support
-from fieldscale.geostats.engine.global_solver import Estimate, GlobalSolver, Loadings, left_out
-from fieldscale.geostats.engine.neighbours import Search, hilbert_order
+from fieldscale.geostats.engine.global_solver import (
+    GlobalSolver,
+    Loadings,
+    StandardEstimate,
+    left_out,
+)
+from fieldscale.geostats.engine.local import local_kernel
+from fieldscale.geostats.engine.local.neighbours import NeighbourSearch, hilbert_order
 from fieldscale.geostats.engine.observations import VARIABLE, Observations, rowwise_product
 from fieldscale.support.arrays import Floats, Integers
 from fieldscale.support.compiled import kernel
@@ -34,7 +39,7 @@ class NearestRows:
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """Which data each target is kriged from.
+    """The rule for which data each target is kriged from.
 
     Attributes:
         anchors: Rows that every target uses.
@@ -48,14 +53,14 @@ class Neighbourhood:
 
 
 class LocalSolver:
-    """Raises LinAlgError if the anchors' covariance is singular."""
+    """The solver of local systems. It raises LinAlgError if the anchors' covariance is singular."""
 
     def __init__(self, model: Covariance, data: Observations, neighbourhood: Neighbourhood) -> None:
         self.model, self.data, self.neighbourhood = model, data, neighbourhood
         anchors = neighbourhood.anchors
         self.anchored = GlobalSolver(model, data[anchors]) if anchors.size else None
         self._searches = [
-            (layer.rows, Search(data.points[layer.rows, :2]), layer.count)
+            (layer.rows, NeighbourSearch(data.points[layer.rows, :2]), layer.count)
             for layer in neighbourhood.layers
         ]
         size = sum(min(len(rows), count) for rows, _, count in self._searches)
@@ -66,18 +71,18 @@ class LocalSolver:
 
     @cached_property
     def search_key(self) -> bytes:
-        """Equal for solvers that find the same neighbours."""
+        """A digest that is equal for solvers that find the same neighbours."""
         digest = hashlib.sha256(bytes([self.neighbourhood.fades]))
         for rows, search, count in self._searches:
             digest.update(np.r_[count, len(rows), rows].tobytes() + search.xy.tobytes())
         return digest.digest()
 
-    def estimate(self, points: Floats, trend: Floats, support: Support) -> Estimate:
+    def estimate(self, points: Floats, trend: Floats, support: Support) -> StandardEstimate:
         index, fading = self.neighbours(points)
         return self._estimate(points, trend, support, index, fading)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        """Mean and variance of each primary datum, its own noise included, from the other data."""
+        """Return each primary datum's mean and variance, with its noise, from the other data."""
         data, anchors = self.data, self.neighbourhood.anchors
         primary = data.by_variable()[0]
         mean, variance = np.empty((2, len(primary)))
@@ -97,7 +102,7 @@ class LocalSolver:
         return mean, variance
 
     def _leave_anchors_out(self, anchored: GlobalSolver, rows: Integers) -> tuple[Floats, Floats]:
-        """Dubrule's formulas, with the inverse matrix extended by each anchor's own neighbours."""
+        """Leave each anchor out by Dubrule's formulas, with its neighbours added to the matrix."""
         diagonal, product = (part[: len(rows)] for part in anchored.precision())
         index, fading = self.neighbours(self.data.points[rows])
         used, index = renumbered(index, len(self.data))
@@ -119,7 +124,7 @@ class LocalSolver:
     def neighbours(
         self, points: Floats, without: Integers | None = None
     ) -> tuple[Integers, Floats]:
-        """Rows of each target's neighbours, and their fading, which is infinite for `without`.
+        """Return the rows of each target's neighbours, and their fading: infinite for `without`.
 
         Where nothing can fade, the fading has no rows.
         """
@@ -142,14 +147,14 @@ class LocalSolver:
 
     def _estimate(
         self, points: Floats, trend: Floats, support: Support, index: Integers, fading: Floats
-    ) -> Estimate:
+    ) -> StandardEstimate:
         used, among_used = renumbered(index, len(self.data))
         if len(used) * len(self.neighbourhood.anchors) > _LOADINGS_HELD and len(points) > 1:
             halves = (slice(len(points) // 2), slice(len(points) // 2, None))
             parts = [
                 self._estimate(points[h], trend[h], support, index[h], fading[h]) for h in halves
             ]
-            return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
+            return StandardEstimate(*map(np.concatenate, zip(*parts, strict=True)))
         near = self.data[used]
         covariance = self.model.between(points, near.points, support, index=among_used)
 
@@ -162,7 +167,9 @@ class LocalSolver:
                 local_kernel.Targets(among_used, fading, covariance, trend, none, none),
                 means=self.data.means,
             )
-            return Estimate(mean + rowwise_product(trend, self._coefficients), explained, lagrange)
+            return StandardEstimate(
+                mean + rowwise_product(trend, self._coefficients), explained, lagrange
+            )
 
         first, at = self.anchored.condition(points, trend, support)
         there, of = self.anchored.condition(near.points, near.trend, POINT)
@@ -176,11 +183,11 @@ class LocalSolver:
         )
         mean, u = np.hsplit(kriged, [first.mean.shape[1]])
         lagrange = self.anchored.lagrange(trend, at.u - u)
-        return Estimate(first.mean + mean, first.explained + explained, lagrange)
+        return StandardEstimate(first.mean + mean, first.explained + explained, lagrange)
 
 
 def renumbered(index: Integers, size: int) -> tuple[Integers, Integers]:
-    """The distinct rows in `index`, of `size` rows in all, and the index in terms of those."""
+    """Return the distinct rows in `index`, of `size` in all, and the index in terms of those."""
     used, among_used = np.empty(min(index.size, size), np.int64), np.empty_like(index)
     return used[: _renumber(index, np.zeros(size, np.int32), used, among_used)], among_used
 

@@ -1,4 +1,4 @@
-"""`fieldscale map`."""
+"""The command `fieldscale map`."""
 
 from pathlib import Path
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from fieldscale.cli import options, soil_options
+from fieldscale.cli.commands.zones import zoning
 from fieldscale.cli.garbage import lasting_objects
-from fieldscale.cli.zones import zoning
 
 
 @click.command("map")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldscale.geostats.engine.dense_targets import Patch
-from fieldscale.geostats.engine.local_solver import LocalSolver, renumbered
+from fieldscale.geostats.engine.local.local_solver import LocalSolver, renumbered
+from fieldscale.geostats.engine.patches.dense_targets import Patch
 from fieldscale.support.arrays import Floats, Integers
 from fieldscale.support.compiled import kernel
 
@@ -19,7 +19,7 @@ class Neighbours(NamedTuple):
 
 
 def neighbours_of(solver: LocalSolver, patches: list[Patch]) -> dict[Patch, Neighbours]:
-    """Each patch's, which it keeps for the next solver that has the same places."""
+    """Return each patch's neighbours, which it keeps for the next solver with the same places."""
     key = solver.search_key
     if new := [patch for patch in patches if key not in patch.searches]:
         found = solver.neighbours(np.vstack([patch.points for patch in new]))
