@@ -10,16 +10,15 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import fieldscale as fs
-from fieldscale.maps.descaling.drainage import Span
 from fieldscale.maps.descaling.references import References
-from fieldscale.maps.factor_field import fit_factor_field
+from fieldscale.maps.descaling.seepage import Span
 from fieldscale.maps.field_model import FieldModel
-from fieldscale.maps.kinds import kind_named
-from fieldscale.maps.soil_groups import soil_groups
 from fieldscale.maps.synthetic import LOAM, measured_cores
 from fieldscale.maps.totals import field_mean
 from fieldscale.scaling.result import FACTORS
+from fieldscale.sites.quantities.table import named
 from fieldscale.spatial.grid import Layout, make_grid
+from fieldscale.spatial.ground import Ground
 
 SITES, SIDE = 44, 500.0
 MAPS = ("conductivity", "conductivity_100cm", "seepage_5d", "flux_5d", "available_water")
@@ -61,15 +60,14 @@ def one_field(seed):
         sites = rng.uniform(0, SIDE, (SITES, 2))
         logs = true_factors(np.vstack([sites, layout.lattice(1000)]), KINDS[seed % 2], rng)
         scaling = fs.scale(measured_cores(sites, logs[:SITES], rng))
-        factors = fit_factor_field(soil_groups(scaling))
-        model = FieldModel(scaling=scaling, factors=factors, layout=layout)
+        model = FieldModel.fit(scaling, Ground(layout=layout))
         found = []
         for name in MAPS:
             mapped = model.map_of(name)
-            truth = true_soil().response(model.topic(*kind_named(name)))
+            truth = true_soil().response(model.settled(named(name)))
             values = truth.at(logs[SITES:], np.ones((len(logs) - SITES, 1)))
-            _, _, low, _, high = model.over_field(mapped)
-            average = field_mean(model, mapped)
+            _, _, low, _, high = mapped.over_field
+            average = field_mean(mapped)
             inside = np.mean((low <= values) & (values <= high))
             found.append((inside, average.p05 <= values.mean() <= average.p95))
     return found

@@ -1,6 +1,6 @@
 """The factors of a scaling, kriged as logarithms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,14 +56,9 @@ class KrigedFactors:
 
 
 def kriger_for(
-    groups: SoilGroups,
-    ground: Ground,
-    wild: Booleans,
-    indicators: Sequence[KrigingModel],
-    **stored: Any,
+    groups: SoilGroups, ground: Ground, wild: Booleans, presence: Presence, **stored: Any
 ) -> Kriger:
     """Return what kriges any variable of a scaling's sites. `stored` are more of its fields."""
-    presence = Presence(tuple(map(Kriged, indicators)))
     return Kriger(
         ground=ground, xy=groups.xy, wild=wild, groups=groups.numbers, presence=presence, **stored
     )
@@ -99,7 +94,7 @@ def fit_factors(
         )
         notes.append(assumed("leading-factor-only", text))
 
-    kriger = kriger_for(groups, ground, wild, _indicators(groups, ground.setup.seed))
+    kriger = kriger_for(groups, ground, wild, _presence(groups, ground.setup.seed))
     variables = [
         Kriged(kriger.fit(f"ln {name}", rows, logs[rows, i], variances[rows, i], **own))
         for i, name in enumerate(names)
@@ -132,9 +127,9 @@ def with_residual(factors: KrigedFactors, groups: SoilGroups, kriger: Kriger) ->
     )
 
 
-def _indicators(groups: SoilGroups, seed: int) -> list[KrigingModel]:
+def _presence(groups: SoilGroups, seed: int) -> Presence:
     if len(groups.scalings) < 2:
-        return []
+        return Presence()
     xy, numbers = groups.xy[groups.located], groups.numbers[groups.located]
-    plain = KrigingSetup(seed=seed)
-    return [plain.fit(name, xy, 1.0 * (numbers == i)) for i, name in enumerate(groups.scalings)]
+    plain, names = KrigingSetup(seed=seed), enumerate(groups.scalings)
+    return Presence(tuple(Kriged(plain.fit(name, xy, 1.0 * (numbers == i))) for i, name in names))

@@ -15,8 +15,9 @@ from fieldscale.geostats.scales import Amount, BoxCox, Scale
 from fieldscale.maps.descaling.references import References, span_of
 from fieldscale.maps.descaling.residual import residual_response
 from fieldscale.maps.factors import KrigedFactors, with_residual
+from fieldscale.maps.misfit import Misfit
 from fieldscale.maps.request import AUTO, SCALED, SITES
-from fieldscale.maps.scaled import Misfit, Scaled
+from fieldscale.maps.scaled import Scaled
 from fieldscale.maps.soil_groups import SoilGroups
 from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.sites.quantities.quantity import Memo, Quantity, Topic, Unavailable
@@ -67,6 +68,7 @@ class Router:
     values: dict[str, SiteValues]
     routes: dict[str, str]
     flow_runs: Callable[[Topic], Memo]
+    _misfits: dict[Topic, Misfit] = field(default_factory=dict, init=False)
     _models: dict[tuple[Topic, str], SpatialModel] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -133,15 +135,14 @@ class Router:
             what = "one set of factors for all depths" if topic.top is not None else "no curve"
             text = f"These samples give {what} to scale, so the sites' own values are mapped."
             return [assumed("option-unused", text)]
-        model = self.model(topic, route)
-        if not isinstance(model, Scaled) or not model.misfit or self._misfit(topic) <= _TELLING:
+        if route == SITES or self._misfit(topic) <= _TELLING:
             return []
-        bias, missed = np.nanmean(model.misfit.misses), math.sqrt(sum(model.misfit.variances()))
+        bias, missed = self._misfits[topic].misses.mean(), math.sqrt(self._misfits[topic].variance)
         text = (
             f"{topic.name}: the scaled curve misses the sites' own values by "
             f"{100 * math.expm1(missed):.0f} %, and lies {100 * abs(math.expm1(bias)):.0f} % "
-            f"{'above' if bias > 0 else 'below'} them on average. The intervals are wider for it. "
-            "`route='auto'` maps the sites' own values instead."
+            f"{'above' if bias > 0 else 'below'} them on average. The map is fitted to them, with wider "
+            "intervals. `route='auto'` maps the sites' own values instead."
         )
         return [worry("scaling-misses", text)]
 
@@ -182,8 +183,8 @@ class Router:
     def _misfit(self, topic: Topic) -> float:
         """Return the variance that the scaled curve misses, over that of kriging the factors."""
         model = self.model(topic, SCALED)
-        assert isinstance(model, Scaled) and model.misfit is not None
-        if not (missed := float(sum(model.misfit.variances()))):
+        assert isinstance(model, Scaled)
+        if topic not in self._misfits or not (missed := self._misfits[topic].variance):
             return 0.0
         kriged = Scaled(factors=model.factors, response=model.response)
         places = self.kriger.leaving_out(self.site_values(topic))
@@ -202,6 +203,9 @@ class Router:
         if topic.holds_residual and self.groups.have_own_residuals:
             factors, response = self._factors_and_residual, residual_response(response)
         values = self.site_values(topic)
+        if misfit := Misfit.of(response, factors, values, self.kriger):
+            self._misfits[topic] = misfit
+            response, misfit = misfit.fitted(response, quantity)
         return Scaled(
             factors=factors.joint,
             response=response,
@@ -209,7 +213,7 @@ class Router:
             unseen=values.usual_unseen,
             # The references' draws and the profiles' shared moves are two measures of one error.
             shared=max(self.references.error(topic), values.shared),
-            misfit=Misfit.of(response, factors, values, self.kriger),
+            misfit=misfit,
             typical=float(np.nanmedian(values.value)) if values.known.any() else 1.0,
         )
 

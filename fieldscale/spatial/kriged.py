@@ -12,15 +12,20 @@ from fieldscale.spatial.normal import NormalModel, Normals
 from fieldscale.spatial.places import SIMULATIONS, Places, mirrored
 from fieldscale.support.arrays import Floats
 
-_LEAST_SHARE = 0.02  # a rarer group costs a whole quadrature, and is mostly kriging's overshoot
 _UNKNOWN = 25.0  # sills; the variance at a site without which the others cannot fix the trend
 
 
 @dataclass(frozen=True, eq=False)
 class Presence:
-    """The kriged presence of each group of soils. A field without groups has no `indicators`."""
+    """The kriged presence of each group of soils. A field without groups has no `indicators`.
+
+    A group fades out as its chance, against the likeliest group's, falls through the range `fade`.
+    A rarer one is mostly kriging's overshoot. It would move a cell's mean, yet lie outside its
+    90 % interval. Fading it, rather than cutting it off, leaves the map without steps.
+    """
 
     indicators: tuple["Kriged", ...] = ()
+    fade: tuple[float, float] = (0.05, 0.06)
 
     def shares(self, places: Places) -> Floats:
         """Return the chance of each group at each place, (places, groups)."""
@@ -31,8 +36,7 @@ class Presence:
     def _shares(self, places: Places) -> Floats:
         chances = np.column_stack([each.estimate(places).mean for each in self.indicators])
         chances = chances.clip(1e-9, 1)
-        # A rare group is faded out rather than cut, so that the map has no steps.
-        chances *= (chances / chances.max(axis=1, keepdims=True) / _LEAST_SHARE - 1).clip(0, 1)
+        chances *= np.interp(chances / chances.max(axis=1, keepdims=True), self.fade, (0, 1))
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
 

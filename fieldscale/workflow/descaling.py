@@ -1,5 +1,6 @@
 """From a field's model to map files."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -64,9 +65,10 @@ def further_maps(
     at_home = home is not None and target.resolve() == home.resolve()
     about: Any = {"inputs": [home and home / FILE_NAME], "origins": origins, "progress": progress}
     with staged_folder(target, overwrite=running.overwrite, update=True, **about) as staging:
+        differing = _differing(catalogue, target, asked)
         if not running.overwrite:
-            catalogue = _missing(catalogue, target, same_model=at_home, progress=progress)
-        elif at_home and any(_differs(target, *each) for each in catalogue.maps.items()):
+            catalogue = _missing(catalogue, target, differing if at_home else paths, progress)
+        elif at_home and differing:
             stale = "report.html and summary.json still describe the maps of the first run."
             progress.note(assumed("report-outdated", stale))
         if catalogue.maps:
@@ -153,12 +155,12 @@ def _asked_for(model: FieldModel, asked: MapRequest) -> Catalogue:
 
 
 def _missing(
-    catalogue: Catalogue, folder: Path, *, same_model: bool, progress: Progress
+    catalogue: Catalogue, folder: Path, differing: Collection[str], progress: Progress
 ) -> Catalogue:
     """Return the catalogue without the maps that are there already, just as they would be."""
     there = [name for name in catalogue.maps if (folder / f"{name}.tif").exists()]
     for name in there:
-        if not same_model or _differs(folder, name, catalogue.maps[name]):
+        if name in differing:
             raise InputError(
                 f"{folder / name}.tif: it exists, and was made with other options. Add "
                 "`overwrite=True` to replace it, or write to another folder with `out`."
@@ -169,6 +171,11 @@ def _missing(
     return replace(catalogue, maps={k: v for k, v in catalogue.maps.items() if k not in there})
 
 
-def _differs(folder: Path, name: str, mapped: Any) -> bool:
-    path = folder / f"{name}.tif"
-    return path.exists() and not holds(path, mapped.legend)
+def _differing(catalogue: Catalogue, folder: Path, asked: MapRequest) -> list[str]:
+    """Return the maps that are there, but were made otherwise. A route counts if it is asked for."""
+    return [
+        name
+        for name, each in catalogue.maps.items()
+        if (path := folder / f"{name}.tif").exists()
+        and not holds(path, each.legend, by_route=asked.route is not None)
+    ]

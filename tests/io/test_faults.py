@@ -13,9 +13,9 @@ from fieldscale.io.samples.reader import read_samples
 from fieldscale.io.spatial.boundary import read_boundary
 from fieldscale.io.spatial.points import read_points
 from fieldscale.support.flags import with_flags
-from fieldscale.support.notes import Weight, has_code, weighing
+from fieldscale.support.notes import has_code
 from tests.conftest import ROOT
-from tests.io.survey import advice, keywords_in, noted, refused
+from tests.io.survey import advice, noted, refused
 
 FILES = ROOT / "tests" / "io" / "files"
 UTM = "EPSG:32614"
@@ -82,15 +82,12 @@ def test_ag_leaders_export_gives_flow_and_yield():
     assert points.iloc[0][["flow", "yield"]].tolist() == pytest.approx([12, bushels])
 
 
-def test_a_grid_in_which_either_order_fits_warns_and_its_advice_is_right():
+def test_a_grid_in_which_either_order_fits_asks_and_its_advice_is_right():
     def read(**options):
         return read_points(FILES / "north_first_2180.csv", values=["v"], crs=2180, **options)
 
-    [warning] = weighing(read().attrs["notes"], Weight.WORRY)
-    assert re.search(r"If the field is at 52\.2\d+° N 21\.0\d+° E", warning)
-    surveyors, gis = (read(**options) for options in keywords_in(warning))
+    surveyors, gis = (read(**options) for options in advice(read))
     assert not surveyors.attrs["notes"] and not gis.attrs["notes"]
-    assert read().geometry.equals(gis.geometry)
     np.testing.assert_allclose(degrees(surveyors).mean(axis=0), [21.01, 52.22], atol=0.01)
     assert re.search(r"centred on 52\.2\d+° N 21\.0\d+° E", surveyors.attrs["understood"][1])
     assert gis.geometry.x.iloc[0] == 486107.9

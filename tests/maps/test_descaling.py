@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -6,13 +7,12 @@ from scipy.stats import norm, qmc
 
 from fieldscale.flow.drainage_series import richards_drainage
 from fieldscale.maps.descaling.cumulants import nearly_normal
-from fieldscale.maps.descaling.drainage import Drainage, Span
 from fieldscale.maps.descaling.normal import COLUMNS, ROWS
 from fieldscale.maps.descaling.references import References
-from fieldscale.maps.descaling.response import BAND_LEVELS, FactorEstimate
+from fieldscale.maps.descaling.seepage import Span
 from fieldscale.maps.descaling.surface import Surface
-from fieldscale.maps.kinds import kind_named
-from fieldscale.maps.kinds.kind import Topic
+from fieldscale.sites.drainage import Drainage
+from fieldscale.sites.quantities.table import named
 from fieldscale.soil import (
     BrooksCorey,
     DrainageCurve,
@@ -20,6 +20,8 @@ from fieldscale.soil import (
     PhilipCurve,
     VanGenuchten,
 )
+from fieldscale.spatial.joint import JointEstimate
+from fieldscale.spatial.model import BAND_LEVELS
 from tests.experiments.drainage_field import SOIL as SAND
 from tests.flow.soils import LOAM
 
@@ -29,24 +31,27 @@ NORMALS = norm.ppf(qmc.Sobol(3, seed=1).random(2**17))
 
 
 def topic_of(name, soil, drainage=None):
-    kind, amount = kind_named(name)
-    return Topic(kind, amount, (drainage or Drainage()).settled_for(soil))
+    return replace(named(name), drainage=(drainage or Drainage()).settled_for(soil))
 
 
-def properties(*soils, free=THREE, draws=()):
-    """A function from a map's name to its response."""
-    references = References(
+def references_of(*soils, free=THREE, draws=()):
+    return References(
         soils=soils,
         draws=(draws,) * len(soils),
         shares=np.full(len(soils), 1 / len(soils)),
         free_factors=free,
         span=Span(head=0, speed=0, head_reach=3.5, speed_reach=7),
     )
+
+
+def properties(*soils, free=THREE):
+    """A function from a map's name to its response."""
+    references = references_of(*soils, free=free)
     return lambda name, drainage=None: references.response(topic_of(name, soils[0], drainage))
 
 
 def estimate(mean, sd, correlation=None, shares=(1.0,)):
-    return FactorEstimate(
+    return JointEstimate(
         mean=np.array([mean], float),
         sd=np.array([sd], float),
         correlation=np.eye(len(mean)) if correlation is None else correlation,
@@ -160,7 +165,7 @@ def test_no_kink_slips_through_the_series_wherever_it_lies(degrees):
 
 def test_a_cell_does_not_depend_on_the_cells_beside_it():
     rng, flux = np.random.default_rng(0), properties(LOAM)("flux_5d")
-    cells = FactorEstimate(
+    cells = JointEstimate(
         mean=rng.normal(0, 0.4, (300, 3)),
         sd=rng.uniform(0, 1, (300, 1)) * [0.4, 0.8, 0.1],
         correlation=np.eye(3),
@@ -223,7 +228,7 @@ def test_measured_drainage_follows_eching_equations_6_and_7():
     site = estimate(np.log([1.5, 0.9]), [0, 0])
     reduced = 5 * 1.5 / 0.9
     seepage = made("seepage_5d", Drainage())
-    assert "210 cm" in topic_of("seepage_5d", curve).legend(curve).title
+    assert "210 cm" in topic_of("seepage_5d", curve).title(curve)
     assert seepage.distribution(site)[0, 0] == pytest.approx(
         0.9 * 3 / 0.08 * (1 - np.exp(-0.08 * reduced)), rel=1e-4
     )
@@ -231,12 +236,12 @@ def test_measured_drainage_follows_eching_equations_6_and_7():
 
 def test_an_uncertain_reference_widens_the_map():
     draws = tuple(LOAM.scaled(conductivity_factor=np.exp(s)) for s in (-0.2, 0.2) * 8)
-    rows = properties(LOAM, draws=draws)("conductivity").distribution(
-        estimate([0] * 3, [0, 0.3, 0])
-    )
+    error = references_of(LOAM, draws=draws).error(named("conductivity"))
+    cell = estimate([0] * 3, [0, 0.3, 0])
+    rows = properties(LOAM)("conductivity").distribution(cell, variance=error**2)
     assert np.log(rows[4, 0] / rows[3, 0]) == pytest.approx(1.645 * np.hypot(0.2, 0.3), rel=0.01)
 
 
 def test_no_conductivity_is_invented():
     soil = VanGenuchten(theta_r=0.05, theta_s=0.4, alpha=0.02, n=1.5)
-    assert "`ks`" in kind_named("seepage_5d")[0].lacking(soil)
+    assert "`ks`" in named("seepage_5d").quantity.lacking(soil)

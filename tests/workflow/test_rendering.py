@@ -8,7 +8,7 @@ from geopandas import GeoDataFrame
 from pyproj import CRS, Transformer
 
 from fieldscale import InputError
-from fieldscale.io.results.map_files import compute_maps, write_maps
+from fieldscale.io.results.map_files import write_maps
 from fieldscale.maps.legend import Legend
 from fieldscale.spatial.grid import Layout, make_grid
 from fieldscale.workflow.layout import lay_out
@@ -39,7 +39,6 @@ def test_z_equal_to_x_and_to_y_read_back_at_the_cell_centres(tmp_path):
         assert np.isnan(raster.nodata)
     inside = shapely.contains_xy(area, x, y)
     assert np.array_equal(bands, np.where(inside, [x - ORIGIN[0], y - ORIGIN[1]], np.nan), True)
-    assert np.array_equal(compute_maps(layout, coordinates)["xy"], bands, equal_nan=True)
     stops = [
         float(item.get("value")) for item in ElementTree.parse(tmp_path / "xy.qml").iter("item")
     ]

@@ -33,16 +33,15 @@ def check_raster_name(path: FilePath) -> None:
         raise InputError(f"{path}: a map is written as a GeoTIFF. End its name in .tif.")
 
 
-def holds(path: Path, legend: Legend) -> bool:
-    """Tell whether `path` is a map of ours with this title, these conditions and this route."""
+def holds(path: Path, legend: Legend, *, by_route: bool) -> bool:
+    """Tell whether `path` is a map with this title and these conditions, and perhaps this route."""
     try:
         with rasterio.open(path) as raster:
             tags = raster.tags()
     except RasterioError:
         return False
-    return all(
-        tags.get(key, "") == getattr(legend, key) for key in ("title", "conditions", "route")
-    )
+    keys = ["title", "conditions", *["route"] * by_route]
+    return all(tags.get(key, "") == getattr(legend, key) for key in keys)
 
 
 def read_grid(source: RasterSource) -> Grid:

@@ -22,17 +22,17 @@ _SAMPLED_SIDE = 512  # cells across the map from which its colours are chosen
 
 
 class PackedTile(NamedTuple):
-    """A tile's bytes, its cells in the first overview, and some values of its first band."""
+    """A tile's bytes, its cells in the first overview, and some values of the band that is shown."""
 
     data: bytes
     halved: Cells | None
     sample: Cells
 
     @classmethod
-    def of(cls, block: Cells, tile: Tile, grid: Grid) -> "PackedTile":
+    def of(cls, block: Cells, tile: Tile, grid: Grid, shown: int = 0) -> "PackedTile":
         """Pack a block (bands, rows, columns). Any worker can do this, the bulk of writing."""
         down, across = (-(-side // _SAMPLED_SIDE) for side in (grid.height, grid.width))
-        sample = block[0, -tile.row % down :: down, -tile.column % across :: across]
+        sample = block[shown, -tile.row % down :: down, -tile.column % across :: across]
         if block.shape[1:] != (TILE, TILE):
             missing = (0, 0), (0, TILE - tile.height), (0, TILE - tile.width)
             block = np.pad(block, missing, constant_values=np.nan)
@@ -169,6 +169,7 @@ def _described(grid: Grid, legend: Legend) -> Tags:
             raster.descriptions = legend.bands
             raster.units = [legend.unit] * len(legend.bands)
             given = {"conditions": legend.conditions, "route": legend.route}
+            given["shown"] = legend.shown if legend.shown_index else ""
             optional = {name: text for name, text in given.items() if text}
             raster.update_tags(title=legend.title, units=legend.unit, **optional)
         return geo_tags(memory.read())

@@ -43,7 +43,8 @@ def write_maps(
             name: stack.enter_context(closing(MapWriter(path, layout.grid, legend)))
             for name, (path, legend) in targets.items()
         }
-        job = partial(_packed, TileJob(layout, evaluate))
+        shown = {name: legend.shown_index for name, (_, legend) in targets.items()}
+        job = partial(_packed, TileJob(layout, evaluate), shown)
         for tile, contents in _computed(layout, job, threads, scheduler, progress):
             for name, content in contents.items():
                 writers[name].write(tile, content)
@@ -66,8 +67,11 @@ def compute_raster(
     return cells
 
 
-def _packed(job: TileJob, tile: Tile) -> dict[str, PackedTile]:
-    return {name: PackedTile.of(block, tile, job.layout.grid) for name, block in job(tile).items()}
+def _packed(job: TileJob, shown: Mapping[str, int], tile: Tile) -> dict[str, PackedTile]:
+    return {
+        name: PackedTile.of(block, tile, job.layout.grid, shown[name])
+        for name, block in job(tile).items()
+    }
 
 
 def _computed(

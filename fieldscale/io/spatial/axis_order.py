@@ -6,7 +6,7 @@ from pyproj import CRS
 from fieldscale.io.spatial.crs import centre, crs_name, in_area, in_degrees
 from fieldscale.io.tables.table import Table, quoted
 from fieldscale.support.arrays import Floats
-from fieldscale.support.notes import assumed, worry
+from fieldscale.support.notes import assumed
 
 # Degrees by which a survey may lie beyond the area of its grid without raising a doubt.
 _CLOSE = 0.5
@@ -18,7 +18,7 @@ def northing_first(
     """Tell whether columns called only x and y hold the northing and the easting, in that order.
 
     `near` is a (1, 2) point of the same survey. Where nothing tells, x is the easting, as in GIS
-    programs, with a warning if the grid itself calls its northing X.
+    programs. But if the grid itself calls its northing X, the user is asked.
     """
     if crs is None or not crs.is_projected or crs.axis_info[0].direction not in ("north", "south"):
         return False
@@ -33,13 +33,12 @@ def northing_first(
         plain_fits, turned_fits = (in_area(point, crs, _CLOSE) for point in orders)
         turned = turned_fits and not plain_fits
         if plain_fits and turned_fits and crs.axis_info[0].abbrev.upper() == "X":
-            text = (
-                f"column {quoted(x)} was read as the easting, as GIS programs write it, which puts "
-                f"the field at {in_degrees(orders[0], crs)}. But in {crs_name(crs)} X is the "
-                f"northing. If the field is at {in_degrees(orders[1], crs)}, add "
-                f"`columns={ {'x': y, 'y': x} }`; if not, confirm `columns={ {'x': x, 'y': y} }`."
+            raise table.error(
+                f"the order of its axes is in doubt. In {crs_name(crs)} X is the northing, but GIS "
+                f"programs put the easting first. If the field is at {in_degrees(orders[1], crs)}, "
+                f"add `columns={ {'x': y, 'y': x} }`; if at {in_degrees(orders[0], crs)}, "
+                f"`columns={ {'x': x, 'y': y} }`."
             )
-            table.note(worry("axis-order-doubted", text))
     if turned:
         table.note(
             assumed(

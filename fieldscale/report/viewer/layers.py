@@ -183,4 +183,5 @@ def _legend_in(raster: Any, name: str) -> Legend:
         unit=tags.get("units") or raster.units[0] or "",
         bands=tuple(band or "" for band in raster.descriptions),
         conditions=tags.get("conditions", ""),
+        shown=tags.get("shown", "mean"),
     )

@@ -35,7 +35,7 @@ from fieldscale.soil import reference_from_parameters
 from fieldscale.spatial.grid import Grid, Layout
 from fieldscale.spatial.ground import COMMON_OPTIONS, Ground, KrigingSetup
 from fieldscale.spatial.joint import Joint
-from fieldscale.spatial.kriged import Kriged
+from fieldscale.spatial.kriged import Kriged, Presence
 from fieldscale.spatial.site_values import SiteValues
 from fieldscale.support.stored import note_kinds, restored_notes, validated
 from fieldscale.version import __version__
@@ -173,6 +173,7 @@ def _field_content(model: FieldModel) -> dict[str, Any]:
         "kriging": {name: pool.content(each) for name, each in model.kriging.items()},
         "variogram_given": kriger.pattern is not None,
         "indicators": {each.name: each.to_dict() for each in indicators},
+        "fade": kriger.presence.fade,
         "wild_sites": np.flatnonzero(kriger.wild[kriger.placed]).tolist(),
         "site_values": {
             key: plain({part: getattr(values, part) for part in (*_BY_SITE, "shared")})
@@ -202,7 +203,7 @@ def _field(stored: schema.StoredField, scaling: ScalingResult) -> FieldModel:
         groups,
         _ground(stored, scaling.sites.crs, kriged[0], pool),
         wild,
-        [pool.model(stored.indicators[name]) for name in names],
+        Presence(tuple(Kriged(pool.model(stored.indicators[n])) for n in names), stored.fade),
         pattern=kriged[0] if stored.variogram_given else None,
         fits=variables,
     )

@@ -40,7 +40,7 @@ def _from_format_2(content: Content) -> None:
     water = [key for key in ("field_capacity", "wilting_point", "available_water") if key in routes]
     if any(routes[key] == "sites" for key in water):
         routes |= dict.fromkeys(water, "sites")
-    field["routes"] = routes
+    field |= {"routes": routes, "fade": [0.02, 0.04]}
     field["variables"] = [
         each["own"]["model"]
         for each in records.values()

@@ -8,6 +8,7 @@ from pydantic import Field as Rule
 from fieldscale.support.stored import NoteKinds
 
 Factor = Literal["scale_factor", "head_factor", "conductivity_factor", "water_factor"]
+Share = Annotated[float, Rule(gt=0, lt=1)]
 Columns = dict[str, list[str | int | float | None]]
 
 
@@ -89,6 +90,7 @@ class StoredField(BaseModel):
     error_correlation: list[list[float]]
     kriging: dict[str, dict[str, Any]]
     indicators: dict[str, dict[str, Any]]
+    fade: tuple[Share, Share]
     covariates: list[dict[str, Any]]
     drifts: list[dict[str, Any]]
     note_kinds: NoteKinds

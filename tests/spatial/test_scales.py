@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from fieldscale.maps.routes.transform import BoxCox, OwnResponse
+from fieldscale.maps.routes.validation import LEVELS, usual_unseen, validated
 from scipy.stats import norm, qmc
 
 from fieldscale.maps.descaling.response import FactorEstimate
-from fieldscale.maps.routes.transform import BoxCox, OwnResponse
-from fieldscale.maps.routes.validation import LEVELS, usual_unseen, validated
 from fieldscale.spatial.site_values import SiteValues
 
 UNIFORM = qmc.Sobol(2, seed=1).random(2**17)

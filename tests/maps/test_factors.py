@@ -3,12 +3,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import shapely
+from fieldscale.maps.factor_field import error_correlation
+from fieldscale.maps.wild_sites import wild_sites
 
 import fieldscale as fs
 from fieldscale.geostats import CrossValidation
-from fieldscale.maps.factor_field import error_correlation
 from fieldscale.maps.synthetic import SyntheticField
-from fieldscale.maps.wild_sites import wild_sites
 
 
 def test_the_sites_own_errors_are_taken_out_of_the_error_correlation():
