@@ -1,6 +1,6 @@
 """All that is known of a field, from which any map follows with no new fit of its soil."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,7 +30,7 @@ from fieldscale.soil.base import Ability
 from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.spatial.grid import Layout
 from fieldscale.spatial.ground import Ground
-from fieldscale.spatial.kriger import Kriger
+from fieldscale.spatial.kriger import Kriger, Term
 from fieldscale.spatial.model import SpatialModel
 from fieldscale.spatial.ordered import Ordered
 from fieldscale.spatial.site_values import SiteValues
@@ -149,11 +149,21 @@ class FieldModel:
         found: Map = known[topic, asked]
         return found
 
-    def map_of_values(self, name: str, quantity: Quantity, legend: Legend, own: SiteValues) -> Map:
-        """Return the map of any quantity of which each site has its `own` value."""
+    def map_of_values(
+        self,
+        name: str,
+        quantity: Quantity,
+        legend: Legend,
+        own: SiteValues,
+        terms: Sequence[Term] = (),
+    ) -> Map:
+        """Return the map of any quantity of which each site has its `own` value.
+
+        An amount may be given as a sum of `terms`, which are then kriged in its place.
+        """
         if len(self.kriger.rows_of(own)) < self.kriger.fewest:
             raise Unavailable(name, f"readings at {self.kriger.fewest} sites or more")
-        model = self.kriger.model_of(name, *on_its_scale(quantity, own))
+        model = self.kriger.model_of(name, *on_its_scale(quantity, own), terms)
         return self._map(name, quantity, replace(legend, route=SITES), model, own, [])
 
     def _soil_map(self, topic: Topic, asked: str) -> Map:

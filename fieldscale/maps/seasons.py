@@ -9,18 +9,22 @@ from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.map import Exceedance, Map
 from fieldscale.season.plan import SeasonPlan
-from fieldscale.season.quantities import TOTALS
+from fieldscale.season.quantities import NET_LOSS, SIGNS, TOTALS
 from fieldscale.season.sites import MEAN_YEAR, WHOLE, SiteSeasons
+from fieldscale.spatial.kriger import Term
 
 Period = str | int
 """`WHOLE`, `MEAN_YEAR`, or the number of a whole year from 0."""
+
+_ALIKE = 1e-6  # mm; a total that differs by less between the sites is the same at all
 
 
 @dataclass(frozen=True, eq=False)
 class SeasonMaps:
     """A season that has been run at the `sites` of a field. Each map is made when it is asked for.
 
-    Every total is kriged as an amount, so its map keeps the sites' mean, as their balance does.
+    Every total is kriged as an amount. The one that differs most between the sites is what the
+    others leave of the net loss, so the balance closes in every cell.
     """
 
     field_model: FieldModel
@@ -50,17 +54,32 @@ class SeasonMaps:
     def _new_map(self, total: str, period: Period) -> Map:
         quantity, plan, values = TOTALS[total], self.plan, self.sites.values[total, period]
         by_need = total == "irrigation" and plan.irrigation and plan.irrigation.automatic
-        name, title = f"season_{total}", "Irrigation need" if by_need else str(quantity.title)
-        if period == WHOLE:
-            title += " in the season"
-        else:
-            name, title = f"{name}_mean_year", f"{title} in the mean year"
+        title = "Irrigation need" if by_need else str(quantity.title)
+        title += " in the season" if period == WHOLE else " in the mean year"
         title += f", {self.sites.source}" if self.sites.source else ""
         ceiling = max(min(quantity.ceiling, self._most(total, period)), np.nanmax(values.value))
         legend = Legend.of(quantity, title, conditions=plan.conditions)
         return self.field_model.map_of_values(
-            name, replace(quantity, ceiling=ceiling), legend, values
+            _name(total, period),
+            replace(quantity, ceiling=ceiling),
+            legend,
+            values,
+            self._terms(total, period),
         )
+
+    def _terms(self, total: str, period: Period) -> list[Term]:
+        """Return the terms of the total that closes the balance, and none for any other."""
+        own = {name: self.sites.values[name, period] for name in SIGNS}
+        spreads = {name: np.nanstd(values.value) for name, values in own.items()}
+        varying = [name for name in SIGNS if spreads[name] > _ALIKE]
+        if len(varying) < 2 or total != max(varying, key=lambda name: spreads[name]):
+            return []
+        net = np.sum([SIGNS[name] * own[name].value for name in varying], axis=0)
+        loss = replace(self.sites.values[NET_LOSS, period], value=net)
+        others = [
+            Term(-SIGNS[total] * SIGNS[n], _name(n, period), own[n]) for n in varying if n != total
+        ]
+        return [Term(SIGNS[total], _name(NET_LOSS, period), loss), *others]
 
     def _most(self, total: str, period: Period) -> float:
         """Return the mm that there are for a total over a period, at the mean of the sites."""
@@ -75,6 +94,10 @@ class SeasonMaps:
             "evapotranspiration": days.filter(like="potential_").sum().sum(),
         }
         return float(most.get(total, np.inf))
+
+
+def _name(total: str, period: Period) -> str:
+    return f"season_{total}" + "_mean_year" * (period != WHOLE)
 
 
 def lacking(plan: SeasonPlan, quantity: str, *, yearly: bool = False) -> str:

@@ -21,3 +21,15 @@ TOTALS = {
         _water("capillary_rise", "GnBu"),
     )
 }
+
+SIGNS = {
+    "evapotranspiration": 1,
+    "drainage": 1,
+    "runoff": 1,
+    "irrigation": -1,
+    "capillary_rise": -1,
+}
+"""The totals of the water balance. With these signs their sum is the `NET_LOSS`."""
+
+NET_LOSS = "net_loss"
+"""The name of that sum, which is the rain plus the fall of the soil's storage."""

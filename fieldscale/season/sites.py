@@ -11,7 +11,7 @@ import pandas as pd
 from fieldscale.errors import ConvergenceError, FieldscaleError, InputError
 from fieldscale.season.balance import whole_balance
 from fieldscale.season.plan import SeasonPlan
-from fieldscale.season.quantities import TOTALS
+from fieldscale.season.quantities import NET_LOSS, SIGNS, TOTALS
 from fieldscale.sites.perturbed import perturbed_values
 from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.sites.uncertain import Mapper
@@ -45,7 +45,8 @@ class SiteSeasons:
     """What a season did at the sites.
 
     Attributes:
-        values: By quantity and period. A period is `WHOLE`, `MEAN_YEAR` or a year's number from 0.
+        values: Each total and the net loss, by name and period. A period is `WHOLE`, `MEAN_YEAR`
+            or a year's number from 0.
         balances: The daily balance of each site that was run, by its name.
         source: How the profiles came about, where they were not measured.
         notes: On the sites that were left out.
@@ -120,7 +121,9 @@ class _Run:
     def __init__(self, plan: SeasonPlan) -> None:
         self._plan, self._years = plan, plan.years
         periods = [WHOLE, *([*range(len(self._years)), MEAN_YEAR] if self._years else [])]
-        self.keys: list[Any] = [(name, period) for period in periods for name in TOTALS]
+        self.keys: list[Any] = [
+            (name, period) for period in periods for name in (*TOTALS, NET_LOSS)
+        ]
 
     def __call__(self, profile: SoilProfile) -> Floats:
         return self.numbers(self.balance(profile))
@@ -147,7 +150,8 @@ class _Run:
         if self._years:
             rows.append(np.mean(rows[1:], axis=0))
         nothing = [_NOTHING[each.unit] for each in TOTALS.values()]
-        return np.where(np.less(rows, nothing), 0.0, rows).ravel()
+        found = np.where(np.less(rows, nothing), 0.0, rows)
+        return np.column_stack([found, found @ [SIGNS.get(name, 0) for name in TOTALS]]).ravel()
 
 
 def _fields(profile: SoilProfile) -> dict[str, Any]:

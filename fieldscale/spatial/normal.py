@@ -13,7 +13,6 @@ from fieldscale.spatial.places import Places
 from fieldscale.support.arrays import Floats, Integers
 
 _HALVINGS = 20
-_TINY = 1e-150  # stands for an SD of zero, by which nothing can be divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +29,10 @@ class Normals:
         means, variances = scale.moments(centre, sd)
         mean = (self.shares * means).sum(axis=1)
         variance = (self.shares * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)
-        sd = sd.clip(_TINY)
         quantiles = [scale.back(_quantile(centre, sd, self.shares, level)) for level in levels]
         least, most = scale.back(np.array([-np.inf, np.inf]))
         chances = [
-            (self.shares * ndtr((centre - scale.forward(np.array(limit))) / sd)).sum(axis=1)
+            _chance_above(centre, sd, self.shares, scale.forward(np.array(limit)))
             if least <= limit < most
             else np.full(len(mean), float(limit < least))
             for limit in thresholds
@@ -70,6 +68,12 @@ def of_groups(table: Floats, groups: Integers) -> Floats:
     return np.asarray(table[np.arange(len(table)), groups])
 
 
+def _chance_above(centre: Floats, sd: Floats, shares: Floats, limit: Floats) -> Floats:
+    certain = np.where(centre > limit, np.inf, -np.inf)
+    scores = np.divide(centre - limit, sd, out=certain, where=sd > 0)
+    return np.asarray((shares * ndtr(scores)).sum(axis=1))
+
+
 def _quantile(centre: Floats, sd: Floats, shares: Floats, level: float) -> Floats:
     """Return a mixture's quantile, by bisection between those of its parts."""
     own = centre + ndtri(level) * sd
@@ -81,7 +85,7 @@ def _quantile(centre: Floats, sd: Floats, shares: Floats, level: float) -> Float
     centre, sd, shares, below, above = (each[mixed] for each in (centre, sd, shares, low, high))
     for _ in range(_HALVINGS):
         middle = (below + above) / 2
-        short = (shares * ndtr((middle[:, None] - centre) / sd)).sum(axis=1) < level
+        short = 1 - _chance_above(centre, sd, shares, middle[:, None]) < level
         below, above = np.where(short, middle, below), np.where(short, above, middle)
     low[mixed] = (below + above) / 2
     return np.asarray(low)

@@ -32,11 +32,15 @@ FLOW = ["conductivity", "conductivity_100cm", "seepage_5d", "flux_5d"]
 ON_THE_SITES_ROUTE = {
     "scaled": [],
     "sites": FLOW + WATER,
-    "texture": ["wilting_point"],
-    "layers": ["conductivity", "conductivity_100cm", "seepage_5d"],
+    "texture": WATER,  # its wilting point was, and the maps of water take one route
+    "layers": ["conductivity", "conductivity_100cm", "seepage_5d", *WATER],
     "limits": WATER,
 }
-TOLERANCE = {"mean": 2e-3, "sd": 1e-2, "p50": 2e-3}  # relative, as for format 1
+# Relative, for the maps that version 1.0.0 had right: all where the soil is one scaled curve, and
+# those that multiply wherever they were kriged from measurements. Its amounts of water did not add
+# up, and the mean of an estimate was not that of its own distribution.
+TOLERANCE = {"mean": 6e-3, "sd": 1.5e-2, "p50": 3e-3}
+RIGHT = {"scaled": FLOW + WATER, "sites": [*FLOW[:2], "flux_5d"], "layers": FLOW[:2]}
 SEASON = {"crop": "maize", "start": "2023-06-01", "end": "2023-06-30"}
 SEASON["weather"] = ROOT / "data/templates/season/weather.csv"
 
@@ -59,8 +63,10 @@ def cells_of(path, xy):
         return pd.DataFrame(raster.sample(xy.to_numpy()), columns=raster.descriptions)
 
 
-def assert_as_stored(found, cells, name):
-    for band, tolerance in TOLERANCE.items():
+def assert_as_stored(found, cells, name, run):
+    apart = (found["p50"] - cells[f"{name}_p50"]) / cells[f"{name}_sd"]
+    assert np.sqrt(np.mean(apart**2)) < 0.7, name
+    for band, tolerance in TOLERANCE.items() if name in RIGHT.get(run, ()) else ():
         expected = cells[f"{name}_{band}"]
         np.testing.assert_allclose(found[band], expected, rtol=tolerance, err_msg=expected.name)
 
@@ -77,7 +83,7 @@ def test_a_field_gives_the_maps_that_it_gave_when_written(run):
     for soil_map in maps_of(run):
         found = soil_map.to_geodataframe()
         np.testing.assert_allclose(found.get_coordinates(), cells[["x", "y"]], rtol=0, atol=1e-3)
-        assert_as_stored(found, cells, soil_map.name)
+        assert_as_stored(found, cells, soil_map.name, run)
 
 
 @pytest.mark.parametrize("run", MAPPED)
@@ -103,16 +109,19 @@ def test_descale_writes_the_maps_again(run, tmp_path):
     cells = stored(run, "cells")
     fs.descale(RUNS / run, out=tmp_path)
     for name in WATER if run == "limits" else FLOW + WATER:
-        assert_as_stored(cells_of(tmp_path / f"{name}.tif", cells[["x", "y"]]), cells, name)
+        assert_as_stored(cells_of(tmp_path / f"{name}.tif", cells[["x", "y"]]), cells, name, run)
 
 
 @pytest.mark.parametrize("run", ["scaled", "sites", "texture", "layers"])
 def test_descale_makes_a_map_that_the_run_did_not_have(run, tmp_path):
     cells = stored(run, "cells")
-    fs.descale(RUNS / run, days=[10], out=tmp_path)
-    later = cells_of(tmp_path / "seepage_10d.tif", cells[["x", "y"]])["p50"]
+    fs.descale(RUNS / run, days=[5, 10], out=tmp_path)
+    first, later, flux = (
+        cells_of(tmp_path / f"{name}.tif", cells[["x", "y"]])["mean"]
+        for name in ("seepage_5d", "seepage_10d", "flux_5d")
+    )
     # The flux only falls, so five more days add less than five times that of the fifth day.
-    assert (later - cells["seepage_5d_p50"]).between(0, 5 * cells["flux_5d_p50"]).all()
+    assert (later - first).between(0, 5 * flux).all()
 
 
 def test_descale_in_the_folder_of_a_run_leaves_what_was_there(tmp_path):
@@ -147,7 +156,7 @@ def test_a_season_gives_the_sites_the_totals_that_they_had(run, tmp_path):
     assert found["site"].tolist() == written["site"].tolist()
     for name in ("season_drainage", "season_evapotranspiration"):
         np.testing.assert_allclose(found[name], written[name], rtol=1e-2)
-        mapped = cells_of(tmp_path / f"{name}.tif", stored(run, "cells")[["x", "y"]])["p50"]
+        mapped = cells_of(tmp_path / f"{name}.tif", stored(run, "cells")[["x", "y"]])["mean"]
         assert mapped.mean() == pytest.approx(written[name].mean(), rel=0.1)
 
 

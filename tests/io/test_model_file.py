@@ -36,11 +36,14 @@ def holds_all(later, earlier):
     return later == earlier
 
 
-def test_a_run_of_format_1_says_which_maps_need_a_refit(cli, tmp_path):
-    with pytest.raises(fs.InputError, match="Refit it"):
-        fs.read_field(VERSION_1).wilting_point()
-    told = cli("descale", VERSION_1, "--route", "sites", "--days", 2, "--out", tmp_path, status=2)
-    assert "Refit it" in " ".join(told.stderr.split())
+def test_a_run_of_format_1_gives_the_newer_maps_and_advises_a_refit(cli, tmp_path):
+    field = fs.read_field(VERSION_1)
+    dry = field.wilting_point()
+    assert [note for note in dry.notes if "Refit it" in note]
+    held = field.field_capacity().mean - dry.mean
+    assert held == pytest.approx(field.available_water().mean, rel=5e-3, nan_ok=True)
+    told = cli("descale", VERSION_1, "--route", "sites", "--days", 2, "--out", tmp_path)
+    assert "Refit it" in " ".join(told.output.split())
 
 
 def test_a_model_survives_reading_and_writing_whole(tmp_path):
@@ -59,7 +62,7 @@ def test_a_model_survives_reading_and_writing_whole(tmp_path):
         (lambda text: text[: len(text) // 2], "damaged.*not valid JSON"),
         (lambda text: "", "empty|damaged"),
         (lambda text: "{}", "damaged.*format_version"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3', 1), "newer"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 99', 1), "newer"),
         (lambda text: text.replace("van-genuchten", "os.system"), "Unknown soil model"),
     ],
 )

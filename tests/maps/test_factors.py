@@ -1,23 +1,19 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import shapely
-from fieldscale.maps.factor_field import error_correlation
-from fieldscale.maps.wild_sites import wild_sites
 
 import fieldscale as fs
-from fieldscale.geostats import CrossValidation
 from fieldscale.maps.synthetic import SyntheticField
+from fieldscale.spatial.joint import error_correlation
+from fieldscale.spatial.wild_sites import wild_sites
 
 
 def test_the_sites_own_errors_are_taken_out_of_the_error_correlation():
     rng, count = np.random.default_rng(0), 4000
     kriging, measuring = np.array([[1, -0.7], [-0.7, 1]]), np.array([[0.5, 0.4], [0.4, 0.5]])
     residuals = rng.multivariate_normal([0, 0], kriging + measuring, count)
-    sd = np.full(count, np.sqrt(1.5))
-    models = [SimpleNamespace(cross_validation=CrossValidation(r, 0 * r, sd)) for r in residuals.T]
-    found = error_correlation(models, np.tile(measuring, (count, 1, 1)))
+    sd = np.full((count, 2), np.sqrt(1.5))
+    found = error_correlation(residuals / sd, sd, np.tile(measuring, (count, 1, 1)))
     assert found == pytest.approx(kriging, abs=0.06)
 
 
@@ -28,10 +24,10 @@ def scaled():
 
 def test_simulated_factors_have_the_kriged_means_variances_and_correlation(scaled):
     model = fs.krige_factors(scaled, cell=50)._model
-    kriged = model.on_lattice(model.factors)[model.factors]
-    scores = ((model.simulated(model.factors) - kriged.mean) / kriged.sd).reshape(-1, 3)
+    joint, lattice = model.factors.joint, model.ground.lattice
+    scores = (joint.errors(lattice) / joint.estimate(lattice).sd).reshape(-1, 3)
     assert scores.mean(axis=0) == pytest.approx(0, abs=0.05)
-    assert np.cov(scores.T) == pytest.approx(model.factors.correlation, abs=0.06)
+    assert np.cov(scores.T) == pytest.approx(joint.correlation, abs=0.06)
 
 
 def test_tiles_leave_no_seams(scaled):

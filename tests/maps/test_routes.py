@@ -11,8 +11,10 @@ import shapely
 
 import fieldscale as fs
 from fieldscale.flow.drainage_series import profile_drainage
+from fieldscale.geostats import Variogram
 from fieldscale.soil import VanGenuchten
 from fieldscale.soil.profile import SoilProfile
+from fieldscale.support.notes import has_code
 from tests import hard_fields as fields
 
 AREA = shapely.box(0, 0, fields.WIDTH, fields.HEIGHT)
@@ -53,7 +55,7 @@ def test_the_scaled_route_owns_up_to_what_it_misses():
     forced = fs.krige_factors(scaling, route="scaled", **GRID).available_water()
     chosen = field.available_water()
     assert (forced.route, chosen.route) == ("scaled", "sites")
-    assert [note.code for note in forced.notes] == ["scaling-misses"]
+    assert has_code(forced.notes, "scaling-misses") and not has_code(chosen.notes, "scaling-misses")
     assert forced.validation.rmse > chosen.validation.rmse
     assert judged(forced, survey.truth.available_water)[2] > 0.8
 
@@ -150,3 +152,35 @@ def test_a_map_is_an_xarray_dataset_in_its_place():
     assert list(found.data_vars) == ["mean", "sd", "p05", "p50", "p95"]
     assert (found.rio.crs.to_epsg(), found.rio.transform(recalc=True)) == (32614, held.transform)
     assert np.array_equal(found["mean"], held.mean, equal_nan=True)
+
+
+def test_a_given_variogram_shapes_the_maps_of_the_sites_own_values(tmp_path):
+    samples, noise = fields.shape(2, sd_shape=0.3).samples, Variogram(1.0)
+    options = {"crs": "local", "route": "sites", "days": 1, **GRID}
+    flat = fs.map_field(samples, out=tmp_path, variogram=noise, **options).available_water()
+    own = pd.read_csv(tmp_path / "sites.csv").available_water
+    assert flat.mean == pytest.approx(own.mean(), rel=0.01) and np.ptp(flat.mean) < 1e-6
+    assert flat.sd == pytest.approx(own.std(), rel=0.05)
+    assert np.array_equal(fs.read_field(tmp_path).available_water().mean, flat.mean)
+    assert np.ptp(fs.read_field(tmp_path).seepage(days=3).mean) < 1e-4
+
+
+def test_the_kriging_behind_a_map_of_the_sites_own_values_is_reported(tmp_path):
+    samples = fields.two_point(0, sites=20).samples
+    scattered = samples.groupby("site")[["x", "y"]].first().sample(frac=1, random_state=1)
+    samples = samples.assign(**{c: np.repeat(scattered[c].to_numpy(), 2) for c in "xy"})
+    held = fs.map_field(samples, out=tmp_path, crs="local", **GRID).available_water()
+    (note,) = [each for each in held.notes if each.code == "no-structure"]
+    summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
+    assert "available_water" in note and note in summary["notes"]
+    kriged = summary["validation"]["field_capacity"]["kriged"]
+    assert kriged == ["wilting_point", "available_water"]
+    assert set(summary["map_variograms"]) == set(kriged)
+    assert not summary["map_variograms"]["available_water"]["has_structure"]
+
+
+def test_a_scaled_map_of_layers_keeps_the_level_of_the_sites():
+    survey, scaling, _ = fitted(fields.layered)
+    forced = fs.krige_factors(scaling, route="scaled", **GRID).conductivity()
+    bias, error, coverage = judged(forced, survey.truth.ks)
+    assert abs(bias) < 0.2 and error < 1 and 0.8 < coverage < 0.98

@@ -1,26 +1,23 @@
 import numpy as np
 import pytest
 
-from fieldscale.geostats import fit_kriging
-from fieldscale.report.content import Check
+from fieldscale.maps.legend import Legend
 from fieldscale.report.validation import check_chart, doubts, verdict
-from tests.geostats.fields import EXPONENTIAL, draw
+from fieldscale.spatial.validation import Validation
 
 OBSERVED = np.linspace(1, 3, 60)
 
 
 def check(*, rmse=0.3, bias=0.0, coverage=0.9, count=60):
-    observed = OBSERVED[:count]
+    observed, sides = OBSERVED[:count], np.resize([1, -1], count)
     reach = np.where(np.arange(count) < coverage * count, 1, -1)
-    return Check(
+    return Validation(
+        sites=np.arange(count),
         observed=observed,
-        predicted=observed + bias,
+        predicted=observed + bias + sides * np.sqrt(rmse**2 - bias**2),
         low=observed - reach,
         high=observed + 1,
-        rmse=rmse,
-        rmse_field_mean=0.6,
-        bias=bias,
-        coverage=coverage,
+        field_mean=observed + 0.6 * sides,
     )
 
 
@@ -46,26 +43,15 @@ def test_narrow_intervals_and_bias_are_doubted_only_beyond_chance():
     assert codes(coverage=0.7) == ["intervals-too-narrow"]
     assert codes(coverage=0.7, count=10) == []  # 7 or fewer of 10 has the chance 0.07
     assert codes(bias=-0.2) == ["map-biased"]
-    assert codes(bias=-0.2, count=5) == []
+    assert codes(bias=-0.2, count=6) == []
     assert "0.2 too low" in verdict(check(bias=-0.2), "") and "only 70" in verdict(
         check(coverage=0.7), ""
     )
 
 
 def test_the_chart_marks_the_sites_outside_their_interval():
-    _, inside, outside = check_chart(check(coverage=0.75, bias=0.1), "cm").marks
+    _, inside, outside = check_chart(
+        check(coverage=0.75, rmse=0.1, bias=0.1), Legend(title="Seepage", unit="cm")
+    ).marks
     assert (len(inside.x), len(outside.x)) == (45, 15)
     np.testing.assert_allclose(outside.y, OBSERVED[45:] + 0.1)
-
-
-def test_a_logarithmic_kriging_is_judged_in_the_unit_of_its_map():
-    xy, z = draw(EXPONENTIAL, 30)
-    values, options = np.exp(z), {"variogram": EXPONENTIAL, "log": True}
-    model = fit_kriging(xy, values, **options)
-    found = Check.of_kriging(model, found=model.cross_validation)
-    refitted = fit_kriging(xy[1:], values[1:], **options).predict(xy[:1]).mean
-    np.testing.assert_allclose(found.observed, values)
-    assert found.predicted[0] == pytest.approx(refitted[0], rel=0.05)
-    others = [np.delete(values, row).mean() for row in range(30)]
-    assert found.rmse_field_mean == pytest.approx(np.sqrt(np.mean((others - values) ** 2)))
-    assert found.inside.mean() == found.coverage

@@ -12,6 +12,7 @@ from fieldscale.maps.synthetic import LOAM, SyntheticField
 from fieldscale.season import sites as site_runs
 from fieldscale.season.balance import water_balance
 from fieldscale.season.synthetic import synthetic_weather
+from fieldscale.sites.perturbed import FEWEST_RUNS
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.support.notes import has_code
 from tests import hard_fields
@@ -114,7 +115,7 @@ def test_a_site_that_fails_or_has_no_irrigation_record_is_named_and_left_out(
     )
     assert has_code(season.notes, "season-site-left-out")
     assert all(any(f"({name})" in note for note in season.notes) for name in ("S00", "S02"))
-    assert len(season.stress.validation.sites) == 6 and len(calls) <= 3 * 8
+    assert len(season.stress.validation.sites) == 6 and len(calls) <= 8 + 3 * FEWEST_RUNS
 
 
 def test_what_no_site_has_is_nothing_everywhere(small_run):

@@ -44,7 +44,7 @@ def _from_format_2(content: Content) -> None:
     field["variables"] = [
         each["own"]["model"]
         for each in records.values()
-        if each["own"] and "sites" in (each["route"] or "sites", asked)
+        if each["own"] and (each["route"] if asked in (None, "auto") else asked) == "sites"
     ]
     first = field["kriging"].get("sorptivity_factor") or field["kriging"].get(
         content["scaling"]["free_factors"][0], {}
