@@ -12,6 +12,7 @@ from fieldscale.scaling.core.method import Estimate
 from fieldscale.scaling.fits.families import Family, family_of
 from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic
 from fieldscale.scaling.fits.ks_line import ASSUMED_SCATTER, KsLine, ks_line
+from fieldscale.scaling.fits.retention import refits_residual
 from fieldscale.scaling.own.misfit import shared_misfit
 from fieldscale.scaling.own.scaled import ScaledSoils
 from fieldscale.scaling.own.soils import OwnSoils
@@ -34,7 +35,7 @@ def completed(survey: Survey, data: Hydraulic, family: Family, estimate: Estimat
             survey.notes.extend(shared_misfit(curves, advice=bimodal * (curves.y_name == "theta")))
     if not len(data.retention):
         return replace(estimate, own=SiteProfiles(sites=OwnSoils(data, family, estimate.solution)))
-    survey.notes.extend(_retention_notes(data, estimate))
+    survey.notes.extend(_retention_notes(data, family, estimate))
     ks, assumed_ks = ks_of(estimate.factors.reference), None
     if data.has_k.any():
         estimate = _with_conductivity(survey, data, estimate)
@@ -60,9 +61,17 @@ def _scaled_soils(data: Hydraulic, estimate: Estimate) -> ScaledSoils | None:
     return ScaledSoils(estimate.factors, unseen)
 
 
-def _retention_notes(data: Hydraulic, estimate: Estimate) -> list[Note]:
+def _retention_notes(data: Hydraulic, family: Family, estimate: Estimate) -> list[Note]:
     notes = []
-    if np.ptp(estimate.columns.get("theta_r", 0)) > 0.005:
+    if estimate.method in ("similar", "linear") and refits_residual(
+        estimate.solution, data, family
+    ):
+        text = (
+            "The given theta_r does not suit one common shape, and would distort the factors. The "
+            "scaled curves have a fitted theta_r, and each site's own soil keeps the given one."
+        )
+        notes.append(remark("theta-r-refitted", text))
+    elif np.ptp(estimate.columns.get("theta_r", 0)) > 0.005:
         text = "The sites differ in residual water content, so each keeps its own theta_r."
         notes.append(remark("own-theta-r", text))
     if not data.reaches_saturation:

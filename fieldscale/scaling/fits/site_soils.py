@@ -15,6 +15,7 @@ from fieldscale.scaling.core.uncertainty import uncertainty_of
 from fieldscale.scaling.fits.extension import completed
 from fieldscale.scaling.fits.families import Family, family_of
 from fieldscale.scaling.fits.hydraulic import Hydraulic, hydraulic_readings
+from fieldscale.scaling.fits.retention import for_own_shapes
 from fieldscale.scaling.fits.soil_fit import solve_soil
 from fieldscale.sites.survey import Survey
 from fieldscale.soil import Soil
@@ -93,7 +94,7 @@ def site_soils(survey: Survey, model: str | None) -> SiteSoils:
         raise InputError("This method scales a table of van Genuchten parameters by that model.")
     joint = solve_soil(data, family, similar=False)
     if not data.derived:
-        problem = joint.problem.started_at(joint.values).separate(_SHAPE_PRIOR)
+        problem = for_own_shapes(joint, data, family).separate(_SHAPE_PRIOR)
         separate = solve(problem, most_iterations=30)
         return SiteSoils(data, family, joint, separate, separate.values)
     values = joint.values | data.tabled() | data.connectivity

@@ -13,6 +13,7 @@ from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.fits.families import Family, family_of, sized
 from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic, soil_series
 from fieldscale.scaling.fits.ks_line import ASSUMED_SCATTER, ks_line
+from fieldscale.scaling.fits.retention import for_own_shapes
 from fieldscale.scaling.own.curves import OwnCurves, own_curves
 from fieldscale.scaling.own.scaled import ScaledSoils
 from fieldscale.sites.on_demand import OnDemand
@@ -62,7 +63,7 @@ class OwnSoils(OnDemand):
     @cached_property
     def retention(self) -> OwnCurves:
         """The curves of water content."""
-        data, joint = self.data, self.joint.problem.started_at(self.joint.values)
+        data, joint = self.data, for_own_shapes(self.joint, self.data, self.family)
         if not len(data.retention):
             return _exact(len(self), {"theta_r": 0.0, "theta_s": 1.0})
         if data.derived:
