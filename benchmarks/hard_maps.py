@@ -31,6 +31,7 @@ SCENARIOS = {
     "shape, SD 0.3": (partial(fields.shape, sd_shape=0.3), ALL, {}),
     "own_residual": (fields.own_residual, ALL, {}),
     "bimodal": (fields.bimodal, WATER, {}),
+    "bimodal, 40 % fine": (partial(fields.bimodal, fine=0.4), WATER, {}),
     "two_point": (fields.two_point, WATER, {}),
     "two_soils": (fields.two_soils, ALL, {}),
     "two_soils, grouped": (partial(fields.two_soils, grouped=True), ALL, {}),

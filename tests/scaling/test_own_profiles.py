@@ -46,6 +46,28 @@ def test_site_values_are_unbiased_and_their_errors_cover(scenario):
         assert 0.75 < found["coverage"] < 0.98, name
 
 
+def assert_errors_are_as_claimed(errors):
+    for name, each in errors.query("name != 'ks'").groupby("name"):
+        found = figures(each)
+        assert abs(found["bias"]) < 0.015, name
+        assert np.sqrt(np.mean(each.error**2)) == pytest.approx(found["rmse"], rel=0.15), name
+        assert 0.85 < found["coverage"] < 0.95, name
+
+
+@pytest.mark.parametrize("fine", [20, 40, 70])
+def test_a_varying_share_of_fine_pores_does_not_pass_for_noise(fine):
+    assert_errors_are_as_claimed(site_errors(f"bimodal, {fine} % fine", range(20, 36)))
+
+
+def test_a_sharp_air_entry_does_not_pass_for_noise(monkeypatch):
+    def brooks_corey(soil, suction):
+        saturation = np.maximum(soil.alpha * suction, 1) ** (1 - soil.n)
+        return soil.theta_r + (soil.theta_s - soil.theta_r) * saturation
+
+    monkeypatch.setattr(hard_fields, "theta", brooks_corey)
+    assert_errors_are_as_claimed(site_errors("shape 0.15", range(20, 36)))
+
+
 def test_on_one_scaled_curve_a_site_is_known_better_than_from_its_own_two_readings():
     errors = site_errors("one curve", range(2)).query("name == 'available_water'")
     assert (errors.value - errors.truth).std() < 0.6 * np.sqrt(2) * hard_fields.THETA_NOISE

@@ -16,6 +16,7 @@ from fieldscale.scaling.core.noise import moderated_variance
 from fieldscale.scaling.core.problem import Problem, Series, site_products
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.own.misfit import knots_of, shares_of
+from fieldscale.scaling.own.patterns import extended, with_patterns
 from fieldscale.scaling.own.pooling import Pooling
 from fieldscale.scaling.quality import evenly_spaced
 from fieldscale.support.arrays import Booleans, Floats
@@ -113,28 +114,36 @@ def own_curves(
     if anchored or bends:
         # Readings between two knots miss the formula alike, and are worth one to its parameters.
         noise *= np.sqrt(max(np.median(bent.counts) / len(knots), 1))
-        # Few readings cannot tell a layer's own bends from noise, and a wrong formula implies some.
-        least = np.pad(np.full(len(knots), bent.noise / 2), (len(names), 0))
-        model = replace(bent, spread=np.maximum(bent.spread, least))
+        model = bent
     else:
         model = tight if scales else model
         knots, centre = knots[:0], centre + model.mean
 
-    spread = np.where(model.known, 1, _SLACK) * model.spread
-    held = dict(zip(names, spread.tolist(), strict=False))
+    held = dict(zip(names, _slack_spreads(model).tolist(), strict=False))
     solution = _solved(problem.started_at(loose.values), held, centre, noise)
     final = _linear(solution, priors, knots, centre)
+    patterns = np.empty((len(knots), 0))
+    if bends:  # judged about the final solution, since the loose one follows each layer's noise
+        model = replace(model, products=final.products[rows]).fitted()
+        model, patterns = with_patterns(model, len(knots))
+        final = extended(final, patterns)
     if not len(knots):
         # The loose fit's slopes followed its noise, which leaves a bias in the mean.
         centre = centre + replace(final, spread=model.spread, noise=model.noise).mean
         solution = _solved(problem.started_at(solution.values), held, centre, noise)
         final = _linear(solution, priors, knots, centre)
     variance = _noisiness(replace(final, spread=model.spread, noise=model.noise))
-    final = replace(final, spread=spread, noise=model.noise)
+    variance *= len(rows) / (len(rows) - patterns.shape[1])  # a pattern costs one layer's freedom
+    # Few readings cannot tell a layer's own bends from noise, and a wrong formula implies some.
+    least = np.pad(np.full(len(knots), model.noise / 2), (len(names), patterns.shape[1]))
+    model = replace(model, spread=np.maximum(model.spread, least))
+    final = replace(final, spread=_slack_spreads(model), noise=model.noise)
 
-    outputs, modelled = _outputs(solution, names, knots)
+    shapes = _bends(knots) @ np.hstack([np.eye(len(knots)), patterns])
+    outputs, modelled = _outputs(solution, names, knots, shapes)
     own = np.column_stack([solution.values[name] for name in names])
-    offsets = final.given(own - centre).estimates @ _bends(knots).T if len(knots) else 0
+    steps = final.estimates - np.pad(own - centre, ((0, 0), (0, shapes.shape[1])))
+    offsets = np.einsum("sij,sj->si", outputs[:, len(names) :], steps)
     by_noise, by_mean = outputs @ final.covariance, outputs @ final.leaning
     unseen, shared = np.diag(model.spread**2), np.linalg.cholesky(final.mean_covariance)
     if len(knots):  # anchors hardly lean on the mean, whose error is then not worth telling apart
@@ -151,6 +160,11 @@ def own_curves(
         reading_error=model.noise,
         scales=scales,
     )
+
+
+def _slack_spreads(model: Pooling) -> Floats:
+    """Return the spreads by which a layer is drawn towards the others."""
+    return np.asarray(np.where(model.known, 1, _SLACK) * model.spread)
 
 
 def _solved(
@@ -257,10 +271,12 @@ def _noisiness(model: Pooling) -> Floats:
     return moderated_variance(model.squares / model.noise**2, np.maximum(model.spare, 0))
 
 
-def _outputs(solution: Solution, names: tuple[str, ...], knots: Floats) -> tuple[Floats, Floats]:
+def _outputs(
+    solution: Solution, names: tuple[str, ...], knots: Floats, shapes: Floats
+) -> tuple[Floats, Floats]:
     """The derivatives of each layer's outputs by its unknowns, and the model at the knots."""
-    problem, count, size = solution.problem, len(names), len(names) + len(knots)
-    outputs = np.zeros((problem.sites, size, size))
+    problem, count = solution.problem, len(names)
+    outputs = np.zeros((problem.sites, count + len(knots), count + shapes.shape[1]))
     for i, name in enumerate(names):
         (parameter,) = (p for p in problem.own if p.name == name)
         outputs[:, i, i] = parameter.lower < parameter.upper
@@ -268,5 +284,5 @@ def _outputs(solution: Solution, names: tuple[str, ...], knots: Floats) -> tuple
         return outputs, np.empty((problem.sites, 0))
     slopes, residual = _slopes(solution, _at_knots(problem, knots), names)
     outputs[:, count:, :count] = slopes.T.reshape(problem.sites, len(knots), count)
-    outputs[:, count:, count:] = _bends(knots)
+    outputs[:, count:, count:] = shapes
     return outputs, -residual.reshape(problem.sites, -1)

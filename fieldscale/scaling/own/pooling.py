@@ -116,15 +116,6 @@ class Pooling:
         fit = self.squares.sum() / self.noise**2 + 2 * self.counts.sum() * np.log(self.noise)
         return float(fit + apart + volume)
 
-    def given(self, first: Floats) -> Self:
-        """The model of the other unknowns, where each layer's `first` ones are known."""
-        count, size = first.shape[1], len(self.spread) + 1
-        change = np.tile(np.eye(size)[count:], (len(first), 1, 1))
-        change[:, -1, :count] = -first
-        names = ("kind", "usual", "known", "centred", "spread")
-        rest = {name: getattr(self, name)[count:] for name in names}
-        return replace(self, products=change @ self.products @ change.mT, **rest)
-
     def fitted(self) -> Self:
         """The model at its likeliest spreads and noise."""
         model = self
