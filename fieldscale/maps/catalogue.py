@@ -33,6 +33,8 @@ def all_kinds(model: FieldModel) -> list[Kind]:
     infiltrated = model.scaling.reference.can(Ability.INFILTRATION)
     kinds = [k for k in PROPERTIES if infiltrated or not _of_infiltration(k)]
     factors = dict.fromkeys([*model.kriging, *["water_factor"] * infiltrated])
+    if model.scaling.method == "linear" and "head_factor" in factors:
+        factors["scale_factor"] = None  # the default method gives it, whichever fit it chooses
     return [*kinds, *(FACTORS[name] for name in factors)]
 
 

@@ -59,7 +59,7 @@ class ScalingResult:
         method: The method that was used.
         reference: The reference soil, or the reference curve where no soil can be known.
         sites: One row a site, sorted by site: `site`, `group` if given, `head_factor`,
-            `conductivity_factor`, `water_factor`, `scale_factor` where the method has one,
+            `conductivity_factor`, `water_factor`, `scale_factor` where heads are scaled,
             `se_ln_<factor>` for each, fit quality, `flags` and the geometry. A site with several
             depths has its profile's factors, or those of `sample_depth`. Where sites have a θr of
             their own, it is `theta_r`, with `se_theta_r`. Where K comes from retention,

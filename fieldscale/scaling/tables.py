@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from fieldscale.scaling.core.factors import Factors, powers_of
+from fieldscale.scaling.core.factors import Factors, factor_powers
 from fieldscale.scaling.core.method import Estimate, Finding
 from fieldscale.scaling.quality import misfits
 from fieldscale.scaling.result import FACTORS
@@ -37,10 +37,9 @@ def site_places(samples: pd.DataFrame, survey: Survey) -> GeoDataFrame:
 def factor_columns(factors: Factors) -> dict[str, Floats]:
     """Every factor, and the standard error of its logarithm."""
     names: tuple[str, ...] = FACTORS
-    powers = powers_of(factors.names)
-    if "scale_factor" in factors.names:
+    if {"scale_factor", "head_factor"} & {*factors.names}:
         names = ("scale_factor", *FACTORS)
-        powers = np.column_stack([np.array(factors.names) == "scale_factor", powers])
+    powers = np.column_stack([factor_powers(name, factors.names) for name in names])
     variance = np.einsum("ij,sik,kj->js", powers, factors.covariance, powers)
     errors = np.sqrt(np.maximum(variance, 0))
     return dict(zip(names, np.exp(factors.logs @ powers).T, strict=True)) | {

@@ -4,7 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
+import fieldscale as fs
 from fieldscale.scaling.registry import CURVE_METHODS
 from fieldscale.scaling.scaler import scale
 from fieldscale.soil import reference_from_parameters
@@ -50,3 +52,13 @@ def test_bic_finds_whether_media_are_similar(make, chosen):
     result = scale(make(np.random.default_rng(1))[0], diagnostics=False)
     assert result.method == chosen
     assert set(result.summary()["candidates"]) == {"similar", "linear"}
+
+
+def test_a_table_whose_ks_breaks_similarity_still_gives_the_scale_factor():
+    table = fs.read_samples("data/templates/parameters.csv")
+    result = fs.scale(table)
+    sites = result.sites
+    assert result.method == "linear"
+    assert_allclose(result.reference.alpha * sites.scale_factor, table.alpha, rtol=0.15)
+    assert_allclose(sites.scale_factor * sites.head_factor, 1)
+    assert_allclose(sites.se_ln_scale_factor, sites.se_ln_head_factor)

@@ -14,7 +14,7 @@ from geopandas import GeoDataFrame
 from fieldscale.errors import ConvergenceError
 from fieldscale.experiments.inverse.fit import Experiment, SoilFit, fit_soil, standard_errors
 from fieldscale.scaling import ScalingResult
-from fieldscale.scaling.core.factors import powers_of
+from fieldscale.scaling.core.factors import factor_powers, powers_of
 from fieldscale.scaling.result import FACTORS
 from fieldscale.scaling.scaler import scale
 from fieldscale.soil import Soil, VanGenuchten
@@ -123,8 +123,7 @@ def _with_fits(
     for place, sample in zip(row, samples, strict=True):
         covariance[place] += _carried(sample, result) / np.count_nonzero(row == place) ** 2
 
-    powers = dict(zip(FACTORS, powers_of(result.free_factors).T, strict=True))
-    powers["scale_factor"] = np.array(result.free_factors) == "scale_factor"
+    powers = {name: factor_powers(name, result.free_factors) for name in ("scale_factor", *FACTORS)}
     for name in powers.keys() & set(sites.columns):
         variance = covariance @ powers[name] @ powers[name]
         sites[f"se_ln_{name}"] = np.sqrt(np.maximum(variance, 0))

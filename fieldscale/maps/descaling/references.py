@@ -41,6 +41,8 @@ class References:
     def response(self, topic: Topic) -> Response:
         """The scaled route to a property, with the error of the references that all cells share."""
         kind, known = topic.kind, dict.fromkeys((*self.free_factors, *FACTORS))
+        if "head_factor" in self.free_factors:
+            known["scale_factor"] = None
         for name in kind.powers.keys() - known:
             raise InputError(f"There is no factor {name!r}. Use one of {', '.join(known)}.")
         u = sum(p * factor_powers(name, self.free_factors) for name, p in kind.powers.items())

@@ -36,9 +36,14 @@ def powers_of(names: Sequence[str]) -> Floats:
 
 
 def factor_powers(factor: str, names: Sequence[str]) -> Floats:
-    """The row that turns logarithms of the free factors `names` into that of `factor`."""
+    """Return the row that turns logarithms of the free factors `names` into that of `factor`.
+
+    Where heads have a factor of their own, the scale factor is its inverse.
+    """
     if factor in names:
         return np.array([float(name == factor) for name in names])
+    if factor == "scale_factor":
+        return -factor_powers("head_factor", names)
     return powers_of(names)[:, FACTORS.index(factor)]
 
 
