@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from fieldscale.errors import InputError
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Floats
 
 Daily = Sequence[float] | Floats
@@ -101,7 +102,7 @@ class Atmosphere:
     evaporation: Daily
     transpiration: Daily | None = None
     refill_at: Daily | None = None
-    min_head: float = -15000.0
+    min_head: float = -LIMIT_SUCTIONS[1]
     max_ponding: float = 0.0
     start: float = 0.0
 

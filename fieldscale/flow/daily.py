@@ -13,6 +13,7 @@ from fieldscale.flow.atmosphere import Roots
 from fieldscale.flow.case import FlowCase
 from fieldscale.flow.mesh import Mesh
 from fieldscale.flow.stepping import DRY, ROOTS, WET, advance, root_share
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Booleans, Floats, Integers
 from fieldscale.support.compiled import kernel
 
@@ -22,8 +23,8 @@ _NET, _DEMAND, _H3, _ROOT_DEPTH, _REFILL_AT, _STILL_TO_USE = range(6)
 # A soil is at field capacity once it drains no faster than this, in cm/day (Twarakavi and others
 # 2009). A refill to a fixed 330 cm of suction would leave a sand with nothing to give.
 _NEGLIGIBLE_DRAINAGE = 0.01
-_FIELD_CAPACITY_HEADS = (-330.0, -20.0)
-_WILTING_HEAD = -15000.0
+_FIELD_CAPACITY_HEADS = (-LIMIT_SUCTIONS[0], -20.0)
+_WILTING_HEAD = -LIMIT_SUCTIONS[1]
 _IRRIGATION_A_DAY = (1.0, 10.0)  # cm: the limit is the top layer's Ks, kept within this range
 # Roots dry the topsoil first, and so can go short while the zone as a whole still has its allowed
 # share. It is refilled then too, provided that it has used a third of that share.

@@ -28,7 +28,7 @@ _WEATHER_DEPTH = 200.0  # cm; below it and the roots, the days have run together
 
 
 @dataclass(frozen=True)
-class Stretch:
+class MeshSegment:
     """A part of the column that ends at depth `bottom` (cm), in one `layer` of the soil table."""
 
     bottom: float
@@ -96,7 +96,7 @@ def graded_spans(depth: float, bottom: float, cells: int) -> list[tuple[float, i
     ]
 
 
-def layered(spans: Sequence[tuple[float, int]], case: FlowCase) -> list[Stretch]:
+def layered(spans: Sequence[tuple[float, int]], case: FlowCase) -> list[MeshSegment]:
     """Spans, each a bottom (cm) and a number of cells, cut where the layers of `case` meet."""
     tops = np.array([layer.top for layer in case.layers])
     stretches, start = [], 0.0
@@ -106,14 +106,14 @@ def layered(spans: Sequence[tuple[float, int]], case: FlowCase) -> list[Stretch]
         for top, bottom in pairwise(edges):
             layer = int(np.searchsorted(tops, (top + bottom) / 2)) - 1
             share = ceil(cells * (bottom - top) / (end - start) - 1e-9)
-            stretches.append(Stretch(bottom, layer, max(share, 2)))
+            stretches.append(MeshSegment(bottom, layer, max(share, 2)))
         start = end
     return stretches
 
 
 def build_mesh(
     table: SoilTable,
-    stretches: Sequence[Stretch],
+    stretches: Sequence[MeshSegment],
     *,
     grading: int,
     halvings: tuple[int, int, int] = _HALVINGS,

@@ -21,7 +21,7 @@ from fieldscale.report.validation import doubts
 from fieldscale.report.viewer.sites import Sites, sites_of_frame
 from fieldscale.report.viewer.view import View
 from fieldscale.report.wording import number, spoken, typeset
-from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.support.arrays import evenly_spaced
 from fieldscale.support.flags import with_flags
 from fieldscale.support.measures import METRIC, Measures
 from fieldscale.support.notes import FOUND, Weight, as_note, foremost, has_code, remark, weighing

@@ -16,7 +16,7 @@ from fieldscale.report.wording import (
     short_title,
     unit_symbol,
 )
-from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.support.arrays import evenly_spaced
 from fieldscale.support.notes import NO_BETTER, Note, worry
 from fieldscale.support.phrases import listed
 

@@ -6,17 +6,13 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import FieldscaleError
-from fieldscale.scaling.core.method import Estimate, Finding
+from fieldscale.scaling.core.method import Finding, ShapeFinding
 from fieldscale.scaling.distribution import factor_distribution
-from fieldscale.scaling.quality import (
-    agreement,
-    common_shape_test,
-    evenly_spaced,
-    root_mean_squares,
-)
+from fieldscale.scaling.quality import agreement, common_shape_test, root_mean_squares
 from fieldscale.scaling.registry import CURVE_METHODS
 from fieldscale.scaling.result import ScalingResult
 from fieldscale.sites.survey import Survey
+from fieldscale.support.arrays import evenly_spaced
 from fieldscale.support.notes import assumed
 
 _COMPARED_SITES = 60
@@ -32,7 +28,7 @@ def diagnose(
         for name in result.free_factors
         if len(result.sites) >= 8 and np.ptp(result.sites[name]) > 1e-6
     }
-    if not isinstance(estimate, Estimate):
+    if not isinstance(estimate, ShapeFinding):
         found = result.fit.details | {"distribution": distribution}
         return replace(result, fit=replace(result.fit, details=found))
     shape = common_shape_test(estimate.solution)
@@ -75,7 +71,7 @@ def _better_method(comparison: list[dict[str, Any]], used: str) -> tuple[str, ..
 
 
 def _side_by_side(
-    survey: Survey, estimate: Estimate, options: dict[str, Any]
+    survey: Survey, estimate: ShapeFinding, options: dict[str, Any]
 ) -> list[dict[str, Any]]:
     """The misfit of every applicable method, on the same sample of the sites."""
     methods = [m for m in CURVE_METHODS.values() if m.compared and m.applies_to(survey)]

@@ -7,15 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
-from fieldscale.scaling.core.problem import Problem
+from fieldscale.scaling.core.problem import ScalingProblem
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.result import Curves
-from fieldscale.support.arrays import Floats, Integers
-
-
-def evenly_spaced(count: int, most: int) -> Integers:
-    """At most `most` of the numbers below `count`, spread over them all."""
-    return np.unique(np.linspace(0, count - 1, most).round().astype(np.int64))
+from fieldscale.support.arrays import Floats, Integers, evenly_spaced
 
 
 def misfits(curves: Iterable[Curves]) -> dict[str, tuple[Integers, Floats]]:
@@ -109,7 +104,7 @@ def _spare(solution: Solution) -> float:
     return float(sum(len(s.y) for s in problem.series) - own - common)
 
 
-def _sample(problem: Problem, most: int) -> Problem:
+def _sample(problem: ScalingProblem, most: int) -> ScalingProblem:
     """Up to `most` sites of each series, so that a rare kind of reading is not lost."""
     sites = [s.site[s.starts][evenly_spaced(len(s.starts), most)] for s in problem.series]
     return problem.at_sites(np.unique(np.concatenate(sites)))

@@ -1,26 +1,38 @@
-"""Every method of `scale`: what it needs, its options and its source. To add one, add a row."""
+"""The scaler's methods: what each needs, its options and its source. To add one, add a row."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from importlib import import_module
 from itertools import combinations
 from typing import Any
 
 from fieldscale.errors import InputError
-from fieldscale.scaling.surveys import kinds
+from fieldscale.scaling.methods import (
+    ahmed,
+    auto,
+    cumulative_drainage,
+    drainage,
+    infiltration,
+    linear,
+    outflow,
+    saturation,
+    similar,
+    vogel,
+    warrick,
+)
+from fieldscale.scaling.surveys import conductivity, limits, texture
+from fieldscale.sites import kinds
 from fieldscale.sites.survey import Survey
 
 Roles = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Method:
+class ScalingMethod:
     """A way from samples to a reference and each site's factors.
 
     Attributes:
         name: As given to `scale`.
-        function: "module:name" within the package. It is imported on first use, since some
-            methods bring a compiler or a neural network with them.
+        fit: The function that does the work. See `whole`.
         citation: What the method does, and its source, for the report.
         needs: Sets of roles, any one of which is enough.
         options: The keywords that the function takes.
@@ -28,12 +40,13 @@ class Method:
         rank: See `default_for`.
         suits: A further test of the readings, which they must pass for it to be the default.
         compared: Whether the diagnostics set its misfit beside those of the other methods.
-        whole: The function takes the samples and gives a `ScalingResult`. Otherwise it takes a
-            `Survey` and gives a `Finding`, to which the scaler adds layers and groups.
+        whole: The function takes the samples and their `Survey`, and gives a `ScalingResult`.
+            Otherwise it takes the `Survey` and gives a `Finding`, to which the scaler adds layers
+            and groups.
     """
 
     name: str
-    function: str
+    fit: Callable[..., Any]
     citation: str
     _: KW_ONLY
     needs: tuple[Roles, ...]
@@ -43,11 +56,6 @@ class Method:
     suits: Callable[[Survey], bool] | None = None
     compared: bool = True
     whole: bool = False
-
-    def fit(self, readings: Any, **options: Any) -> Any:
-        """Call the method's function."""
-        module, name = self.function.split(":")
-        return getattr(import_module(f"fieldscale.{module}"), name)(readings, **options)
 
     def applies_to(self, survey: Survey) -> bool:
         """Whether the survey has the columns that the method needs."""
@@ -61,41 +69,39 @@ class Method:
 
 _SIMMONS = "Simmons, Nielsen and Biggar (1979), Hilgardia 47(4)"
 _VOGEL = "Vogel, Cislerova and Hopmans (1991), Water Resources Research 27(10)"
-_ECHING = "Eching, Hopmans and Wallender (1994), Water Resources Research 30(8)"
+ECHING = "Eching, Hopmans and Wallender (1994), Water Resources Research 30(8)"
 _AHMED = "Ahmed (2018), Current Science 114(5)"
 
-_RETENTION = (("head", "theta"), ("theta_r", "theta_s", "alpha", "n"))
+_RETENTION = (("head", "theta"), kinds.PARAMETERS)
 _HYDRAULIC = (_RETENTION[0], ("head", "k"), ("theta", "k"), _RETENTION[1])
-_PROFILES = (("time", "depth", "theta"),)
+PROFILES = (("time", "depth", "theta"),)
 _TOTALS = (("time", "drainage"), ("time", "storage"))
-_OUTFLOW = (("time", "outflow"),)
-_INFILTRATION = (("time", "infiltration"),)
-_SHEETS = (*_INFILTRATION, ("time", "volume"))
+OUTFLOW = (("time", "outflow"),)
+INFILTRATION = (("time", "infiltration"),)
 _CONDUCTIVITY = (("ks",), ("head", "k"))
 _LIMITS = (("field_capacity",), ("wilting_point",), _RETENTION[0])
 _TEXTURE = tuple(combinations(kinds.FRACTIONS, 2))
-_INVERSE_OPTIONS = ("water_table", "core_length", "plate_resistance", "sample_depth", "seed")
 
 _TABLE = (
-    Method(
+    ScalingMethod(
         "ahmed",
-        "scaling.methods.ahmed:fit",
+        ahmed.fit,
         f"Van Genuchten curves scaled with range weights. {_AHMED}.",
         needs=_RETENTION,
         options=("case", "share", "reference"),
     ),
-    Method(
+    ScalingMethod(
         "auto",
-        "scaling.methods.auto:fit",
+        auto.fit,
         "Miller similarity or separate linear factors, whichever the readings support.",
         needs=_HYDRAULIC,
         options=("model",),
         default_for=_HYDRAULIC,
         compared=False,
     ),
-    Method(
+    ScalingMethod(
         "conductivity",
-        "scaling.surveys.conductivity:fit",
+        conductivity.fit,
         "Conductivity as it was measured, at saturation or at a few tensions.",
         needs=_CONDUCTIVITY,
         default_for=_CONDUCTIVITY,
@@ -103,45 +109,34 @@ _TABLE = (
         suits=kinds.is_conductivity,
         compared=False,
     ),
-    Method(
+    ScalingMethod(
         "cumulative-drainage",
-        "scaling.methods.cumulative_drainage:fit",
-        f"Exponential curves of cumulative drainage. {_ECHING}.",
-        needs=(*_TOTALS, *_PROFILES),
+        cumulative_drainage.fit,
+        f"Exponential curves of cumulative drainage. {ECHING}.",
+        needs=(*_TOTALS, *PROFILES),
         default_for=_TOTALS,
         rank=6,
     ),
-    Method(
+    ScalingMethod(
         "drainage",
-        "scaling.methods.drainage:fit",
+        drainage.fit,
         f"Draining water-content profiles scaled in reduced time. {_SIMMONS}.",
-        needs=_PROFILES,
-        default_for=_PROFILES,
+        needs=PROFILES,
+        default_for=PROFILES,
         rank=4,
     ),
-    Method(
+    ScalingMethod(
         "infiltration",
-        "scaling.methods.infiltration:fit",
+        infiltration.fit,
         f"Philip's infiltration curves scaled in time and volume. {_VOGEL}.",
-        needs=_INFILTRATION,
-        default_for=_INFILTRATION,
+        needs=INFILTRATION,
+        default_for=INFILTRATION,
         rank=6,
         suits=kinds.is_ponded,
     ),
-    Method(
-        "infiltrometer",
-        "experiments.infiltrometers.method:fit",
-        "Conductivity under a tension disc (Zhang 1997) or in a ponded ring (Reynolds and Elrick "
-        "1990), with the flow that spreads sideways taken off.",
-        needs=_SHEETS,
-        options=("radius", "texture", "insertion", "ponding", "reservoir_radius"),
-        default_for=_SHEETS,
-        rank=5,
-        compared=False,
-    ),
-    Method(
+    ScalingMethod(
         "limits",
-        "scaling.surveys.limits:fit",
+        limits.fit,
         "Field capacity and wilting point as they were measured, with no curve through them.",
         needs=_LIMITS,
         default_for=_LIMITS,
@@ -149,37 +144,37 @@ _TABLE = (
         suits=kinds.is_limits,
         compared=False,
     ),
-    Method(
+    ScalingMethod(
         "linear",
-        "scaling.methods.linear:fit",
+        linear.fit,
         f"Separate linear factors for head, conductivity and water content. {_VOGEL}.",
         needs=_HYDRAULIC,
         options=("model",),
     ),
-    Method(
+    ScalingMethod(
         "outflow",
-        "scaling.methods.outflow:fit",
+        outflow.fit,
         f"Laboratory outflow curves scaled in time and volume. {_VOGEL}.",
-        needs=_OUTFLOW,
-        default_for=_OUTFLOW,
+        needs=OUTFLOW,
+        default_for=OUTFLOW,
         rank=6,
     ),
-    Method(
+    ScalingMethod(
         "saturation",
-        "scaling.methods.saturation:fit",
+        saturation.fit,
         f"Exponential conductivity in the degree of saturation. {_SIMMONS}.",
         needs=(("theta", "k"),),
     ),
-    Method(
+    ScalingMethod(
         "similar",
-        "scaling.methods.similar:fit",
+        similar.fit,
         f"Miller similarity: one factor α divides head and multiplies K by α². {_SIMMONS}.",
         needs=_HYDRAULIC,
         options=("model",),
     ),
-    Method(
+    ScalingMethod(
         "texture",
-        "scaling.surveys.texture:fit",
+        texture.fit,
         "Curves estimated from texture by Rosetta 3, and corrected by any that were measured. "
         "Zhang and Schaap (2017), Journal of Hydrology 547.",
         needs=_TEXTURE,
@@ -189,49 +184,33 @@ _TABLE = (
         suits=kinds.is_texture,
         compared=False,
     ),
-    Method(
+    ScalingMethod(
         "vogel",
-        "scaling.methods.vogel:fit",
+        vogel.fit,
         f"The direct technique of linear scaling. {_VOGEL}.",
         needs=_RETENTION,
         options=("model", "saturation"),
     ),
-    Method(
+    ScalingMethod(
         "warrick",
-        "scaling.methods.warrick:fit",
+        warrick.fit,
         "Polynomial reference curves in the degree of saturation, after Warrick, Mullen and "
         "Nielsen (1977).",
         needs=_RETENTION,
         options=("degree",),
     ),
-    Method(
-        "inverse",
-        "experiments.inverse.method:scale_inverse",
-        f"The curves are scaled, and Richards' equation is fitted to them. {_ECHING}.",
-        needs=(*_PROFILES, *_OUTFLOW),
-        options=_INVERSE_OPTIONS,
-        whole=True,
-    ),
-    Method(
-        "inverse-each",
-        "experiments.inverse.method:scale_inverse_each",
-        f"Richards' equation is fitted at each site, and the soils scaled. {_ECHING}.",
-        needs=(*_PROFILES, *_OUTFLOW),
-        options=_INVERSE_OPTIONS,
-        whole=True,
-    ),
 )
 
-METHODS = {method.name: method for method in _TABLE}
-CURVE_METHODS = {name: method for name, method in METHODS.items() if not method.whole}
+CURVE_METHODS = {method.name: method for method in _TABLE}
+"""The scaler's own methods. `fieldscale.experiments.methods` adds those of the experiments."""
 
 
 def choose_method(
     survey: Survey,
     name: str | None,
-    among: Mapping[str, Method] = CURVE_METHODS,
+    among: Mapping[str, ScalingMethod] = CURVE_METHODS,
     options: Iterable[str] = (),
-) -> Method:
+) -> ScalingMethod:
     """The method called `name`, or the default for the survey's readings.
 
     Of several that suit the readings, one that takes more of the given `options` comes first.

@@ -1,5 +1,6 @@
 """From samples to a scaling result, by any method."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,16 +11,17 @@ from geopandas import GeoDataFrame
 
 from fieldscale.errors import FieldscaleError, InputError
 from fieldscale.scaling.core.factors import Factors
-from fieldscale.scaling.core.method import Estimate, Finding
+from fieldscale.scaling.core.method import Finding, ShapeFinding
 from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.diagnosis import diagnose
-from fieldscale.scaling.layers import from_depth, nearest_depth, needs_soil_above, profile_factors
+from fieldscale.scaling.layers import profile_factors
 from fieldscale.scaling.own.assembly import profiles_of
 from fieldscale.scaling.quality import root_mean_squares
-from fieldscale.scaling.registry import CURVE_METHODS, choose_method
+from fieldscale.scaling.registry import CURVE_METHODS, ScalingMethod, choose_method
 from fieldscale.scaling.result import ScalingFit, ScalingResult
 from fieldscale.scaling.subsets import renormalise, with_conductivity_of
 from fieldscale.scaling.tables import factor_table, site_places
+from fieldscale.sites.depths import from_depth, nearest_depth, needs_soil_above
 from fieldscale.sites.survey import Survey
 from fieldscale.soil.base import Ability, ks_of
 from fieldscale.support.notes import assumed, has_code, remark, worry
@@ -56,6 +58,21 @@ def scale(
             applicable methods. On a large survey these use a sample of the sites.
         **options: The method's own, such as `case` and `share` for ahmed or `degree` for warrick.
     """
+    survey = Survey.of(samples, ks=ks, ks_error=ks_error, sample_depth=sample_depth)
+    return scale_survey(samples, survey, method, diagnostics=diagnostics, model=model, **options)
+
+
+def scale_survey(
+    samples: pd.DataFrame,
+    survey: Survey,
+    method: str | None,
+    among: Mapping[str, ScalingMethod] = CURVE_METHODS,
+    *,
+    diagnostics: bool = True,
+    **options: Any,
+) -> ScalingResult:
+    """Scale samples whose `survey` is made already, by one of the methods `among`."""
+    ks, ks_error = survey.ks, survey.ks_error
     if ks is not None and not 0 < ks < np.inf:
         raise InputError(f"`ks` must be a positive conductivity in cm/day; got {ks:g}.")
     if ks_error is not None and not 0 <= ks_error <= 3:
@@ -63,13 +80,11 @@ def scale(
             f"`ks_error` is the SD of ln Ks, from 0 to 3, such as 0.7 for a factor of 2; got "
             f"{ks_error:g}."
         )
-    survey = Survey.of(samples, ks=ks, sample_depth=sample_depth)
-    if sample_depth is not None and not needs_soil_above(survey):
-        samples, note = from_depth(samples, survey, sample_depth)
-        survey = replace(Survey.of(samples, ks=ks, sample_depth=None), notes=[note])
-    survey = replace(survey, ks_error=ks_error)
-    options = {name: v for name, v in (options | {"model": model}).items() if v is not None}
-    chosen = choose_method(survey, method, options=options)
+    if survey.sample_depth is not None and not needs_soil_above(survey):
+        samples, note = from_depth(samples, survey, survey.sample_depth)
+        survey = replace(Survey.of(samples, ks=ks, ks_error=ks_error), notes=[note])
+    options = {name: value for name, value in options.items() if value is not None}
+    chosen = choose_method(survey, method, among, options)
     for name in options.keys() - set(chosen.options):
         has = f"Its options are {listed(chosen.options)}" if chosen.options else "It has none"
         raise InputError(f"The method {chosen.name} has no option {name}. {has}.")
@@ -79,7 +94,7 @@ def scale(
     result = _result(survey, estimate, places)
     if diagnostics:
         result = diagnose(result, survey, estimate, options)
-    return _with_groups(result, samples, survey, places, options)
+    return _with_groups(result, among[result.method], samples, survey, places, options)
 
 
 def _result(
@@ -137,7 +152,7 @@ def _result(
 
     found = factor_table(places.iloc[sites], factors, estimate, row)
     errors = root_mean_squares(estimate.curves)
-    solution = estimate.solution if isinstance(estimate, Estimate) else None
+    solution = estimate.solution if isinstance(estimate, ShapeFinding) else None
     return ScalingResult(
         method=estimate.method,
         reference=factors.reference,
@@ -221,6 +236,7 @@ def _flagged(sites: GeoDataFrame) -> list[str]:
 
 def _with_groups(
     result: ScalingResult,
+    method: ScalingMethod,
     samples: pd.DataFrame,
     survey: Survey,
     places: GeoDataFrame,
@@ -229,7 +245,6 @@ def _with_groups(
     """Scale each group by the field's method, so that their factors can be kriged together."""
     if "group" not in samples:
         return result
-    method = CURVE_METHODS[result.method]
     code, names = pd.factorize(samples["group"].astype("string"), sort=True)
     # A row without a group, as from a second file, belongs to its site's.
     code = np.where(code >= 0, code, names.get_indexer(places["group"])[survey.site])

@@ -6,7 +6,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from fieldscale.scaling.core.factors import Factors, factor_powers
-from fieldscale.scaling.core.method import Estimate, Finding
+from fieldscale.scaling.core.method import Finding, ShapeFinding
 from fieldscale.scaling.quality import misfits
 from fieldscale.scaling.result import FACTORS
 from fieldscale.sites.survey import Survey
@@ -77,7 +77,7 @@ def factor_table(
             # Totals of water differ so much that a misfit is judged against its own curve.
             totals = np.concatenate([c.y for c in estimate.curves if c.y_name == name])
             rmse = rmse * number / np.bincount(place[kept], np.abs(totals[kept]), count)
-        if number.any() and isinstance(estimate, Estimate):
+        if number.any() and isinstance(estimate, ShapeFinding):
             flags["poor fit"] |= (number > 2) & (rmse > 3 * np.nanmedian(rmse) + 1e-4)
 
     if "rmse_theta" in columns:

@@ -113,7 +113,14 @@ class Survey:
     memo: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, samples: pd.DataFrame, *, ks: float | None, sample_depth: float | None) -> Self:
+    def of(
+        cls,
+        samples: pd.DataFrame,
+        *,
+        ks: float | None = None,
+        ks_error: float | None = None,
+        sample_depth: float | None = None,
+    ) -> Self:
         """The survey of a frame in the form of `read_samples`."""
         if "site" not in samples or samples["site"].isna().any():
             raise InputError(
@@ -126,7 +133,7 @@ class Survey:
             if np.isfinite(values).any():
                 columns[role] = np.where(np.isfinite(values), values, np.nan)
         by_mass = samples.attrs.get("water_unit") == "g/g"
-        return cls(names, site, columns, ks, sample_depth, by_mass=by_mass)
+        return cls(names, site, columns, ks, sample_depth, ks_error=ks_error, by_mass=by_mass)
 
     def has(self, *roles: str) -> bool:
         """Whether any row holds all of `roles`. A time that never changes is only a date."""

@@ -42,7 +42,7 @@ from fieldscale.workflow.descaling import map_request, write_catalogue
 from fieldscale.workflow.field_fitting import Ground
 from fieldscale.workflow.invocation import invocation_of
 from fieldscale.workflow.map_zones import zone_maps
-from fieldscale.workflow.scaling import INVERSE_METHODS, scale
+from fieldscale.workflow.scaling import INVERSE_METHODS, scale_samples
 from fieldscale.zones.request import ZoneRequest
 
 _OF_ONE_VARIOGRAM = ("no-structure", "mostly-nugget", "intervals-too-narrow", "covariate-gain")
@@ -187,7 +187,7 @@ def _read(samples: Any, options: Reading, log: Progress) -> GeoDataFrame:
 
 def _scaled(samples: GeoDataFrame, options: Scaling, log: Progress) -> ScalingResult:
     log.stage("Scaling")
-    scaling = scale(samples, **vars(options))
+    scaling = scale_samples(samples, **vars(options))
     errors = {"θ": scaling.fit.rmse_theta, "ln K": scaling.fit.rmse_ln_k}
     misfit = "".join(f"; RMSE of {name} {rmse:.3g}" for name, rmse in errors.items() if rmse)
     log.info(f"Scaled {len(scaling.sites)} sites by the method {scaling.method}{misfit}")

@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from fieldscale.errors import InputError
+from fieldscale.experiments.methods import METHODS
 from fieldscale.io.samples.reader import read_samples
-from fieldscale.scaling import ScalingResult, scaler
-from fieldscale.scaling.registry import METHODS, Method, choose_method
-from fieldscale.scaling.surveys.kinds import FRACTIONS
+from fieldscale.scaling import ScalingResult
+from fieldscale.scaling.registry import ScalingMethod, choose_method
+from fieldscale.scaling.scaler import scale_survey
+from fieldscale.sites.kinds import FRACTIONS
 from fieldscale.sites.survey import Survey
 from fieldscale.soil import Ability, VanGenuchten, with_millington_quirk
 from fieldscale.support.notes import remark
@@ -19,7 +21,8 @@ from fieldscale.support.phrases import listed
 INVERSE_METHODS = tuple(name for name, each in METHODS.items() if "water_table" in each.options)
 MILLINGTON_QUIRK = "millington-quirk"
 # The scaler itself takes these, for every method that scales curves.
-_SCALER_OPTIONS = ("ks", "ks_error", "sample_depth", "diagnostics")
+_SURVEY_OPTIONS = ("ks", "ks_error", "sample_depth")
+_SCALER_OPTIONS = (*_SURVEY_OPTIONS, "diagnostics")
 # These have a default or serve the maps too, so a method that has no use for one is not refused.
 _GENERAL_OPTIONS = ("seed", "diagnostics", "water_table")
 
@@ -38,21 +41,28 @@ def scale(
         diagnostics: Also test the common shape and the factors' distribution, and compare the
             applicable methods.
     """
-    options = vars(Scaling()) | options | {"reference": reference, "diagnostics": diagnostics}
+    table = read_samples(samples)
+    return scale_samples(table, reference=reference, diagnostics=diagnostics, **options)
+
+
+def scale_samples(samples: pd.DataFrame, **options: Any) -> ScalingResult:
+    """Return what `scale` does, for a frame that comes straight from `read_samples`."""
+    options = vars(Scaling()) | options
     method, conductivity_model = options.pop("method"), options.pop("conductivity_model")
     if conductivity_model not in (None, MILLINGTON_QUIRK):
         raise InputError(f"`conductivity_model` is {MILLINGTON_QUIRK}, not {conductivity_model!r}.")
     if method is not None and method not in METHODS:
         raise InputError(f"There is no method {method!r}. Use one of {', '.join(sorted(METHODS))}.")
-    table = _in_one_unit_of_water(read_samples(samples), method)
+    table = _in_one_unit_of_water(samples, method)
     given = {name: value for name, value in options.items() if value is not None}
-    survey = Survey.of(table, ks=options["ks"], sample_depth=None)
+    survey = Survey.of(table, **{name: options[name] for name in _SURVEY_OPTIONS})
     chosen = choose_method(survey, method, METHODS, given)
     own = _options_of(chosen, given)
     if chosen.whole:
-        result = chosen.fit(table, **own)
+        result = chosen.fit(table, survey, **own)
     else:
-        result = scaler.scale(table, method=chosen.name, **own)
+        own = {name: value for name, value in own.items() if name not in _SURVEY_OPTIONS}
+        result = scale_survey(table, survey, chosen.name, METHODS, **own)
     if conductivity_model:
         result = _with_millington_quirk(result, table)
     if unit := table.attrs.get("water_unit"):
@@ -73,7 +83,7 @@ def _in_one_unit_of_water(table: pd.DataFrame, method: str | None) -> pd.DataFra
     return table.drop(columns=list(FRACTIONS), errors="ignore")
 
 
-def _options_of(method: Method, given: dict[str, Any]) -> dict[str, Any]:
+def _options_of(method: ScalingMethod, given: dict[str, Any]) -> dict[str, Any]:
     """The given options that `method` takes. Any other is refused."""
     takes = method.options if method.whole else (*method.options, *_SCALER_OPTIONS)
     for name in [name for name in given if name not in (*takes, *_GENERAL_OPTIONS)]:

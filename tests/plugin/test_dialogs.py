@@ -4,7 +4,7 @@ import click
 import pytest
 
 from fieldscale.cli import COMMANDS, main
-from fieldscale.scaling.registry import METHODS
+from fieldscale.experiments.methods import METHODS
 from fieldscale.season.crops import CROP_NAMES
 
 pytestmark = pytest.mark.xdist_group("qgis")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from fieldscale.scaling.core.problem import Parameter, Problem, Series
+from fieldscale.scaling.core.problem import CurveSeries, Parameter, ScalingProblem
 from fieldscale.scaling.core.solver import solve
 from fieldscale.scaling.core.uncertainty import uncertainty_of
 
@@ -22,8 +22,8 @@ def problem_with(seed, least_floor=-np.inf):
     own = {"floor": (0.2, 0.1), "size": (1, 0.2), "rate": (0, 0.3)}
     truth = {name: rng.normal(*spread, SITES)[SITE] for name, spread in own.items()}
     y = rng.normal(curve(truth | {"power": 1.4}, X), 0.01)
-    return Problem(
-        (Series("y(x)", SITE, X, y, curve, 0.1),),
+    return ScalingProblem(
+        (CurveSeries("y(x)", SITE, X, y, curve, 0.1),),
         (Parameter("power", 1, 1e3, 0.2, 5),),
         (
             Parameter("floor", 0.5, 1e3, least_floor),

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import fieldscale as fs
-from fieldscale.scaling.surveys.low_readings import logs_under_limits
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.readings.low_readings import logs_under_limits
 from fieldscale.soil import Ability, reference_from_parameters
 from tests.surveys import survey_fields
 

@@ -9,11 +9,11 @@ from fieldscale.experiments.infiltrometers.formulas import disc_factor, ring_fac
 from fieldscale.experiments.infiltrometers.steady_rates import steady_rates
 from fieldscale.scaling.core.method import Finding
 from fieldscale.scaling.surveys.conductivity import conductivity_finding
-from fieldscale.scaling.surveys.field_sheets import Sheet, read_sheet
-from fieldscale.scaling.surveys.k_readings import KReadings
-from fieldscale.scaling.surveys.kinds import FRACTIONS, is_ponded
-from fieldscale.scaling.surveys.low_readings import logs_of_rates
 from fieldscale.scaling.surveys.philip import note_unseen, philip_terms, usable_tests
+from fieldscale.sites.kinds import FRACTIONS, is_ponded
+from fieldscale.sites.readings.field_sheets import Sheet, read_sheet
+from fieldscale.sites.readings.k_readings import KReadings
+from fieldscale.sites.readings.low_readings import logs_of_rates
 from fieldscale.sites.survey import Survey
 from fieldscale.soil.texture import CLASSES, class_of, texture_class, whole_fractions
 from fieldscale.support.arrays import Floats

@@ -27,7 +27,7 @@ _HEAD_SCALE = 100.0  # cm; beyond it a head's error counts relative to the head
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ProfileReadings:
     """Readings of one kind, sorted by `site` (a number), depth (cm) and time (days)."""
 
     site: Integers
@@ -68,9 +68,9 @@ class DrainageExperiment:
     content, since calibration and porosity both vary more than the water factor explains.
     """
 
-    theta: Series
-    head: Series
-    drainage: Series
+    theta: ProfileReadings
+    head: ProfileReadings
+    drainage: ProfileReadings
     logs: Floats
     depth: float
     water_table: float | None
@@ -156,7 +156,7 @@ class DrainageExperiment:
         emptied = self.theta_s - self._look_up(run.theta, self.theta, logs)
         return self.theta.value + np.exp(logs[:, 1])[self.theta.site] * emptied
 
-    def _look_up(self, profiles: Floats, series: Series, logs: Floats) -> Floats:
+    def _look_up(self, profiles: Floats, series: ProfileReadings, logs: Floats) -> Floats:
         """A run's `profiles` at the depth and reduced time of each reading."""
         count = len(self._times)
         clock = self._clock(series.reduced_times(logs))

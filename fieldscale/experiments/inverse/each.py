@@ -18,6 +18,7 @@ from fieldscale.scaling.core.factors import factor_powers, powers_of
 from fieldscale.scaling.result import FACTORS
 from fieldscale.scaling.scaler import scale
 from fieldscale.soil import Soil, VanGenuchten
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed, remark, worry
 from fieldscale.support.phrases import counted, listed
@@ -39,7 +40,7 @@ class FittedSample:
     @property
     def heads(self) -> Floats:
         """Heads (cm) across the range of the experiment."""
-        suction = float(np.clip(self.greatest_suction, 10, 15_000))
+        suction = float(np.clip(self.greatest_suction, 10, LIMIT_SUCTIONS[1]))
         return -np.geomspace(suction / 30, suction, _POINTS)
 
 

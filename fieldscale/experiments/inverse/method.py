@@ -8,15 +8,15 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from fieldscale.errors import InputError
-from fieldscale.experiments.inverse.drainage import DrainageExperiment, Series
+from fieldscale.experiments.inverse.drainage import DrainageExperiment, ProfileReadings
 from fieldscale.experiments.inverse.each import scale_each
 from fieldscale.experiments.inverse.fit import fit_soil
 from fieldscale.experiments.inverse.outflow import OutflowExperiment, alike
 from fieldscale.experiments.inverse.reference import FREE, scale_reference
 from fieldscale.scaling import ScalingResult
-from fieldscale.scaling.layers import nearest_depth
 from fieldscale.scaling.scaler import scale
 from fieldscale.scaling.tables import site_places
+from fieldscale.sites.depths import nearest_depth
 from fieldscale.sites.survey import Survey
 from fieldscale.soil import DrainageCurve
 from fieldscale.support.notes import as_note, assumed, remark
@@ -30,6 +30,7 @@ _ROLES = ["depth", "time", "theta", "head", "drainage", "outflow", "theta_s"]
 
 def scale_inverse(
     samples: pd.DataFrame,
+    survey: Survey | None = None,
     *,
     each: bool = False,
     water_table: float | None = None,
@@ -44,6 +45,7 @@ def scale_inverse(
         samples: As `read_samples` gives them. Either draining profiles (`time`, `depth`, `theta`,
             and `head` where measured), or laboratory cores (`time`, `outflow` in cm, the applied
             pressure as `head`, and `theta_s` where measured).
+        survey: The `Survey` of those samples, if it has been made already.
         each: Fit every site on its own and scale the fitted soils (field method 2 of Eching et al.
             1994). By default the curves are scaled first and only the reference is fitted (field
             method 1).
@@ -60,7 +62,7 @@ def scale_inverse(
             raise InputError(f"{name} must be a length above 0 cm; got {value:g}.")
     if plate_resistance is not None and not 0 <= plate_resistance < np.inf:
         raise InputError(f"`plate_resistance` must be 0 days or more; got {plate_resistance:g}.")
-    survey = Survey.of(samples, ks=None, sample_depth=None)
+    survey = survey or Survey.of(samples)
     rows = pd.DataFrame(survey.columns).reindex(columns=_ROLES)
     rows["site"] = survey.names[survey.site]
     places = site_places(samples, survey)
@@ -99,9 +101,11 @@ def scale_inverse(
     return replace(result, notes=(*notes, *result.notes))
 
 
-def scale_inverse_each(samples: pd.DataFrame, **options: Any) -> ScalingResult:
+def scale_inverse_each(
+    samples: pd.DataFrame, survey: Survey | None = None, **options: Any
+) -> ScalingResult:
     """`scale_inverse`, with every site fitted on its own."""
-    return scale_inverse(samples, each=True, **options)
+    return scale_inverse(samples, survey, each=True, **options)
 
 
 def _left_out(scaled: ScalingResult) -> list[str]:
@@ -156,9 +160,11 @@ def _field(
     rows = rows[(rows["site"] >= 0) & rows["depth"].between(0, deepest) & (rows["time"] >= 0)]
     drainage = first.curves[0]
     return DrainageExperiment(
-        theta=Series.of(rows, "theta"),
-        head=Series.of(rows, "head"),
-        drainage=Series(drainage.curve, np.full(len(drainage.x), depth), drainage.x, drainage.y),
+        theta=ProfileReadings.of(rows, "theta"),
+        head=ProfileReadings.of(rows, "head"),
+        drainage=ProfileReadings(
+            drainage.curve, np.full(len(drainage.x), depth), drainage.x, drainage.y
+        ),
         logs=np.log(first.sites[list(FREE)].to_numpy()),
         depth=depth,
         water_table=water_table,

@@ -6,9 +6,8 @@ from fieldscale.maps.totals import SeepageCurves
 from fieldscale.report.charts.chart import COLOURS, INK, RED, Axis, Band, Chart, Dots, Line, Mark
 from fieldscale.report.wording import labelled, lowered, spoken
 from fieldscale.scaling import ScalingResult, factor_distribution
-from fieldscale.scaling.quality import evenly_spaced
 from fieldscale.scaling.result import Curves
-from fieldscale.support.arrays import Floats
+from fieldscale.support.arrays import Floats, evenly_spaced
 from fieldscale.support.measures import Measures
 
 _MOST_CURVES = 250

@@ -13,10 +13,9 @@ from fieldscale.report.charts.scaling import curve_axes, plotted
 from fieldscale.report.viewer.sites import SiteCard, SiteCurve, Sites
 from fieldscale.report.wording import number
 from fieldscale.scaling import ScalingResult
-from fieldscale.scaling.quality import evenly_spaced
 from fieldscale.scaling.result import Curves
 from fieldscale.soil.base import Ability
-from fieldscale.support.arrays import Floats
+from fieldscale.support.arrays import Floats, evenly_spaced
 from fieldscale.support.measures import Measures
 
 _MOST_READINGS = 24

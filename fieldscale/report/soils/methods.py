@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from fieldscale.experiments.methods import METHODS
 from fieldscale.report.run import Mapped, Run
 from fieldscale.report.soils.maps import RunMap
-from fieldscale.scaling.registry import METHODS
 
 
 def method_paragraphs(run: Run, maps: Sequence[RunMap]) -> list[tuple[str, str]]:

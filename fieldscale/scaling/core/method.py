@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fieldscale.scaling.core.factors import Factors
-from fieldscale.scaling.core.problem import Series
+from fieldscale.scaling.core.problem import CurveSeries
 from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.result import Curves
 from fieldscale.sites.profiles import SiteProfiles
@@ -35,14 +35,14 @@ class Finding:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Estimate(Finding):
+class ShapeFinding(Finding):
     """A finding by the fit of one common shape, `solution`, whose series the `curves` follow."""
 
     solution: Solution
 
 
 def curves_of(
-    series: Series, fitted: Floats, factors: Factors, *, theta_r: Floats | None = None
+    series: CurveSeries, fitted: Floats, factors: Factors, *, theta_r: Floats | None = None
 ) -> Curves:
     """A series before and after scaling. Its name, like "theta(head)", says how the axes scale.
 

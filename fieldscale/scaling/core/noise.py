@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import digamma, ndtri, polygamma, stdtrit
 
-from fieldscale.scaling.core.problem import Series, site_products
+from fieldscale.scaling.core.problem import CurveSeries
 from fieldscale.scaling.core.solver import Solution
-from fieldscale.support.arrays import Floats
+from fieldscale.support.arrays import Floats, site_products
 
 
 def student_widening(spare: ArrayLike) -> Floats:
@@ -57,7 +57,7 @@ def moderated_variance(squares: Floats, spare: Floats) -> Floats:
     return np.full(len(spare), pooled * student_widening(total))
 
 
-def _without_shared_misfit(series: Series, residual: Floats) -> Floats:
+def _without_shared_misfit(series: CurveSeries, residual: Floats) -> Floats:
     """Residuals less their mean at each x: a misfit that all sites share moves no factor."""
     classes = min(len(residual) // 20, 30)
     if classes < 2 or len(series.starts) < 10:
@@ -70,7 +70,7 @@ def _without_shared_misfit(series: Series, residual: Floats) -> Floats:
     return residual - np.where(mean**2 * count > 9 * scatter, mean, 0)[place]
 
 
-def _serial_inflation(series: Series, residual: Floats) -> float:
+def _serial_inflation(series: CurveSeries, residual: Floats) -> float:
     """How many neighbouring readings are worth one independent one, by their autocorrelation."""
     neighbours = np.diff(series.site) == 0
     correlation = (residual[1:] * residual[:-1])[neighbours].sum() / (residual @ residual + 1e-300)

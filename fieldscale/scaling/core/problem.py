@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.arrays import Booleans, Floats, Integers, site_products
 
 # Parameter values by name: a number for a common one, an array for the sites' own.
 Values = Mapping[str, Any]
@@ -46,7 +46,7 @@ def fixed(name: str, value: Any) -> Parameter:
 
 
 @dataclass(frozen=True)
-class Series:
+class CurveSeries:
     """Readings of one kind, sorted by site and then by `x`, and the curve that explains them.
 
     Attributes:
@@ -90,10 +90,10 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ScalingProblem:
     """Series to be fitted together at `sites` sites."""
 
-    series: tuple[Series, ...]
+    series: tuple[CurveSeries, ...]
     common: tuple[Parameter, ...]
     own: tuple[Parameter, ...]
     sites: int
@@ -115,7 +115,7 @@ class Problem:
         return self.values(common, own.T.take(site, axis=1).T)
 
     def squares(
-        self, series: Series, common: Floats, own: Floats, only: Booleans | None = None
+        self, series: CurveSeries, common: Floats, own: Floats, only: Booleans | None = None
     ) -> Floats:
         """The sum of squared weighted residuals of each site, or `only` of some.
 
@@ -133,7 +133,7 @@ class Problem:
                 sums[site[0] : site[-1] + 1] = np.bincount(site - site[0], residual**2)
         return np.where(np.isnan(sums), np.inf, sums)
 
-    def linearise(self, series: Series, common: Floats, own: Floats, rows: slice) -> Floats:
+    def linearise(self, series: CurveSeries, common: Floats, own: Floats, rows: slice) -> Floats:
         """Weighted derivatives by the own and the common parameters, then the residual, as rows.
 
         Sites do not depend on each other, so one difference serves all sites at once.
@@ -149,7 +149,7 @@ class Problem:
         columns[-1] = series.y[rows] - fitted
         return columns if series.weight is None else columns * series.weight[rows]
 
-    def products(self, series: Series, common: Floats, own: Floats) -> Floats:
+    def products(self, series: CurveSeries, common: Floats, own: Floats) -> Floats:
         """Each site's sums of products of `linearise`'s rows (Simmons 1979, equation A12)."""
         size = len(self.own) + len(self.common) + 1
         sums = np.zeros((self.sites, size, size), order="F")
@@ -209,11 +209,3 @@ class _Watched(UserDict[str, Any]):
     def __getitem__(self, name: str) -> Any:
         self.read.add(name)
         return self.data[name]
-
-
-def site_products(columns: Floats, starts: Integers) -> Floats:
-    """For the runs of readings that begin at `starts`, the sums of products of `columns`' rows."""
-    sums = np.empty((len(starts), len(columns), len(columns)), order="F")
-    for i, column in enumerate(columns):
-        sums[:, i, i:] = sums[:, i:, i] = np.add.reduceat(column * columns[i:], starts, axis=1).T
-    return sums

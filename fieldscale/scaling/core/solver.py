@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import ConvergenceError
-from fieldscale.scaling.core.problem import Problem, Series
+from fieldscale.scaling.core.problem import CurveSeries, ScalingProblem
 from fieldscale.support.arrays import Booleans, Floats
 
 _TOLERANCE = 1e-7  # fall of chi-square for each reading, in one iteration
@@ -50,11 +50,11 @@ class Solution:
 
     Attributes:
         noise: Each series' SD of a weighted reading.
-        products: Each series' `Problem.products`, divided by its variance.
+        products: Each series' `ScalingProblem.products`, divided by its variance.
         spare: Each series' readings at each site, less the parameters that they pay for.
     """
 
-    problem: Problem
+    problem: ScalingProblem
     common: Floats
     own: Floats
     noise: Floats
@@ -74,12 +74,12 @@ class Solution:
         """Each series' sum of squares over its variance."""
         return np.array([sums[:, -1, -1].sum() for sums in self.products])
 
-    def fitted(self, series: Series) -> Floats:
+    def fitted(self, series: CurveSeries) -> Floats:
         """The fitted value of each of a series' readings."""
         return series.curve(self.problem.values(self.common, self.own[series.site]), series.x)
 
 
-def solve(problem: Problem, *, most_iterations: int = 200) -> Solution:
+def solve(problem: ScalingProblem, *, most_iterations: int = 200) -> Solution:
     """Fit `problem`, weighting each series by its own residual, in time linear in the sites."""
     with np.errstate(all="ignore"):
         search = _Search(problem)
@@ -108,7 +108,7 @@ def solve(problem: Problem, *, most_iterations: int = 200) -> Solution:
 class _Search:
     """Levenberg–Marquardt with one damping for each site, so that no site holds up the rest."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ScalingProblem) -> None:
         self.problem = problem
         self.common_lower, self.lower = problem.table("lower")
         self.common_upper, self.upper = problem.table("upper")

@@ -8,14 +8,15 @@ import numpy as np
 
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import factors_from
-from fieldscale.scaling.core.method import Estimate, curves_of
-from fieldscale.scaling.core.problem import Parameter, Problem, Series, Values
+from fieldscale.scaling.core.method import ShapeFinding, curves_of
+from fieldscale.scaling.core.problem import CurveSeries, Parameter, ScalingProblem, Values
 from fieldscale.scaling.core.solver import solve
 from fieldscale.scaling.fits.families import family_of, positive, sized
-from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic
+from fieldscale.scaling.fits.hydraulic import Hydraulic
 from fieldscale.scaling.fits.soil_fit import scale_soil
 from fieldscale.scaling.own.soils import OwnSlopes
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.readings.k_readings import LN_K_NOISE
 from fieldscale.sites.survey import Readings, Survey
 from fieldscale.soil import ExponentialConductivity, Reference, WaterConductivity
 from fieldscale.support.arrays import Floats
@@ -23,7 +24,7 @@ from fieldscale.support.arrays import Floats
 
 def scale_hydraulic(
     survey: Survey, data: Hydraulic, model: str | None, *, similar: bool
-) -> Estimate:
+) -> ShapeFinding:
     """Scale whichever of retention, K(h) and K(θ) there are."""
     if len(data.retention) or not len(data.k_of_theta):
         return scale_soil(survey, data, family_of(model), similar=similar)
@@ -36,7 +37,7 @@ def wettest_state(data: Hydraulic) -> Floats:
     return np.where(np.isnan(data.facts["theta_s"]), wettest, data.facts["theta_s"])
 
 
-def exponential_problem(readings: Readings, layers: int) -> Problem:
+def exponential_problem(readings: Readings, layers: int) -> ScalingProblem:
     """ln K = ln K0 + slope·x with a common slope, started at the exact solution."""
     dx = readings.x - readings.mean(readings.x, layers)[readings.layer]
     if not dx @ readings.y > 1e-12:
@@ -49,15 +50,15 @@ def exponential_problem(readings: Readings, layers: int) -> Problem:
     def curve(p: Values, x: Floats) -> Floats:
         return p["ln_ks"] + np.exp(p["slope"]) * x
 
-    return Problem(
-        (Series("ln_k(theta)", readings.layer, readings.x, readings.y, curve, LN_K_NOISE),),
+    return ScalingProblem(
+        (CurveSeries("ln_k(theta)", readings.layer, readings.x, readings.y, curve, LN_K_NOISE),),
         (positive("slope", slope, slope / 1e3, slope * 1e3),),
         (Parameter("ln_ks", readings.mean(readings.y - slope * readings.x, layers), 20),),
         layers,
     )
 
 
-def _scale_k_of_theta(data: Hydraulic, model: str, *, similar: bool) -> Estimate:
+def _scale_k_of_theta(data: Hydraulic, model: str, *, similar: bool) -> ShapeFinding:
     readings, family = data.k_of_theta, family_of(model)
     exponential = model == "exponential"
     theta_0 = float((np.mean if exponential else np.max)(wettest_state(data)))
@@ -86,7 +87,7 @@ def _scale_k_of_theta(data: Hydraulic, model: str, *, similar: bool) -> Estimate
     factors = factors_from(solution, lambda p: {name: p["ln_ks"] / power}, reference)
     (fitted,) = problem.series
     curves = curves_of(replace(fitted, x=readings.x), solution.fitted(fitted), factors)
-    return Estimate(
+    return ShapeFinding(
         method="similar" if similar else "linear",
         layers=data.layers,
         factors=factors,

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fieldscale.scaling.core.factors import Factors
-from fieldscale.scaling.core.method import Estimate, curves_of
-from fieldscale.scaling.core.problem import Parameter, Series, Values
+from fieldscale.scaling.core.method import ShapeFinding, curves_of
+from fieldscale.scaling.core.problem import CurveSeries, Parameter, Values
 from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.result import Curves
 from fieldscale.sites.survey import Readings, Survey
@@ -36,11 +36,11 @@ def cumulative_readings(
 
 def cumulative_series(
     name: str, readings: Readings, curve: Callable[[Values, Floats], Floats]
-) -> Series:
+) -> CurveSeries:
     """Each curve weighted by its own total."""
     total = readings.largest(readings.y, int(readings.layer[-1]) + 1)
     weight = 1 / total[readings.layer]
-    return Series(
+    return CurveSeries(
         f"{name}(time)",
         readings.layer,
         readings.x,
@@ -67,7 +67,7 @@ def saturating_parameters(readings: Readings, count: int) -> tuple[Parameter, ..
 
 def cumulative_estimate(
     survey: Survey, method: str, layers: Integers, solution: Solution, factors: Factors
-) -> Estimate:
+) -> ShapeFinding:
     """The estimate, with the formula's own misfit as an error that all sites share."""
     (series,) = solution.problem.series
     curves = curves_of(series, solution.fitted(series), factors)
@@ -82,7 +82,7 @@ def cumulative_estimate(
                 f"{100 * misfit:.0f} %. The maps' intervals include that.",
             )
         )
-    return Estimate(
+    return ShapeFinding(
         method=method,
         layers=layers,
         factors=factors,

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from fieldscale.scaling.core.factors import Factors
-from fieldscale.scaling.core.method import Estimate
+from fieldscale.scaling.core.method import ShapeFinding
 from fieldscale.scaling.fits.families import Family, family_of
-from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic
+from fieldscale.scaling.fits.hydraulic import Hydraulic
 from fieldscale.scaling.fits.ks_line import ASSUMED_SCATTER, KsLine, ks_line
 from fieldscale.scaling.fits.retention import refits_residual
 from fieldscale.scaling.own.misfit import shared_misfit
@@ -18,6 +18,7 @@ from fieldscale.scaling.own.scaled import ScaledSoils
 from fieldscale.scaling.own.soils import OwnSoils
 from fieldscale.scaling.result import UNSEEN
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.readings.k_readings import LN_K_NOISE
 from fieldscale.sites.survey import Survey
 from fieldscale.soil.base import ks_of
 from fieldscale.support.arrays import Booleans
@@ -27,7 +28,9 @@ from fieldscale.support.phrases import counted
 _ON_MILLER = 0.1  # SD of ln K
 
 
-def completed(survey: Survey, data: Hydraulic, family: Family, estimate: Estimate) -> Estimate:
+def completed(
+    survey: Survey, data: Hydraulic, family: Family, estimate: ShapeFinding
+) -> ShapeFinding:
     """Give every layer its own soil, and a conductivity or the reason why there is none."""
     if not data.derived:
         bimodal = "`model='durner'` may fit better." * (family is family_of(None))
@@ -52,7 +55,7 @@ def completed(survey: Survey, data: Hydraulic, family: Family, estimate: Estimat
     return replace(estimate, own=SiteProfiles(sites=own))
 
 
-def _scaled_soils(data: Hydraulic, estimate: Estimate) -> ScaledSoils | None:
+def _scaled_soils(data: Hydraulic, estimate: ShapeFinding) -> ScaledSoils | None:
     """The scaled soils, unless the fit itself shows that a layer is more than its factors."""
     unseen = estimate.columns.get(UNSEEN)
     off_miller = unseen is not None and (unseen[data.has_k > 0] > _ON_MILLER).any()
@@ -61,7 +64,7 @@ def _scaled_soils(data: Hydraulic, estimate: Estimate) -> ScaledSoils | None:
     return ScaledSoils(estimate.factors, unseen)
 
 
-def _retention_notes(data: Hydraulic, family: Family, estimate: Estimate) -> list[Note]:
+def _retention_notes(data: Hydraulic, family: Family, estimate: ShapeFinding) -> list[Note]:
     notes = []
     if estimate.method in ("similar", "linear") and refits_residual(
         estimate.solution, data, family
@@ -99,7 +102,7 @@ def _ks_assumed(ks: float, similar: bool) -> Note:
     )
 
 
-def _with_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -> Estimate:
+def _with_conductivity(survey: Survey, data: Hydraulic, estimate: ShapeFinding) -> ShapeFinding:
     """With the error of getting K from retention, in three parts.
 
     The factors' covariance has the noise, the column `UNSEEN` has each site's scatter about the
@@ -142,7 +145,7 @@ def _with_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -> E
     return replace(estimate, factors=factors, columns=columns, details=details)
 
 
-def _scatter_about_miller(data: Hydraulic, estimate: Estimate) -> float:
+def _scatter_about_miller(data: Hydraulic, estimate: ShapeFinding) -> float:
     """The variance of sites' ln K about α²·K* that the noise of the readings does not explain."""
     curves = [c for c in estimate.curves if c.y_name == "ln_k"]
     layer = np.concatenate([c.curve for c in curves])

@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import InputError
-from fieldscale.scaling.core.problem import Series, Values
+from fieldscale.scaling.core.problem import CurveSeries, Values
 from fieldscale.scaling.fits.families import Family, family_of
+from fieldscale.sites.kinds import PARAMETERS
+from fieldscale.sites.readings.k_readings import LN_K_NOISE
 from fieldscale.sites.survey import Readings, Survey, drop_impossible_theta
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Floats, Integers
 from fieldscale.support.notes import assumed
 from fieldscale.support.phrases import counted, listed
 
 RETENTION = ("head", "theta")
-PARAMETERS = ("theta_r", "theta_s", "alpha", "n")
-HYDRAULIC = (RETENTION, ("head", "k"), ("theta", "k"), PARAMETERS)
 
-# SDs that are assumed where no reading is left over to estimate them.
-THETA_NOISE = 0.01
-LN_K_NOISE = 0.3
+THETA_NOISE = 0.01  # the SD that is assumed where no reading is left over to estimate it
 _AS_SATURATED = 0.1001  # cm of suction; instruments that work in pF put Ks at pF −1
 _NEAR_SATURATION = 25.0  # cm of suction
 
 # A table's curves are compared from saturation to wilting, and in K over the range that drains.
-_TABLE_HEADS = -np.array([15000.0, 5000, 2000, 1000, 500, 330, 200, 100, 60, 30, 10, 3, 0])
-_DRAINING = _TABLE_HEADS >= -330
+_CAPACITY, _WILTING = LIMIT_SUCTIONS
+_TABLE_HEADS = -np.array([_WILTING, 5000, 2000, 1000, 500, _CAPACITY, 200, 100, 60, 30, 10, 3, 0])
+_DRAINING = _TABLE_HEADS >= -_CAPACITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +172,7 @@ def _read(survey: Survey, *, derived: bool, k_derived: bool) -> Hydraulic:
     )
 
 
-def soil_series(data: Hydraulic, family: Family) -> tuple[Series, ...]:
+def soil_series(data: Hydraulic, family: Family) -> tuple[CurveSeries, ...]:
     """Those of θ(h), ln K(h) and ln K(θ) that were read."""
 
     def theta(p: Values, head: Floats) -> Floats:
@@ -193,7 +193,9 @@ def soil_series(data: Hydraulic, family: Family) -> tuple[Series, ...]:
         ("ln_k(theta)", data.k_of_theta, k_of_theta, LN_K_NOISE),
     )
     return tuple(
-        Series(name, readings.layer, readings.x, readings.y, curve, noise, derived=data.derived)
+        CurveSeries(
+            name, readings.layer, readings.x, readings.y, curve, noise, derived=data.derived
+        )
         for name, readings, curve, noise in kinds
         if len(readings)
     )

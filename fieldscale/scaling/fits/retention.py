@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
-from fieldscale.scaling.core.problem import Parameter, Problem, fixed
+from fieldscale.scaling.core.problem import Parameter, ScalingProblem, fixed
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.core.uncertainty import own_covariance
 from fieldscale.scaling.fits.families import Family, family_of
@@ -39,7 +39,7 @@ def _solved(data: Hydraulic, family: Family) -> Solution:
     not suit the common n then costs a head scale that is wrong by orders of magnitude.
     """
     series = soil_series(data, family)[:1]
-    first = solve(Problem(series, *_parameters(data, family), len(data.layers)))
+    first = solve(ScalingProblem(series, *_parameters(data, family), len(data.layers)))
     if not family.has_residual or first.noise[0] < 1e-4:
         return first
     promising = _residuals_differ(first, data)
@@ -73,7 +73,7 @@ def refits_residual(solution: Solution, data: Hydraulic, family: Family) -> bool
     return free and given_residual(data, family) is not None
 
 
-def for_own_shapes(joint: Solution, data: Hydraulic, family: Family) -> Problem:
+def for_own_shapes(joint: Solution, data: Hydraulic, family: Family) -> ScalingProblem:
     """Return the problem from which each layer's own shape is fitted, started at `joint`.
 
     A given θr suits the layer's own shape, and so holds again where the common shape refitted it.
@@ -168,7 +168,7 @@ def _is_plain_gain(squares: float, spare: float, squares_after: float, spare_aft
     return bool(fdtrc(cost, spare_after, ratio) < 1e-3 and rest < 0.81 * squares / spare)
 
 
-def _with_own_residual(solution: Solution, data: Hydraulic, family: Family) -> Problem:
+def _with_own_residual(solution: Solution, data: Hydraulic, family: Family) -> ScalingProblem:
     """Return the problem with a free θr for each layer (Vogel and others 1991, equation 1)."""
     problem = solution.problem.started_at(solution.values)
     start, spread = solution.values["theta_r"], _OWN_RESIDUAL_SD * data.water_scale

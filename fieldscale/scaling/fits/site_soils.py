@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors, differentiate
-from fieldscale.scaling.core.method import Estimate, curves_of
+from fieldscale.scaling.core.method import ShapeFinding, curves_of
 from fieldscale.scaling.core.problem import Values
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.core.uncertainty import uncertainty_of
@@ -58,7 +58,7 @@ class SiteSoils:
 
     def estimate(
         self, survey: Survey, method: str, factors: Factors, details: dict[str, Any]
-    ) -> Estimate:
+    ) -> ShapeFinding:
         """The estimate with these factors, judged against the readings themselves."""
         soil, curves = factors.reference, []
         assert isinstance(soil, Soil)
@@ -75,7 +75,7 @@ class SiteSoils:
                 theta = soil.theta_r + np.maximum(series.x - theta_r, 1e-3) / water
                 fitted = np.log(k * soil.conductivity_at(theta) + 1e-300)
             curves.append(curves_of(series, fitted, factors, theta_r=theta_r))
-        estimate = Estimate(
+        estimate = ShapeFinding(
             method=method,
             layers=self.data.layers,
             factors=factors,

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from fieldscale.scaling.core.factors import Factors, factors_from
-from fieldscale.scaling.core.method import Estimate, curves_of
-from fieldscale.scaling.core.problem import Parameter, Problem, Values
+from fieldscale.scaling.core.method import ShapeFinding, curves_of
+from fieldscale.scaling.core.problem import Parameter, ScalingProblem, Values
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.fits.extension import completed
 from fieldscale.scaling.fits.families import Family, sized
-from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic, pore_space, soil_series
+from fieldscale.scaling.fits.hydraulic import Hydraulic, pore_space, soil_series
 from fieldscale.scaling.fits.retention import residual_columns, solve_retention
+from fieldscale.sites.readings.k_readings import LN_K_NOISE
 from fieldscale.sites.survey import Survey
 from fieldscale.soil import HeadConductivity, Reference
 from fieldscale.support.arrays import Floats
@@ -41,7 +42,7 @@ def _solved(data: Hydraulic, family: Family, similar: bool) -> Solution:
     else:
         suction = np.log(np.maximum(-data.k_of_head.x, 1))
         head = Parameter("ln_head", float(np.median(suction)) - 1, 3)
-        problem = Problem(series, family.shape, (head,), count)
+        problem = ScalingProblem(series, family.shape, (head,), count)
     # Without retention, l and the shape of the curve cannot be told apart.
     fits_l = len(data.retention) and not (data.connectivity or data.k_derived)
     held = set() if fits_l else {"connectivity"}
@@ -99,13 +100,13 @@ def soil_factors(solution: Solution, family: Family, *, similar: bool, ks: float
     return factors_from(solution, logs, reference)
 
 
-def scale_soil(survey: Survey, data: Hydraulic, family: Family, *, similar: bool) -> Estimate:
+def scale_soil(survey: Survey, data: Hydraulic, family: Family, *, similar: bool) -> ShapeFinding:
     """Scale retention, conductivity or both, as similar media or with free factors."""
     solution = solve_soil(data, family, similar=similar)
     factors = soil_factors(solution, family, similar=similar, ks=survey.ks)
     own_residual = residual_columns(solution)
     theta_r = own_residual.get("theta_r")
-    estimate = Estimate(
+    estimate = ShapeFinding(
         method="similar" if similar else "linear",
         layers=data.layers,
         factors=factors,

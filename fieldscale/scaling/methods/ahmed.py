@@ -8,8 +8,8 @@ import numpy as np
 
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors, factors_from
-from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.problem import Parameter, Problem, Series, Values, fixed
+from fieldscale.scaling.core.method import ShapeFinding
+from fieldscale.scaling.core.problem import CurveSeries, Parameter, ScalingProblem, Values, fixed
 from fieldscale.scaling.core.solver import solve
 from fieldscale.scaling.fits.families import sized
 from fieldscale.scaling.fits.hydraulic import pore_space
@@ -29,7 +29,7 @@ def fit(
     case: str | None = None,
     share: float | None = None,
     reference: VanGenuchten | None = None,
-) -> Estimate:
+) -> ShapeFinding:
     """Find each site's α at eight suctions from 0 to 200 cm.
 
     `case` is A (head), B (ln K) or C (both; the default where there is K). In C, head has the
@@ -181,7 +181,7 @@ def _mean_curves(soils: SiteSoils, shares: Floats, ks: float | None) -> Factors:
 
     weight = np.sqrt(share * pairs.weights[0])[site]
     y = np.tile(_SUCTIONS[:, 0], count)
-    series = [Series("head", site, saturation, y, suction, 1e-5, weight, keep_noise=True)]
+    series = [CurveSeries("head", site, saturation, y, suction, 1e-5, weight, keep_noise=True)]
     common = [replace(soils.family.shape[0], start=float(np.median(soils.values["shape"])))]
     if "connectivity" in soils.values:
         common.append(fixed("connectivity", float(np.median(soils.values["connectivity"]))))
@@ -190,14 +190,14 @@ def _mean_curves(soils: SiteSoils, shares: Floats, ks: float | None) -> Factors:
     if rows.any():
         weight = np.sqrt((1 - share) * pairs.weights[1])[site][rows]
         series.append(
-            Series(
+            CurveSeries(
                 "ln_k", site[rows], saturation[rows], y[rows], ln_k, 1e-5, weight, keep_noise=True
             )
         )
         level = (soils.values["ln_ks"] + 2 * soils.values["ln_head"])[site[rows]]
         common.append(Parameter("miller_ks", float(np.median(level)), 10))
     own = (Parameter("ln_head", soils.values["ln_head"], 3),)
-    solution = solve(Problem(tuple(series), tuple(common), own, count), most_iterations=40)
+    solution = solve(ScalingProblem(tuple(series), tuple(common), own, count), most_iterations=40)
 
     def logs(p: Values) -> dict[str, Floats]:
         return {"scale_factor": -p["ln_head"], "water_factor": np.log(pore_space(soils.values))}

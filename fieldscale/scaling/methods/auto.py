@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.scaling.core.method import Estimate
+from fieldscale.scaling.core.method import ShapeFinding
 from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.fits.conductivity_fit import scale_hydraulic
 from fieldscale.scaling.fits.hydraulic import hydraulic_readings
@@ -13,7 +13,7 @@ from fieldscale.sites.survey import Survey
 from fieldscale.support.notes import remark
 
 
-def fit(survey: Survey, *, model: str | None = None) -> Estimate:
+def fit(survey: Survey, *, model: str | None = None) -> ShapeFinding:
     """Fit both where they differ, and report both under `candidates`."""
     data = hydraulic_readings(survey)
     # The two differ only where conductivity and heads were both measured, at two sites or more.
@@ -45,7 +45,7 @@ def fit(survey: Survey, *, model: str | None = None) -> Estimate:
     return replace(estimates[best], details=estimates[best].details | {"candidates": candidates})
 
 
-def _figures(estimate: Estimate) -> dict[str, float]:
+def _figures(estimate: ShapeFinding) -> dict[str, float]:
     return {"bic": bic(estimate.solution)} | root_mean_squares(estimate.curves)
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fieldscale.scaling.core.factors import factors_from
-from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.problem import Problem, Values
+from fieldscale.scaling.core.method import ShapeFinding
+from fieldscale.scaling.core.problem import ScalingProblem, Values
 from fieldscale.scaling.core.solver import solve
 from fieldscale.scaling.fits.cumulative import (
     amount_and_rate,
@@ -15,7 +15,7 @@ from fieldscale.scaling.fits.cumulative import (
     cumulative_series,
     saturating_parameters,
 )
-from fieldscale.scaling.layers import nearest_depth
+from fieldscale.sites.depths import nearest_depth
 from fieldscale.sites.storage import drained_water
 from fieldscale.sites.survey import Readings, Survey
 from fieldscale.soil import DrainageCurve
@@ -23,13 +23,13 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import remark
 
 
-def fit(survey: Survey) -> Estimate:
+def fit(survey: Survey) -> ShapeFinding:
     """Fit Q = (a/b)·(1 − exp(−b·t)). The conductivity factor follows a, the water factor a/b."""
     found, depth = _at_one_depth(survey, drained_water(survey))
     layers, readings = cumulative_readings(survey, found)
     own = saturating_parameters(readings, len(layers))
     series = cumulative_series("drainage", readings, _drained)
-    solution = solve(Problem((series,), (), own, len(layers)))
+    solution = solve(ScalingProblem((series,), (), own, len(layers)))
 
     def reference(_: Values, level: Mapping[str, float]) -> DrainageCurve:
         a = level["conductivity_factor"]  # equation 19

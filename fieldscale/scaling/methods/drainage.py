@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fieldscale.scaling.core.factors import Factors, factors_from
-from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.problem import Parameter, Problem, Series, Values
+from fieldscale.scaling.core.method import ShapeFinding
+from fieldscale.scaling.core.problem import CurveSeries, Parameter, ScalingProblem, Values
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.fits.families import positive
 from fieldscale.scaling.fits.hydraulic import THETA_NOISE
@@ -22,7 +22,7 @@ _C_RANGE = (0.1, 5.0)
 _HELD_WET = 2.5
 
 
-def fit(survey: Survey) -> Estimate:
+def fit(survey: Survey) -> ShapeFinding:
     """Fit θ = θ0 − ln(1 + δ·J0·t/(c·z))/δ at every depth, with a common δ (equation 29)."""
     theta, storage = profile_storage(survey)
     depth, start = survey.layers["depth"].to_numpy(), theta.x.min(initial=np.inf)
@@ -78,7 +78,7 @@ def fit(survey: Survey) -> Estimate:
                 "drained in the experiment itself, use `method='cumulative-drainage'`.",
             )
         )
-    return Estimate(
+    return ShapeFinding(
         method="drainage",
         layers=layers,
         factors=factors,
@@ -99,15 +99,15 @@ def _draining(p: Values, time: Floats) -> Floats:
     return p["theta_0"] - np.log1p(delta * np.exp(p["ln_rate"]) * time) / delta
 
 
-def _problem(theta: Readings, count: int) -> Problem:
+def _problem(theta: Readings, count: int) -> ScalingProblem:
     """The own parameters are θ0 and ln(J0/(c·z)), as in appendix D."""
     first = theta.y[np.searchsorted(theta.layer, np.arange(count))]
     fall = first[theta.layer] - theta.y
     delta = float(np.clip(3 / max(np.median(theta.largest(fall, count)), 1e-3), 2, 500))
     growth = np.expm1(np.minimum(delta * np.maximum(fall, 1e-3), 30)) / delta
     rate = np.log(theta.total(growth, count) / theta.total(theta.x, count))
-    return Problem(
-        (Series("theta(time)", theta.layer, theta.x, theta.y, _draining, THETA_NOISE),),
+    return ScalingProblem(
+        (CurveSeries("theta(time)", theta.layer, theta.x, theta.y, _draining, THETA_NOISE),),
         (positive("delta", delta, 1, 1000),),
         (Parameter("theta_0", first, 0.2, 0, 1), Parameter("ln_rate", rate, 4)),
         count,

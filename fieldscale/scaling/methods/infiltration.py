@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from fieldscale.scaling.core.factors import Factors
-from fieldscale.scaling.core.method import Estimate
+from fieldscale.scaling.core.method import ShapeFinding
 from fieldscale.scaling.fits.cumulative import cumulative_estimate
-from fieldscale.scaling.surveys.field_sheets import read_sheet
-from fieldscale.scaling.surveys.kinds import is_ponded
 from fieldscale.scaling.surveys.philip import note_unseen, philip_terms, usable_tests
+from fieldscale.sites.kinds import is_ponded
+from fieldscale.sites.readings.field_sheets import read_sheet
 from fieldscale.sites.survey import Survey
 from fieldscale.soil import PhilipCurve
 from fieldscale.support.notes import assumed, worry
@@ -19,7 +19,7 @@ from fieldscale.support.notes import assumed, worry
 _TO_FACTORS = np.array([[0.0, 1.0], [2.0, -1.0]])
 
 
-def fit(survey: Survey) -> Estimate:
+def fit(survey: Survey) -> ShapeFinding:
     """Fit I = S·√t + A·t. The conductivity factor follows A, and the water factor S²/A."""
     sheet = read_sheet(survey, "infiltration", by_suction=False)
     tests, readings = usable_tests(survey, sheet)

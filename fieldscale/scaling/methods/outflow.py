@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fieldscale.scaling.core.factors import factors_from
-from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.problem import Parameter, Problem, Values
+from fieldscale.scaling.core.method import ShapeFinding
+from fieldscale.scaling.core.problem import Parameter, ScalingProblem, Values
 from fieldscale.scaling.core.solver import solve
 from fieldscale.scaling.fits.cumulative import (
     amount_and_rate,
@@ -21,7 +21,7 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import worry
 
 
-def fit(survey: Survey) -> Estimate:
+def fit(survey: Survey) -> ShapeFinding:
     """Stretch one curve in amount and in time. The paper gives it no formula; ours is Burr's."""
     layers, readings = cumulative_readings(survey, survey.readings("time", "outflow"))
     series = cumulative_series("outflow", readings, _outflow)
@@ -30,7 +30,7 @@ def fit(survey: Survey) -> Estimate:
         Parameter("tail", 0.5, 2, 1e-6, 10, shape=True),
     )
     own = saturating_parameters(readings, len(layers))
-    solution = solve(Problem((series,), shape, own, len(layers)))
+    solution = solve(ScalingProblem((series,), shape, own, len(layers)))
     # The paper's "γ_I = γ_θ/γ_K" is the factor of time, γ_t.
     factors = factors_from(solution, amount_and_rate, _reference)
     if survey.has("outflow", "head") and len(np.unique(survey.readings("head", "outflow").x)) > 2:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fieldscale.scaling.core.factors import factors_from
-from fieldscale.scaling.core.method import Estimate, curves_of
+from fieldscale.scaling.core.method import ShapeFinding, curves_of
 from fieldscale.scaling.core.problem import Values
 from fieldscale.scaling.core.solver import solve
 from fieldscale.scaling.fits.conductivity_fit import exponential_problem, wettest_state
@@ -17,7 +17,7 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed
 
 
-def fit(survey: Survey) -> Estimate:
+def fit(survey: Survey) -> ShapeFinding:
     """Fit K = K0·exp(b·(θ/θ0 − 1)) with a common b. θ0 gives the water factor."""
     roles = ("theta", "k", "theta_s", "depth")
     columns = {role: values for role, values in survey.columns.items() if role in roles}
@@ -42,7 +42,7 @@ def fit(survey: Survey) -> Estimate:
 
     factors = factors_from(solution, logs, reference)
     (series,) = solution.problem.series
-    return Estimate(
+    return ShapeFinding(
         method="saturation",
         layers=data.layers,
         factors=factors,

@@ -7,8 +7,8 @@ import numpy as np
 
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import factors_from
-from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.problem import Parameter, Problem, Values
+from fieldscale.scaling.core.method import ShapeFinding
+from fieldscale.scaling.core.problem import Parameter, ScalingProblem, Values
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.fits.families import sized
 from fieldscale.scaling.fits.hydraulic import pore_space, soil_series
@@ -19,7 +19,9 @@ from fieldscale.soil import Reference
 from fieldscale.support.arrays import Floats
 
 
-def fit(survey: Survey, *, model: str | None = None, saturation: float | None = None) -> Estimate:
+def fit(
+    survey: Survey, *, model: str | None = None, saturation: float | None = None
+) -> ShapeFinding:
     """Take each factor as a ratio to the mean of Ks, θs − θr and h_c, then fit the reference.
 
     h_c is the mean suction between `saturation` and 1. By default that is 0.5, as the paper
@@ -97,4 +99,4 @@ def _coalesced(soils: SiteSoils, logs: dict[str, Floats]) -> Solution:
         *(p for p in joint.common if p.name not in fixed),
         *(Parameter(name, value, 1, value, value) for name, value in fixed.items()),
     )
-    return solve(Problem(soil_series(scaled, soils.family), common, (), len(theta_r)))
+    return solve(ScalingProblem(soil_series(scaled, soils.family), common, (), len(theta_r)))

@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from fieldscale.errors import InputError
-from fieldscale.scaling.core.method import Estimate
+from fieldscale.scaling.core.method import ShapeFinding
 from fieldscale.scaling.core.problem import Parameter, Values
 from fieldscale.scaling.fits.families import Family
 from fieldscale.scaling.fits.hydraulic import Hydraulic, hydraulic_readings
@@ -19,7 +19,7 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed
 
 
-def fit(survey: Survey, *, degree: int = 4) -> Estimate:
+def fit(survey: Survey, *, degree: int = 4) -> ShapeFinding:
     """Fit s·h of `degree` and ln K of one degree less in s = θ/θs, each with its own factor.
 
     The paper minimises the misfit of scaled head. Here it is that of θ, which carries the noise.

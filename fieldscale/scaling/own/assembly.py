@@ -9,10 +9,10 @@ import numpy as np
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Finding
 from fieldscale.scaling.own.scaled import ScaledSoils
-from fieldscale.scaling.own.stacking import Stacked
 from fieldscale.sites.measured_drainage import MeasuredDrainage
 from fieldscale.sites.on_demand import OnDemand
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.stacking import Stacked
 from fieldscale.sites.survey import Survey
 from fieldscale.sites.uncertain import UncertainProfile
 from fieldscale.soil.base import ks_of

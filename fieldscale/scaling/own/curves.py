@@ -13,13 +13,12 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from fieldscale.scaling.core.noise import moderated_variance
-from fieldscale.scaling.core.problem import Problem, Series, site_products
+from fieldscale.scaling.core.problem import CurveSeries, ScalingProblem
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.own.misfit import knots_of, shares_of
-from fieldscale.scaling.own.patterns import extended, with_patterns
-from fieldscale.scaling.own.pooling import Pooling
-from fieldscale.scaling.quality import evenly_spaced
-from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.sites.pooled.patterns import extended, with_patterns
+from fieldscale.sites.pooled.pooling import Pooling
+from fieldscale.support.arrays import Booleans, Floats, evenly_spaced, site_products
 
 # A layer is drawn towards the others as if they were this much further apart than they are. The
 # likeliest pull would flatten the contrasts between sites, which kriging then smooths once more.
@@ -78,7 +77,11 @@ class _Priors(NamedTuple):
 
 
 def own_curves(
-    problem: Problem, usual: Mapping[str, float], *, anchored: bool, common: Collection[str] = ()
+    problem: ScalingProblem,
+    usual: Mapping[str, float],
+    *,
+    anchored: bool,
+    common: Collection[str] = (),
 ) -> OwnCurves:
     """Fit the one series of `problem` with all parameters own, each leaning on the other layers.
 
@@ -168,7 +171,7 @@ def _slack_spreads(model: Pooling) -> Floats:
 
 
 def _solved(
-    problem: Problem,
+    problem: ScalingProblem,
     spreads: Mapping[str, float],
     centre: Floats | None = None,
     noise: float | None = None,
@@ -186,7 +189,9 @@ def _solved(
     return solve(replace(problem, series=(series,), own=own), most_iterations=15)
 
 
-def _slopes(solution: Solution, series: Series, names: tuple[str, ...]) -> tuple[Floats, Floats]:
+def _slopes(
+    solution: Solution, series: CurveSeries, names: tuple[str, ...]
+) -> tuple[Floats, Floats]:
     """The derivatives of a series by `names`, zero where one is given, and its residuals."""
     problem = solution.problem
     places = [[p.name for p in problem.own].index(name) for name in names]
@@ -239,7 +244,7 @@ def _linear(solution: Solution, priors: _Priors, knots: Floats, centre: Floats) 
     )
 
 
-def _at_knots(problem: Problem, knots: Floats) -> Series:
+def _at_knots(problem: ScalingProblem, knots: Floats) -> CurveSeries:
     site, head = np.repeat(np.arange(problem.sites), len(knots)), np.tile(-knots, problem.sites)
     return replace(problem.series[0], site=site, x=head, y=np.zeros(len(site)))
 

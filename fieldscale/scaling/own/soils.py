@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from fieldscale.scaling.core.problem import Parameter, Problem, fixed
+from fieldscale.scaling.core.problem import Parameter, ScalingProblem, fixed
 from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.fits.families import Family, family_of, sized
-from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic, soil_series
+from fieldscale.scaling.fits.hydraulic import Hydraulic, soil_series
 from fieldscale.scaling.fits.ks_line import ASSUMED_SCATTER, ks_line
 from fieldscale.scaling.fits.retention import for_own_shapes
 from fieldscale.scaling.own.curves import OwnCurves, own_curves
 from fieldscale.scaling.own.scaled import ScaledSoils
 from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.readings.k_readings import LN_K_NOISE
 from fieldscale.sites.survey import Readings
 from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil import Anchored, HeadConductivity
 from fieldscale.soil.base import Reference, SaturationModel
 from fieldscale.soil.coordinates import coordinate_names, coordinates
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.support.arrays import Floats
 
@@ -30,7 +32,7 @@ from fieldscale.support.arrays import Floats
 _THETA_NOISE = 0.005
 _USUAL = {"ln_head": 0.5, "theta_s": 0.03, "theta_r": 0.02, "ln_ks": 1.0, "connectivity": 0.7}
 _USUAL_SHAPE = 0.2
-_LIMITS = np.log1p([330, 15_000])
+_LIMITS = np.log1p(LIMIT_SUCTIONS)
 _STEP = 1e-5
 
 
@@ -78,7 +80,7 @@ class OwnSoils(OnDemand):
         common = tuple(p for p in own if p.name not in usual and not np.ndim(p.start))
         series = replace(joint.series[0], noise=_THETA_NOISE * data.water_scale)
         own = [p for p in own if p.name in usual or np.ndim(p.start)]
-        problem = Problem((series,), common, tuple(own), len(self))
+        problem = ScalingProblem((series,), common, tuple(own), len(self))
         return own_curves(problem, usual, anchored=False, common=self._common)
 
     @cached_property
@@ -160,7 +162,9 @@ class OwnSoils(OnDemand):
         own = [Parameter("ln_ks", level, 5), *(p for p in shapes if p.shape)]
         own += [p for p in given if np.ndim(p.start)]
         common = tuple(p for p in given if not np.ndim(p.start))
-        problem = Problem((replace(series, noise=LN_K_NOISE),), common, tuple(own), len(self))
+        problem = ScalingProblem(
+            (replace(series, noise=LN_K_NOISE),), common, tuple(own), len(self)
+        )
         return own_curves(problem, usual, anchored=True, common=self._common)
 
     def _k_by_head(self) -> Readings:

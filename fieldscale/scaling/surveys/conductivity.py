@@ -8,10 +8,10 @@ from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Finding
 from fieldscale.scaling.result import Curves
-from fieldscale.scaling.surveys.k_readings import KReadings, k_readings
-from fieldscale.scaling.surveys.tensions import AtTensions, at_tensions
 from fieldscale.sites.on_demand import OnDemand
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.readings.k_readings import KReadings, k_readings
+from fieldscale.sites.readings.tensions import AtTensions, at_tensions
 from fieldscale.sites.survey import Survey
 from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil.measured import SaturatedConductivity, TensionConductivity
@@ -66,7 +66,7 @@ def conductivity_finding(
         factors=factors,
         curves=(_curves(readings, layer, found.suctions, typical, factors.logs[:, 0]),),
         details={"suctions_cm": found.suctions.tolist()},
-        own=SiteProfiles(sites=_OwnSoils(found, shared), k_suctions=reach),
+        own=SiteProfiles(sites=_ConductivitySoils(found, shared), k_suctions=reach),
     )
 
 
@@ -82,7 +82,7 @@ def _soil(suctions: Floats, logs: Floats) -> SaturatedConductivity | TensionCond
 
 
 @dataclass(eq=False)
-class _OwnSoils(OnDemand):
+class _ConductivitySoils(OnDemand):
     found: AtTensions
     shared: float
 

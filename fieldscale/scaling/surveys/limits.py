@@ -8,10 +8,10 @@ import pandas as pd
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Finding
 from fieldscale.scaling.result import Curves
-from fieldscale.scaling.surveys.k_readings import k_readings
-from fieldscale.scaling.surveys.kinds import LIMITS, at_limit
+from fieldscale.sites.kinds import LIMITS, at_limit
 from fieldscale.sites.on_demand import OnDemand
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.readings.k_readings import k_readings
 from fieldscale.sites.survey import Readings, Survey
 from fieldscale.sites.uncertain import UncertainProfile
 from fieldscale.soil.measured import LIMIT_SUCTIONS, WaterLimits
@@ -58,7 +58,7 @@ def fit(survey: Survey) -> Finding:
         curves=(_curves(readings, values, factors),) if read else (),
         loose=dict.fromkeys(factors.names, np.inf),
         own=SiteProfiles(
-            sites=_OwnSoils(values, errors),
+            sites=_LimitSoils(values, errors),
             theta_suctions=(read[0], read[-1]) if read else None,
             k_suctions=(0.0, 0.0) if len(saturated) else None,
         ),
@@ -123,7 +123,7 @@ def _factors(values: Floats, errors: Floats) -> Factors:
 
 
 @dataclass(eq=False)
-class _OwnSoils(OnDemand):
+class _LimitSoils(OnDemand):
     """The columns are field capacity, wilting point and ln Ks."""
 
     values: Floats

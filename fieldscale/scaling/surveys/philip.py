@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldscale.scaling.core.noise import score_covariance
-from fieldscale.scaling.core.problem import Parameter, Problem, Values
+from fieldscale.scaling.core.problem import Parameter, ScalingProblem, Values
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.fits.cumulative import cumulative_readings, cumulative_series
-from fieldscale.scaling.surveys.field_sheets import Sheet
-from fieldscale.scaling.surveys.low_readings import logs_of_rates
+from fieldscale.sites.readings.field_sheets import Sheet
+from fieldscale.sites.readings.low_readings import logs_of_rates
 from fieldscale.sites.survey import Readings, Survey
 from fieldscale.support.arrays import Booleans, Floats, Integers
 from fieldscale.support.notes import assumed
@@ -86,7 +86,7 @@ def usable_tests(survey: Survey, sheet: Sheet) -> tuple[Integers, Readings]:
 def philip_terms(readings: Readings, count: int) -> PhilipTerms:
     """Fit each of `count` tests."""
     series = cumulative_series("infiltration", readings, _philip)
-    solution = solve(Problem((series,), (), _parameters(readings, count), count))
+    solution = solve(ScalingProblem((series,), (), _parameters(readings, count), count))
     # The curve is linear in its terms, so one step from the bounded fit reaches the free one.
     held, sums = np.exp(solution.own), solution.products[0]
     inverse = np.linalg.inv(sums[:, :2, :2] * (1 + 1e-12 * np.eye(2)))

@@ -9,15 +9,16 @@ import pandas as pd
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors, normal_scores
 from fieldscale.scaling.core.method import Finding
-from fieldscale.scaling.surveys import correction
-from fieldscale.scaling.surveys.correction import LN_KS, SATURATED, THETA, Corrected, Measured
-from fieldscale.scaling.surveys.kinds import FRACTIONS
 from fieldscale.scaling.surveys.texture_readings import limits_of, measured_curves, measured_of
+from fieldscale.sites.kinds import FRACTIONS
 from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.pooled import correction
+from fieldscale.sites.pooled.correction import LN_KS, SATURATED, THETA, Corrected, Measured
 from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.sites.survey import Survey
 from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil import VanGenuchten
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.soil.texture import (
     PUBLISHED_ERRORS,
@@ -36,7 +37,8 @@ _LEAST_SUM, _MOST_SUM = 80, 120  # % of sand, silt and clay; beyond these one of
 _SDS = {2: (0.5, 0.07, 0.9, 0.4), 3: (0.5, 0.04, 0.9, 0.4)}
 _CORRELATIONS = {(0, 3): 0.3, (1, 2): 0.2, (2, 3): -0.3, (1, 4): 0.3, (2, 4): 0.4}
 _CONNECTIVITY_SD = 1.0
-_SUCTIONS = np.array([0.0, 10, 30, 100, 330, 1000, 3000, 15000])
+_CAPACITY, _WILTING = LIMIT_SUCTIONS
+_SUCTIONS = np.array([0.0, 10, 30, 100, _CAPACITY, 1000, 3000, _WILTING])
 # θr, θs, α and n like those of a sandy loam, a loam, a silt loam and a clay loam.
 _SOILS = np.array(
     [
@@ -96,9 +98,9 @@ def fit(survey: Survey, *, model: str | None = None) -> Finding:
             ),
         },
         own=SiteProfiles(
-            sites=_OwnSoils(result),
-            theta_suctions=(0.0, 15000.0),
-            k_suctions=(0.0, 15000.0),
+            sites=_TextureSoils(result),
+            theta_suctions=(0.0, _WILTING),
+            k_suctions=(0.0, _WILTING),
             source="estimated from texture",
         ),
     )
@@ -229,7 +231,7 @@ def _factors(result: Corrected) -> tuple[Factors, dict[str, Floats]]:
 
 
 @dataclass(eq=False)
-class _OwnSoils(OnDemand):
+class _TextureSoils(OnDemand):
     result: Corrected
 
     def __len__(self) -> int:
@@ -264,7 +266,9 @@ def _tell(
     told = []
     if curves:
         mean = result.parameters.mean(axis=0)
-        after, before = correction.predicted(np.array([mean, mean - result.offset]), THETA, 330.0)
+        after, before = correction.predicted(
+            np.array([mean, mean - result.offset]), THETA, _CAPACITY
+        )
         told.append(
             f"{counted(curves, 'measured curve')} moved field capacity by {after - before:+.3f}"
         )

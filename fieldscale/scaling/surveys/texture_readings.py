@@ -6,13 +6,13 @@ import numpy as np
 
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import curves_of
-from fieldscale.scaling.core.problem import Series
+from fieldscale.scaling.core.problem import CurveSeries
 from fieldscale.scaling.fits.hydraulic import hydraulic_readings
 from fieldscale.scaling.result import Curves
-from fieldscale.scaling.surveys.correction import SATURATED, THETA, UNSATURATED, Measured
-from fieldscale.scaling.surveys.k_readings import k_readings
-from fieldscale.scaling.surveys.kinds import has_curve
 from fieldscale.scaling.surveys.limits import LIMIT_NOISE, limit_readings
+from fieldscale.sites.kinds import has_curve
+from fieldscale.sites.pooled.correction import SATURATED, THETA, UNSATURATED, Measured
+from fieldscale.sites.readings.k_readings import k_readings
 from fieldscale.sites.survey import Readings, Survey
 from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Booleans, Floats
@@ -92,6 +92,6 @@ def measured_curves(readings: Measured, parameters: Floats, factors: Factors) ->
             )
         else:
             fitted = np.log(factors["conductivity_factor"][layer] * soil.conductivity(scaled))
-        series = Series(f"{name}(head)", layer, head, readings.value[rows], lambda _, x: x, 1)
+        series = CurveSeries(f"{name}(head)", layer, head, readings.value[rows], lambda _, x: x, 1)
         found.append(curves_of(series, fitted, factors, theta_r=theta_r[layer]))
     return tuple(found)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import eigh
 
-from fieldscale.scaling.own.pooling import Pooling
+from fieldscale.sites.pooled.pooling import Pooling
 from fieldscale.support.arrays import Floats
 
 _MOST_PATTERNS = 5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from fieldscale.scaling.surveys.k_readings import KReadings
+from fieldscale.sites.readings.k_readings import KReadings
 from fieldscale.support.arrays import Floats
 
 _MOST_TENSIONS = 6

@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldscale.scaling.layers import layer_tops
-from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.sites.depths import layer_tops
 from fieldscale.sites.on_demand import OnDemand
 from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil.coordinates import coordinates
-from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.arrays import Floats, Integers, evenly_spaced
 
 
 @dataclass(eq=False)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldscale.scaling.fits.hydraulic import LN_K_NOISE
-from fieldscale.scaling.surveys.low_readings import logs_under_limits
+from fieldscale.sites.readings.low_readings import logs_under_limits
 from fieldscale.sites.survey import Survey
 from fieldscale.support.arrays import Floats, Integers
+
+LN_K_NOISE = 0.3
+"""The SD of a reading of ln K that is assumed where the readings cannot show it."""
 
 _ASSUMED_WEIGHT = 2  # the degrees of freedom that an assumed noise is worth
 

@@ -14,8 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from fieldscale.scaling.core.problem import site_products
-from fieldscale.support.arrays import Booleans, Floats, Integers
+from fieldscale.support.arrays import Booleans, Floats, Integers, site_products
 
 # The parameters are ln θr, θs, ln α, ln(n − 1), ln Ks and Mualem's l.
 SIZE, LN_KS = 6, 4

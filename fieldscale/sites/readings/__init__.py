@@ -1,0 +1,1 @@
+"""Readings of conductivity and infiltration, from a sheet as it was kept to usable numbers."""
