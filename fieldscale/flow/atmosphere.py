@@ -49,7 +49,7 @@ class Feddes:
             )
 
     def h3(self, demand: Floats) -> Floats:
-        """The head (cm) at which drought begins, for potential transpirations in cm/day.
+        """Return the head (cm) at which drought begins, for potential transpirations in cm/day.
 
         Args:
             demand: Potential transpiration, cm/day.
@@ -149,7 +149,7 @@ class Atmosphere:
             )
 
     def totals(self, times: Floats) -> tuple[Floats, Floats]:
-        """The rain and the potential evaporation (cm) up to each of the days `times`."""
+        """Return the rain and the potential evaporation (cm) up to each of the days `times`."""
         days = np.arange(len(self.rain) + 1)
         rain, evaporation = (
             np.interp(times, days, np.cumsum([0, *series]))

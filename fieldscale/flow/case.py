@@ -67,7 +67,7 @@ class Flux:
     start: float = 0.0
 
     def at(self, times: Floats) -> Floats:
-        """The flux (cm/day) on the given days.
+        """Return the flux (cm/day) on the given days.
 
         Args:
             times: Days since day 0.
@@ -150,13 +150,13 @@ class FlowCase:
         return first if isinstance(first, Atmosphere) else None
 
     def profile_depths(self) -> Floats:
-        """The depths (cm) at which head and water content are reported."""
+        """Return the depths (cm) at which head and water content are reported."""
         if self.output_depths is None:
             return self.depth * np.arange(1, 10) / 10
         return np.asarray(self.output_depths, dtype=float)
 
     def starting_head(self, depths: Floats) -> Floats:
-        """The head (cm) at the given depths on day 0.
+        """Return the head (cm) at the given depths on day 0.
 
         Args:
             depths: Below the surface, cm.
@@ -167,7 +167,7 @@ class FlowCase:
         return np.interp(depths, self.initial_depths, heads)
 
     def layer_at(self, depths: Floats) -> list[Layer]:
-        """The layer at each depth; an interface belongs to the layer below it.
+        """Return the layer at each depth; an interface belongs to the layer below it.
 
         Args:
             depths: Below the surface, cm.
@@ -215,14 +215,14 @@ class FlowCase:
 
 
 def layers_of(profile: SoilProfile, depth: float) -> tuple[Soil, list[Layer]]:
-    """The top soil of `profile` and its layers above `depth` cm, as a flow case takes them."""
+    """Return the top soil of `profile` and its layers above `depth` cm, for a flow case."""
     soils = cast(tuple[Soil, ...], profile.soils)
     pairs = zip(profile.tops, soils, strict=True)
     return soils[0], [Layer(top, soil=soil) for top, soil in pairs if top < depth * (1 - 1e-6)]
 
 
 def lower_end(depth: float, water_table: float | None) -> tuple[float, Boundary]:
-    """Where a field's column ends (cm) and how: freely at `depth`, or at a `water_table`."""
+    """Return where a field's column ends (cm) and how: freely at `depth`, or at a `water_table`."""
     if water_table is None:
         return depth, FreeDrainage()
     _require(
@@ -233,7 +233,7 @@ def lower_end(depth: float, water_table: float | None) -> tuple[float, Boundary]
 
 
 def as_steps(boundary: Boundary | Sequence[Boundary]) -> tuple[Boundary, ...]:
-    """A constant or stepped boundary as a tuple of its steps."""
+    """Return a constant or stepped boundary as a tuple of its steps."""
     return tuple(boundary) if isinstance(boundary, Sequence) else (boundary,)
 
 

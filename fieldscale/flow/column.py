@@ -144,7 +144,7 @@ def run_column(
 
 
 def _stops(times: Floats, start: float, stop: float, *boundaries: Boundary) -> Floats:
-    """The days of a period on which a step must end: outputs, and changes in a flux."""
+    """Return the days of a period on which a step must end: outputs, and changes in a flux."""
     corners = [b.times for b in boundaries if isinstance(b, Flux) and b.times is not None]
     midnights = [np.arange(np.ceil(stop)) for b in boundaries if isinstance(b, Atmosphere)]
     days = np.unique(np.concatenate([times, [start, stop], *corners, *midnights]))
@@ -154,7 +154,7 @@ def _stops(times: Floats, start: float, stop: float, *boundaries: Boundary) -> F
 def _impose(
     boundary: Boundary, end: int, mesh: Mesh, days: Floats
 ) -> tuple[Floats, Floats | float, Floats]:
-    """A boundary as the solver takes it: curves, a downward supply, and bounds on the end node."""
+    """Return a boundary for the solver: curves, a downward supply, and the end node's bounds."""
     table = mesh.table
     curves = np.zeros(mesh.curves.shape[1:])
     supply: Floats | float = 0.0

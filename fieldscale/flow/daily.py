@@ -42,7 +42,7 @@ class DailyForcing:
 
     @classmethod
     def of(cls, case: FlowCase, mesh: Mesh, curves: Floats) -> Self | None:
-        """None where the case has no weather. Writes the roots' need of air into `curves`."""
+        """Return the forcing, or None without weather. Roots' need of air goes into `curves`."""
         air = case.atmosphere
         if air is None:
             return None
@@ -68,20 +68,20 @@ class DailyForcing:
         )
 
     def advance(self, *column: Any) -> tuple[float, int]:
-        """`_advance_days`, which names the arguments."""
+        """Step through the days by `_advance_days`, which names the arguments."""
         reached, steps = _advance_days(*self.arguments, *column)
         return reached, steps
 
 
 def _until_a_break(amounts: Floats, breaks: Booleans) -> Floats:
-    """The sum of `amounts` from each day up to the next of `breaks`, or to the end."""
+    """Return the sum of `amounts` from each day up to the next of `breaks`, or to the end."""
     to_end = np.cumsum(amounts[::-1])
     return (to_end - np.maximum.accumulate(to_end * breaks[::-1]))[::-1]
 
 
 @kernel
 def _refill(water: Floats, limits: Floats, faces: Floats, depth: float, allowed: float) -> float:
-    """The water (cm) that the soil above `depth` lacks of field capacity, if that is too much."""
+    """Return the water (cm) that the soil above `depth` lacks of field capacity, if too much."""
     lacking = available = 0.0
     for i in range(len(water)):
         share = min(max((depth - faces[i]) / (faces[i + 1] - faces[i]), 0.0), 1.0)
@@ -116,7 +116,7 @@ def _advance_days(
     transpired: Floats,
     irrigated: Floats,
 ) -> tuple[float, int]:
-    """As `stepping.advance`, through `times` that count from day 0 and include every midnight.
+    """Step as `stepping.advance` does, through `times` from day 0 that include every midnight.
 
     The last three arrays receive the amounts (cm) of each interval. Returns the days run and the
     number of steps.

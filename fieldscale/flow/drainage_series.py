@@ -31,7 +31,7 @@ def richards_drainage(
     times: ArrayLike,
     water_table: float | None = None,
 ) -> tuple[Floats, Floats]:
-    """Water past `depth` since wetting (cm) and its rate (cm/day): rows of factors, by `times`.
+    """Return seepage (cm) past `depth` and its rate (cm/day), a row of `times` for each factor.
 
     The profile drains freely at `depth` (cm), or to a `water_table` (cm) that stays in place. All
     the water that reaches a water table above `depth` counts as seepage.
@@ -59,7 +59,7 @@ def richards_drainage(
 def profile_drainage(
     profile: SoilProfile, depth: float, times: ArrayLike, water_table: float | None = None
 ) -> tuple[Floats, Floats]:
-    """The seepage (cm) and flux (cm/day) of `richards_drainage`, through a profile's own layers.
+    """Return `richards_drainage`'s seepage (cm) and flux (cm/day) for a profile's own layers.
 
     Args:
         profile: Layers that each have a retention curve and a conductivity.
@@ -95,6 +95,6 @@ def _drain(
 
 
 def _settled(flux: Floats, layers: int) -> Floats:
-    """The flux without its rounding. Beneath a tight layer it may truly rise for a while."""
+    """Return the flux without its rounding. Beneath a tight layer it may truly rise for a while."""
     flux = np.maximum(flux, 0)
     return np.minimum.accumulate(flux) if layers == 1 else flux

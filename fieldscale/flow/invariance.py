@@ -44,7 +44,7 @@ class FlowScale:
 
     @classmethod
     def by_flux(cls, soil: Soil, flux: float) -> Self:
-        """The scale under which a surface `flux` (cm/day) becomes 1 (equations 8.21–8.31, left).
+        """Return the scale under which a surface `flux` (cm/day) becomes 1 (8.21–8.31, left).
 
         The reduced `soil` has the same power laws whatever the flux, so one solution serves all
         fluxes for as long as the surface stays below saturation.
@@ -54,7 +54,7 @@ class FlowScale:
 
     @classmethod
     def by_crust(cls, soil: Soil, resistance: float) -> Self:
-        """The scale under which a crust's `resistance` (days) becomes 1 (8.21–8.31, right).
+        """Return the scale under which a crust's `resistance` (days) becomes 1 (8.21–8.31, right).
 
         Args:
             soil: A `BrooksCorey` soil, whose power laws make the equation invariant.
@@ -65,7 +65,7 @@ class FlowScale:
 
     @classmethod
     def warrick_hussen(cls, soil: Soil, theta: float | None = None) -> Self:
-        """Warrick and Hussen's dimensionless form (8.32–8.36), about the water content `theta`.
+        """Return Warrick and Hussen's scale (8.32–8.36), about the water content `theta`.
 
         The default is saturation. All soils of one pore index then reduce to the same.
 
@@ -88,7 +88,7 @@ class FlowScale:
         return cls(length=water**-m, flux=water**nu, water=water)
 
     def reduce(self, case: FlowCase) -> FlowCase:
-        """`case` in these units, with water contents counted from θr (8.21–8.23, 8.32–8.33)."""
+        """Return `case` in these units, with θ counted from θr (8.21–8.23, 8.32–8.33)."""
         if case.atmosphere or any(layer.soil for layer in case.layers):
             raise InputError(
                 "A case with daily weather, or with layers of different soils, has no reduced "
@@ -116,7 +116,7 @@ class FlowScale:
         )
 
     def restore(self, result: FlowResult, case: FlowCase) -> FlowResult:
-        """The solution of `case`, from the `result` of any case that reduces to the same."""
+        """Return the solution of `case`, from the `result` of any case that reduces to the same."""
         amount = self.length * self.water
         residual_water = case.soil.theta_r * case.depth
         return replace(
@@ -160,7 +160,7 @@ class FlowScale:
 
 
 def _exponents(soil: Soil) -> tuple[float, float]:
-    """m and ν in h = −p·(θ − θr)^(−m) and K = K0·(θ − θr)^ν.
+    """Return m and ν in h = −p·(θ − θr)^(−m) and K = K0·(θ − θr)^ν.
 
     The chapter prints the first exponent as +m. With −m, and ν = m + n + 1 for the diffusivity's
     exponent n, equations 8.27 and 8.28 are invariant.

@@ -64,7 +64,7 @@ class Mesh:
         return np.concatenate([self.nodes[:1], middles, self.nodes[-1:]])
 
     def water(self, position: Floats) -> Floats:
-        """The water (cm), less that at saturation, of nodes at these positions along the knots."""
+        """Return the water (cm), less that at saturation, of nodes at these knot positions."""
         knot = np.clip(position, 0, self.curves.shape[1] - 2).astype(int)
         above, below = self.kinds[:-1], self.kinds[1:]
         here, beyond = (
@@ -73,12 +73,12 @@ class Mesh:
         return here + (position - knot) * (beyond - here)
 
     def storage_above(self, position: Floats, depth: float) -> Floats:
-        """The water (cm) above `depth` (cm), for each row of the nodes' positions."""
+        """Return the water (cm) above `depth` (cm), for each row of the nodes' positions."""
         shares = np.clip((depth - self.faces[:-1]) / np.diff(self.faces), 0, 1)
         return (self.saturated + self.water(position)) @ shares
 
     def at_depth(self, by_face: Floats, depth: float) -> Floats:
-        """The values at `depth` (cm) of an array that has a column for each face."""
+        """Return the values at `depth` (cm) of an array that has a column for each face."""
         faces = self.faces
         face = min(int(np.searchsorted(faces, depth)), len(faces) - 1)
         share = (faces[face] - depth) / (faces[face] - faces[face - 1])
@@ -86,7 +86,7 @@ class Mesh:
 
 
 def graded_spans(depth: float, bottom: float, cells: int) -> list[tuple[float, int]]:
-    """Fine cells down to `depth`, and ever longer ones from there to a deep water table."""
+    """Return fine cells down to `depth`, and ever longer ones from there to a deep water table."""
     if bottom < 1.5 * depth:
         return [(bottom, cells)]
     count = int(np.ceil(np.log2(bottom / depth)))
@@ -97,7 +97,7 @@ def graded_spans(depth: float, bottom: float, cells: int) -> list[tuple[float, i
 
 
 def layered(spans: Sequence[tuple[float, int]], case: FlowCase) -> list[MeshSegment]:
-    """Spans, each a bottom (cm) and a number of cells, cut where the layers of `case` meet."""
+    """Cut spans, each a bottom (cm) and a number of cells, where the layers of `case` meet."""
     tops = np.array([layer.top for layer in case.layers])
     stretches, start = [], 0.0
     for end, cells in spans:
@@ -140,7 +140,7 @@ def build_mesh(
 
 
 def weather_mesh(table: SoilTable, case: FlowCase, cells: int) -> Mesh:
-    """A mesh that is finest at the surface, which dries, and graded towards every interface."""
+    """Return a mesh that is finest at the drying surface, and graded towards every interface."""
     active = max(_WEATHER_DEPTH, float(np.max(case.roots.depth)) if case.roots else 0)
     return build_mesh(
         table,
@@ -151,7 +151,7 @@ def weather_mesh(table: SoilTable, case: FlowCase, cells: int) -> Mesh:
 
 
 def _levels(cells: int, grading: int, above: int, below: int) -> Integers:
-    """How often each cell has been halved, from the top of a stretch to its bottom."""
+    """Return how often each cell has been halved, from the top of a stretch to its bottom."""
 
     def end(halvings: int) -> Integers:
         return np.repeat(np.arange(halvings, 0, -1), [2 * grading] + [grading] * (halvings - 1))
@@ -161,7 +161,7 @@ def _levels(cells: int, grading: int, above: int, below: int) -> Integers:
 
 
 def _curves(table: SoilTable, layer: int, lengths: Floats) -> Floats:
-    """Those of a cell of each length, (lengths, knots, 3)."""
+    """Return the solver's curves for a cell of each length, (lengths, knots, 3)."""
     conductivity, length = table.conductivity[layer], lengths[:, None]
     rise = np.diff(table.head) * (conductivity[1:] + conductivity[:-1]) / (2 * length)
     peclet = np.minimum(np.diff(conductivity) / np.maximum(rise, 1e-250), 1e50)

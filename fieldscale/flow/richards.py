@@ -81,7 +81,7 @@ class FlowResult:
         return tuple(notes)
 
     def totals(self) -> pd.DataFrame:
-        """The table totals.csv: one row a time. Under weather it starts at day 0."""
+        """Return the table totals.csv: one row a time. Under weather it starts at day 0."""
         table = pd.DataFrame(
             {
                 "time_day": self.times,
@@ -104,7 +104,7 @@ class FlowResult:
         return pd.concat([start, table], ignore_index=True)
 
     def profiles(self) -> pd.DataFrame:
-        """The table profiles.csv: one row for each time and depth."""
+        """Return the table profiles.csv: one row for each time and depth."""
         times = self.times if self.profile_times is None else self.profile_times
         return pd.DataFrame(
             {
@@ -116,7 +116,7 @@ class FlowResult:
         )
 
     def summary(self) -> dict[str, Any]:
-        """All that the two tables leave out, as plain values."""
+        """Return all that the two tables leave out, as plain values."""
         return {
             "initial_storage_cm": self.initial_storage,
             "ponded_cm": self.ponded.tolist(),

@@ -23,7 +23,7 @@ def taylor_moments(
     readings: ArrayLike = 1,
     c: float = 1.0,
 ) -> pd.DataFrame:
-    """A field's mean and variance of seepage (cm) and flux (cm/day) past `depth` (cm), by day.
+    """Return the daily mean and variance of seepage (cm) and flux (cm/day) past `depth` (cm).
 
     `k0` is each site's arithmetic mean (cm/day), and `k0_sd` the SD among its `readings`. The sites
     are a sample of the field; a single site gives the local forms, equations 111–112.
@@ -78,7 +78,7 @@ def taylor_moments(
 def taylor_limits(
     k0: float, *, k0_sd: float, beta: float, depth: float, days: ArrayLike, c: float = 1.0
 ) -> pd.DataFrame:
-    """The paper's short forms for a lognormal K0 of mean `k0` and SD `k0_sd` (cm/day), by day.
+    """Return the paper's daily short forms for a lognormal K0 (cm/day) of mean `k0`, SD `k0_sd`.
 
     Columns named `early_` hold well before the time c·depth/(beta·k0), and `late_` well after it.
     Seepage is in cm and flux in cm/day. Values of K0 above `cutoff_k0` add little to the flux.

@@ -19,7 +19,7 @@ _NO_SPREAD = 1e-12
 
 
 def lognormal_moments(geometric_mean: ArrayLike, ln_sd: ArrayLike) -> tuple[Floats, Floats]:
-    """The arithmetic mean and SD of a lognormal quantity, such as K0 (equations 105–106).
+    """Return the arithmetic mean and SD of a lognormal quantity, such as K0 (equations 105–106).
 
     Args:
         geometric_mean: In the quantity's unit, which the results share.
@@ -50,17 +50,17 @@ class DrainageDistribution:
     _below: Callable[[float], float] = field(repr=False)
 
     def cdf(self, value: ArrayLike) -> Floats:
-        """The probability of `value` or less."""
+        """Return the probability of `value` or less."""
         return np.vectorize(self._below, otypes=[float])(value)
 
     def pdf(self, value: ArrayLike) -> Floats:
-        """The probability density at `value` (equation 141)."""
+        """Return the probability density at `value` (equation 141)."""
         value = np.asarray(value, float)
         step = 1e-5 * max(self.ln_sd, 1e-6) * np.maximum(value, 1e-300)
         return (self.cdf(value + step) - self.cdf(value - step)) / (2 * step)
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        """The value that is not exceeded with this `probability`."""
+        """Return the value that is not exceeded with this `probability`."""
         q = np.asarray(probability, float)
         if not np.all((q > 0) & (q < 1)):
             raise InputError(f"A probability lies between 0 and 1; got {q}.")
@@ -97,7 +97,7 @@ class RandomDrainage:
         require_positive(ln_sd=ln_sd, c_sd=self.c_sd, weights=self.weights, or_zero=True)
 
     def seepage(self, days: float) -> DrainageDistribution:
-        """Water past the depth after `days`, in cm (equations 138–144)."""
+        """Return the water past the depth after `days`, in cm (equations 138–144)."""
         require_positive(days=days)
 
         def k_for(seepage: Floats, beta: Floats) -> Floats:  # equation 142
@@ -106,7 +106,7 @@ class RandomDrainage:
         return self._distribution(exponential_seepage, k_for, days)
 
     def flux(self, days: float) -> DrainageDistribution:
-        """Flux at the depth after `days`, in cm/day (equations 145–151)."""
+        """Return the flux at the depth after `days`, in cm/day (equations 145–151)."""
         require_positive(days=days, or_zero=True)
 
         def k_for(flux: Floats, beta: Floats) -> Floats:
@@ -115,7 +115,7 @@ class RandomDrainage:
         return self._distribution(exponential_flux, k_for, days)
 
     def _sites(self) -> tuple[Floats, ...]:
-        """k, ln_sd, beta and weights as columns, one row a site."""
+        """Return k, ln_sd, beta and the weights as columns, one row a site."""
         given = by_site(k=self.k, ln_sd=self.ln_sd, beta=self.beta, weights=self.weights)
         return tuple(values[:, None] for values in given)
 
@@ -125,7 +125,7 @@ class RandomDrainage:
         k_for: Callable[[Floats, Floats], Floats],
         days: float,
     ) -> DrainageDistribution:
-        """The distribution of c·curve(k), where the curve rises with k and `k_for` inverts it."""
+        """Return the distribution of c·curve(k), for a rising curve that `k_for` inverts."""
         k, ln_sd, beta, weights = self._sites()
         share = weights[:, 0] / weights.sum()
         ln_c_sd = np.sqrt(np.log1p((self.c_sd / self.c) ** 2))
@@ -166,7 +166,7 @@ def _site_moments(values: Floats) -> tuple[Floats, Floats]:
 
 
 def by_site(**given: ArrayLike) -> tuple[Floats, ...]:
-    """Numbers and lists of numbers as arrays of one length."""
+    """Return numbers and lists of numbers as arrays of one length."""
     arrays = [np.asarray(values, float).ravel() for values in given.values()]
     if len({array.size for array in arrays} - {1}) > 1:
         raise InputError(f"Give one number, or one for each site, for each of {', '.join(given)}.")

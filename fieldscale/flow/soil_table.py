@@ -39,12 +39,12 @@ class SoilTable:
     theta_s: Floats
 
     def position(self, head: Floats | float) -> Floats:
-        """Where each head lies along the knots, as a fractional index."""
+        """Return where each head lies along the knots, as a fractional index."""
         knots = np.arange(1.0, len(self.head) - 1)
         return np.interp(head, self.head[1:-1], knots) + np.maximum(head, 0)
 
     def head_at(self, position: Floats) -> Floats:
-        """The head (cm) at fractional indices of the knots."""
+        """Return the head (cm) at fractional indices of the knots."""
         saturation = len(self.head) - 2
         inside = np.interp(position, np.arange(saturation + 1), self.head[:-1])
         return inside + np.maximum(position - saturation, 0)
@@ -108,13 +108,13 @@ class _Shape:
 
 
 def _curves(shapes: Sequence[_Shape], suction: Floats) -> tuple[Floats, Floats]:
-    """Effective saturation and K/Ks at ascending suctions, one row for each shape."""
+    """Return the effective saturation and K/Ks at ascending suctions, one row for each shape."""
     curves = np.fmin.accumulate(np.clip([shape.at(suction) for shape in shapes], 0, 1), axis=2)
     return curves[:, 0], curves[:, 1]
 
 
 def _knots(shapes: Sequence[_Shape]) -> Floats:
-    """Ascending suctions (cm), split until no curve changes much between neighbours."""
+    """Return ascending suctions (cm), split until no curve changes much between neighbours."""
     ln_suction = np.log(_FIRST_SUCTIONS)
     for _ in range(_PASSES):
         saturation, relative_k = _curves(shapes, np.exp(ln_suction))
@@ -134,7 +134,7 @@ def _knots(shapes: Sequence[_Shape]) -> Floats:
 
 
 def _change(saturation: Floats, relative_k: Floats) -> Floats:
-    """The change across each interval, in steps; it fades where water or flow is negligible."""
+    """Return the change across each interval in steps, faded where water or flow is tiny."""
     ln_k = np.log(relative_k + 1e-9) + 0.3 * np.log((relative_k + 1e-20) / (relative_k + 1e-9))
     emptied = 1 - saturation
     ln_emptied = 0.5 * np.log((emptied + 1e-4) * (emptied + 1e-12))

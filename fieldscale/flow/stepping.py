@@ -36,7 +36,7 @@ def _segment(curves: Floats, position: float) -> int:
 
 @inline_kernel
 def _knot(curves: Floats, node: Node, knot: int) -> tuple[float, float, float]:
-    """A node's water with what its roots take, and what it sends down and up, at one knot."""
+    """Return a node's water with its roots' uptake, and what it sends down and up, at one knot."""
     above, below, thirst = node
     water = curves[above, knot, WATER] + curves[below, knot, WATER]
     water += thirst * curves[ROOTS, knot, DRY]
@@ -62,7 +62,7 @@ def evaluate(
 
 @inline_kernel
 def root_share(curves: Floats, column: int, position: float) -> float:
-    """The share of their demand that `DRY` or `WET` soil allows the roots at a position."""
+    """Return the share of their demand that `DRY` or `WET` soil allows the roots at a position."""
     knot = _segment(curves, position)
     start = curves[ROOTS, knot, column]
     return min(max(start + (position - knot) * (curves[ROOTS, knot + 1, column] - start), 0.0), 1.0)
@@ -70,14 +70,14 @@ def root_share(curves: Floats, column: int, position: float) -> float:
 
 @inline_kernel
 def _demand(curves: Floats, node: Node, knot: int, span: float) -> float:
-    """All the water that a node at a knot holds and sends out during `span`."""
+    """Return all the water that a node at a knot holds and sends out during `span`."""
     water, down, up = _knot(curves, node, knot)
     return water + span * (down + up)
 
 
 @inline_kernel
 def _seek(curves: Floats, node: Node, knot: int, span: float, demand: float) -> float:
-    """The position, sought from `knot`, at which a node's demand has the given value."""
+    """Return the position, sought from `knot`, at which a node's demand has the given value."""
     last = curves.shape[1] - 2
     driest = max(knot - int(_GREATEST_DRYING), 0)
     while knot < last and _demand(curves, node, knot + 1, span) < demand:
@@ -167,13 +167,13 @@ def _move(
 
 @inline_kernel
 def _is_held(position: float, lowest: float, highest: float, surplus: float) -> bool:
-    """Whether an end node presses against a bound, given the water that it has to spare."""
+    """Return whether an end node presses against a bound, given the water that it has to spare."""
     return (position >= highest and surplus >= 0) or (position <= lowest and surplus <= 0)
 
 
 @part
 def _flux_rounding(state: Floats) -> float:
-    """The noise in a flux (cm/day), which is all that is left of it at equilibrium."""
+    """Return the noise in a flux (cm/day), which is all that is left of it at equilibrium."""
     largest = 0.0
     for i in range(len(state)):
         largest = max(largest, abs(state[i, 1]))
@@ -245,7 +245,7 @@ def _solve_step(
 
 @kernel
 def _overfills(water: Floats, crossed: Floats, carry: float, margin: float) -> bool:
-    """Whether BDF2 would carry more water into the soil than it has room for, and so expel it."""
+    """Return whether BDF2 would carry more water into the soil than fits, and so expel it."""
     excess = 0.0
     for i in range(1, len(water)):
         excess += max(water[i] + carry * (crossed[i] - crossed[i + 1]), 0.0)

@@ -18,7 +18,7 @@ _SMALLEST_CONDUCTIVITY = 1e-200
 
 
 def exponential_seepage(k0: ArrayLike, beta: ArrayLike, depth: float, days: ArrayLike) -> Floats:
-    """Water past `depth` (cm) after `days`, in cm, for K = k0·exp(beta·Δθ) (equation 108).
+    """Return the seepage (cm) past `depth` cm after `days`, for K = k0·exp(beta·Δθ) (eq. 108).
 
     `beta` refers to depth-averaged water content: it is the paper's β̂ = β/c.
     """
@@ -27,14 +27,14 @@ def exponential_seepage(k0: ArrayLike, beta: ArrayLike, depth: float, days: Arra
 
 
 def exponential_flux(k0: ArrayLike, beta: ArrayLike, depth: float, days: ArrayLike) -> Floats:
-    """The rate of `exponential_seepage`, in cm/day (equation 30)."""
+    """Return the rate of `exponential_seepage`, in cm/day (equation 30)."""
     return np.asarray(k0) / (1 + np.multiply(k0, beta) * days / depth)
 
 
 def unit_gradient_drainage(
     reference: Any, *, depth: float, times: ArrayLike
 ) -> tuple[Floats, Floats]:
-    """Seepage (cm) and flux (cm/day) past `depth` (cm), `times` days after a thorough wetting.
+    """Return seepage (cm) and flux (cm/day) past `depth` (cm), `times` days after a full wetting.
 
     Solves c·depth·dθ/dt = −K(θ) from θ = theta_s, for a `Soil` with a conductivity or any
     reference with `conductivity_at` and `theta_s`. The results have the shape of `times`.
@@ -62,14 +62,14 @@ def unit_gradient_drainage(
 
 
 def _drain(reference: Any, reduced_time: Floats) -> tuple[Floats, Floats]:
-    """The fall of θ and the flux, found by tabulating t/(c·z) = ∫dθ/K and inverting it."""
+    """Return the fall of θ and the flux, found by tabulating t/(c·z) = ∫dθ/K and inverting it."""
     span = reference.theta_s - getattr(reference, "theta_r", 0.0)
 
     def conductivity(log_odds: Floats) -> Floats:
         return reference.conductivity_at(reference.theta_s - span * expit(log_odds))
 
     def pace(log_odds: Floats) -> Floats:
-        """Reduced time per unit of log odds."""
+        """Return the reduced time per unit of log odds."""
         return span * expit(log_odds) * expit(-log_odds) / conductivity(log_odds)
 
     nodes = _LOG_ODDS[np.minimum.accumulate(conductivity(_LOG_ODDS)) > _SMALLEST_CONDUCTIVITY]

@@ -22,7 +22,7 @@ _COMPARED_ROWS = 4000
 def diagnose(
     result: ScalingResult, survey: Survey, estimate: Finding, options: dict[str, Any]
 ) -> ScalingResult:
-    """`result` with its agreement, test of shape, distributions and comparison of methods."""
+    """Return `result` with its agreement, test of shape, distributions and compared methods."""
     distribution = {
         name: factor_distribution(result.sites[name]).summary()
         for name in result.free_factors
@@ -54,7 +54,7 @@ def diagnose(
 
 
 def _better_method(comparison: list[dict[str, Any]], used: str) -> tuple[str, ...]:
-    """A note where another method fits each kind of the same readings far better."""
+    """Return a note where another method fits each kind of the same readings far better."""
     rows = {row["method"]: row for row in comparison if "failed" not in row}
     own = rows.get(used, {})
     misfits = [name for name in own if name.startswith("rmse_") and own[name] > 1e-3]
@@ -73,7 +73,7 @@ def _better_method(comparison: list[dict[str, Any]], used: str) -> tuple[str, ..
 def _side_by_side(
     survey: Survey, estimate: ShapeFinding, options: dict[str, Any]
 ) -> list[dict[str, Any]]:
-    """The misfit of every applicable method, on the same sample of the sites."""
+    """Return the misfit of every applicable method, on the same sample of the sites."""
     methods = [m for m in CURVE_METHODS.values() if m.compared and m.applies_to(survey)]
     count = len(survey.names)
     most = int(np.clip(_COMPARED_ROWS * count / len(survey.site), 5, _COMPARED_SITES))

@@ -41,7 +41,7 @@ class FactorDistribution:
         return list(self.aic).index("lognormal") + 1
 
     def summary(self) -> dict[str, Any]:
-        """The figures as plain values."""
+        """Return the figures as plain values."""
         names = ("mean_ln", "sd_ln", "r_squared", "p_value", "lognormal_rank", "aic")
         return {name: getattr(self, name) for name in names}
 
@@ -67,7 +67,7 @@ def factor_distribution(factors: ArrayLike) -> FactorDistribution:
 
 
 def _anderson_darling(scores: Floats) -> float:
-    """The p value of sorted standard scores, by D'Agostino and Stephens' approximation."""
+    """Return the p value of sorted standard scores, by D'Agostino and Stephens' approximation."""
     n = len(scores)
     a = -n - np.mean((2 * np.arange(n) + 1) * (log_ndtr(scores) + log_ndtr(-scores[::-1])))
     a = min(a * (1 + 0.75 / n + 2.25 / n**2), 100)
@@ -81,7 +81,7 @@ def _anderson_darling(scores: Floats) -> float:
 
 
 def _deviances(values: Floats) -> dict[str, float]:
-    """−2 ln L at the maximum, for candidates of two parameters each.
+    """Return −2 ln L at the maximum, for candidates of two parameters each.
 
     scipy.stats would give the same, but takes longer to import than a survey takes to scale.
     """
@@ -101,7 +101,7 @@ def _deviances(values: Floats) -> dict[str, float]:
 
 
 def _deviance(cost: Callable[[Floats], float], sample: Floats) -> float:
-    """`cost` is the least mean of −ln density that a family gives to standard scores."""
+    """Return a family's −2 ln L, given its least mean `cost`, −ln density, of standard scores."""
     above = sample - sample.min()  # the mean of nearly equal numbers may round to one of them
     scores = (above - above.mean()) / above.std()
     return 2 * len(sample) * float(cost(scores) + np.log(above.std()))

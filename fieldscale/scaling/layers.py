@@ -53,7 +53,7 @@ def profile_factors(
 def _two_way(
     values: Floats, weight: Floats, site: Integers, level: Integers
 ) -> tuple[Floats, Floats]:
-    """Weighted effects of site and depth, by turns. Only depths that sites share have one."""
+    """Return the weighted effects of site and depth. Only depths that sites share have one."""
     shared = np.bincount(level, np.bincount(site)[site] > 1) >= 2
     within = np.zeros(len(shared))
     for _ in range(100):

@@ -14,7 +14,7 @@ from fieldscale.support.arrays import Floats, Integers, evenly_spaced
 
 
 def misfits(curves: Iterable[Curves]) -> dict[str, tuple[Integers, Floats]]:
-    """For each measured quantity, the curve number and the residual of every reading."""
+    """Return the curve number and the residual of every reading, for each measured quantity."""
     parts: dict[str, list[Curves]] = {}
     for c in curves:
         parts.setdefault(c.y_name, []).append(c)
@@ -28,17 +28,17 @@ def misfits(curves: Iterable[Curves]) -> dict[str, tuple[Integers, Floats]]:
 
 
 def root_mean_squares(curves: Iterable[Curves]) -> dict[str, float]:
-    """`rmse_theta` and the like, of descaled against measured values."""
+    """Return `rmse_theta` and the like, of descaled against measured values."""
     return {f"rmse_{n}": float(np.sqrt(np.mean(e**2))) for n, (_, e) in misfits(curves).items()}
 
 
 def correlation(a: Floats, b: Floats) -> float | None:
-    """Pearson's r, or None where either is constant."""
+    """Return Pearson's r, or None where either is constant."""
     return float(np.corrcoef(a, b)[0, 1]) if np.ptp(a) > 1e-12 and np.ptp(b) > 1e-12 else None
 
 
 def agreement(solution: Solution, curves: tuple[Curves, ...]) -> dict[str, dict[str, Any]]:
-    """Sums of squares about one curve and after scaling; r and slope of descaled on measured."""
+    """Return sums of squares before and after scaling, and r and slope of descaled on measured."""
     problem = solution.problem.started_at(solution.values)
     single = solve(_sample(problem, 300).unscaled(), most_iterations=50).values
     figures = {}
@@ -58,7 +58,7 @@ def agreement(solution: Solution, curves: tuple[Curves, ...]) -> dict[str, dict[
 
 
 def common_shape_test(solution: Solution) -> dict[str, Any] | None:
-    """An F test of one shape for all sites against a separate fit of each, on up to 100 sites.
+    """Test one shape for all sites against a separate fit of each, by F, on up to 100 sites.
 
     None where there is no common shape, or no noise against which to judge it.
     """
@@ -93,7 +93,7 @@ def common_shape_test(solution: Solution) -> dict[str, Any] | None:
 
 
 def _spare(solution: Solution) -> float:
-    """Readings less parameters. A parameter that a bound holds has cost nothing."""
+    """Return the readings less the parameters. A parameter that a bound holds costs nothing."""
     problem, k = solution.problem, len(solution.problem.own)
     (common_lower, lower), (common_upper, upper) = problem.table("lower"), problem.table("upper")
     inverse = solution.normal.inverse((lower < solution.own) & (solution.own < upper))
@@ -105,6 +105,6 @@ def _spare(solution: Solution) -> float:
 
 
 def _sample(problem: ScalingProblem, most: int) -> ScalingProblem:
-    """Up to `most` sites of each series, so that a rare kind of reading is not lost."""
+    """Return up to `most` sites of each series, so that a rare kind of reading is not lost."""
     sites = [s.site[s.starts][evenly_spaced(len(s.starts), most)] for s in problem.series]
     return problem.at_sites(np.unique(np.concatenate(sites)))

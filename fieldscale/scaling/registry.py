@@ -58,11 +58,11 @@ class ScalingMethod:
     whole: bool = False
 
     def applies_to(self, survey: Survey) -> bool:
-        """Whether the survey has the columns that the method needs."""
+        """Return whether the survey has the columns that the method needs."""
         return any(survey.has(*roles) for roles in self.needs)
 
     def is_default_for(self, survey: Survey) -> bool:
-        """Whether the method offers itself for this survey when none is named."""
+        """Return whether the method offers itself for this survey when none is named."""
         offered = any(survey.has(*roles) for roles in self.default_for)
         return offered and (self.suits is None or self.suits(survey))
 
@@ -211,7 +211,7 @@ def choose_method(
     among: Mapping[str, ScalingMethod] = CURVE_METHODS,
     options: Iterable[str] = (),
 ) -> ScalingMethod:
-    """The method called `name`, or the default for the survey's readings.
+    """Return the method called `name`, or the default for the survey's readings.
 
     Of several that suit the readings, one that takes more of the given `options` comes first.
     """

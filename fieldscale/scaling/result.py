@@ -93,7 +93,7 @@ class ScalingResult:
     profiles: "SiteProfiles | None" = None
 
     def summary(self) -> dict[str, Any]:
-        """The `scaling` entry of summary.json."""
+        """Return the `scaling` entry of summary.json."""
         groups = {name: group.summary() for name, group in self.groups.items()}
         return {
             "method": self.method,

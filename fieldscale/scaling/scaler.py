@@ -176,7 +176,7 @@ def _result(
 
 
 def _without_constants(factors: Factors, free: tuple[str, ...] | None) -> Factors:
-    """Without the later factors that are the same everywhere, as of one given θs, unless `free`."""
+    """Drop the later factors that are the same everywhere, as of one given θs, unless `free`."""
     varies = (np.ptp(factors.logs, axis=0) > 1e-9) | np.isin(factors.names, free or ())
     kept = np.flatnonzero(varies | (np.arange(len(varies)) == 0))
     return replace(
@@ -292,7 +292,7 @@ def _with_groups(
 
 
 def _with_residual(result: ScalingResult) -> ScalingResult:
-    """With the columns of the sites' θr, which is the reference's where they have none."""
+    """Add the columns of the sites' θr, which is the reference's where they have none."""
     if "theta_r" in result.sites:
         return result
     residual = result.reference.parameters().get("theta_r", 0.0)

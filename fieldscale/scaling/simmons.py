@@ -68,11 +68,11 @@ class FactorSet:
         return None if self.error is None else self.error * self.factors**self.power
 
     def subset(self, rows: ArrayLike) -> Self:
-        """The locations in `rows`, indices or a mask, renormalised (equations 156–159)."""
+        """Return the locations in `rows`, indices or a mask, renormalised (equations 156–159)."""
         return self.of(self.values[np.asarray(rows)], power=self.power)
 
     def extended_to(self, factors: ArrayLike, *, alike: ArrayLike | None = None) -> Self:
-        """The values at other locations, of which only the `factors` are known (160–163).
+        """Return the values at other locations, of which only the `factors` are known (160–163).
 
         `alike` picks those of them that are drawn from the same population as this set, by
         default all. Their mean value is made equal to this set's.
@@ -110,7 +110,7 @@ class Rescaled:
 
 
 def arithmetic_mean(geometric_mean: ArrayLike, sd_ln: ArrayLike) -> tuple[Floats, Floats]:
-    """The mean and the SD of a lognormal K0 (equations 105 and 106).
+    """Return the mean and the SD of a lognormal K0 (equations 105 and 106).
 
     Args:
         geometric_mean: Of K0, cm/day.

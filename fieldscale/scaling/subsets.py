@@ -16,7 +16,7 @@ from fieldscale.support.phrases import listed
 
 
 def renormalise(result: ScalingResult, sites: Iterable[str]) -> ScalingResult:
-    """The named `sites` of `result` alone, with factors of mean 1.
+    """Return the named `sites` of `result` alone, with factors of mean 1.
 
     The reference moves to match.
     Each site's own soil stays as it was. `fit` still describes the whole fit.
@@ -50,7 +50,7 @@ def renormalise(result: ScalingResult, sites: Iterable[str]) -> ScalingResult:
 
 
 def with_conductivity_of(retention: ScalingResult, donor: ScalingResult) -> ScalingResult:
-    """A scaling of `retention` alone, with the conductivity that `donor` gives the same sites.
+    """Return a scaling of `retention` with the conductivity that `donor` gives the same sites.
 
     Its reference must already have the donor's Ks. The donor's error of that joins its draws.
     """

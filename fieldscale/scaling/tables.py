@@ -17,7 +17,7 @@ _LOOSE = {"scale_factor": 0.7, "head_factor": 0.7, "conductivity_factor": 1, "wa
 
 
 def site_places(samples: pd.DataFrame, survey: Survey) -> GeoDataFrame:
-    """Each site's name, group and point. Replicates that lie apart get their middle."""
+    """Return each site's name, group and point. Replicates that lie apart get their middle."""
     count = len(survey.names)
     places = pd.DataFrame({"site": survey.names})
     if "group" in samples:
@@ -35,7 +35,7 @@ def site_places(samples: pd.DataFrame, survey: Survey) -> GeoDataFrame:
 
 
 def factor_columns(factors: Factors) -> dict[str, Floats]:
-    """Every factor, and the standard error of its logarithm."""
+    """Return every factor, and the standard error of its logarithm."""
     names: tuple[str, ...] = FACTORS
     if {"scale_factor", "head_factor"} & {*factors.names}:
         names = ("scale_factor", *FACTORS)
@@ -50,7 +50,7 @@ def factor_columns(factors: Factors) -> dict[str, Floats]:
 def factor_table(
     places: GeoDataFrame, factors: Factors, estimate: Finding, row: Integers
 ) -> GeoDataFrame:
-    """`places` with their factors, fit and flags. `row` is each layer's place, or −1 for none."""
+    """Return `places` with their factors, fit and flags. `row` is each layer's place, or −1."""
     count, used = len(places), row >= 0
     columns = factor_columns(factors)
     flags = {"at a limit": factors.at_bound, "poorly fixed": np.zeros(count, bool)}

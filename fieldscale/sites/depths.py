@@ -11,7 +11,7 @@ from fieldscale.support.phrases import counted, listed
 
 
 def nearest_depth(depths: Floats, wanted: float) -> float:
-    """The sampled depth that `wanted` (cm) names, to within rounding."""
+    """Return the sampled depth that `wanted` (cm) names, to within rounding."""
     known = np.unique(depths[np.isfinite(depths)])
     if not len(known):
         raise InputError(
@@ -27,12 +27,12 @@ def nearest_depth(depths: Floats, wanted: float) -> float:
 
 
 def needs_soil_above(survey: Survey) -> bool:
-    """Whether the readings are of draining profiles, in which a depth cannot be taken alone."""
+    """Return whether the readings are of draining profiles, where no depth stands alone."""
     return any(survey.has("time", role) for role in ("theta", "storage", "drainage"))
 
 
 def from_depth(samples: pd.DataFrame, survey: Survey, wanted: float) -> tuple[pd.DataFrame, Note]:
-    """The samples from `wanted` cm, or from a layer that holds it, and a note that says so."""
+    """Return the samples from `wanted` cm, or from a layer that holds it, and a note of that."""
     depth = survey.layers["depth"].to_numpy()[survey.layer]
     depth = np.where(np.isnan(depth), survey.column("depth"), depth)
     kept = (survey.column("top") <= wanted) & (wanted < survey.column("bottom"))
@@ -47,7 +47,7 @@ def from_depth(samples: pd.DataFrame, survey: Survey, wanted: float) -> tuple[pd
 
 
 def layer_tops(depth: Floats, top: Floats, bottom: Floats) -> list[float]:
-    """Where each layer of a profile starts, in cm, from samples at rising `depth`.
+    """Return where each layer of a profile starts, in cm, from samples at rising `depth`.
 
     Two layers meet midway between the bottom of one sample and the top of the next. A sample with
     no `top` and `bottom` (NaN) is a point, and the layer of a neighbour that has them ends there.

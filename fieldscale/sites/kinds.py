@@ -15,7 +15,7 @@ _LEAST_ESTIMATED = 0.2  # the share of layers without a curve from which texture
 
 
 def is_conductivity(survey: Survey) -> bool:
-    """Ks, or K at tensions too few or too wet to show a curve, and nothing of water content."""
+    """Return whether there is only Ks, or K at tensions too few or too wet to show a curve."""
     if survey.has("head", "theta") or survey.has("theta", "k") or survey.has(*PARAMETERS):
         return False
     read = survey.readings("head", "k")
@@ -25,7 +25,7 @@ def is_conductivity(survey: Survey) -> bool:
 
 
 def is_limits(survey: Survey) -> bool:
-    """Water content at field capacity or the wilting point, and at no other suction."""
+    """Return whether water was read only at field capacity or the wilting point."""
     if survey.has("head", "k") or survey.has("theta", "k") or survey.has(*PARAMETERS):
         return False
     if not survey.has("head", "theta"):
@@ -36,7 +36,7 @@ def is_limits(survey: Survey) -> bool:
 
 
 def is_texture(survey: Survey) -> bool:
-    """Whether a fair share of the layers have a texture and no curve."""
+    """Return whether a fair share of the layers have a texture and no curve."""
     if survey.has("theta", "k") and not survey.has("head", "theta"):
         return False
     if survey.has("head", "k") and not survey.has("head", "theta") and not is_conductivity(survey):
@@ -47,14 +47,14 @@ def is_texture(survey: Survey) -> bool:
 
 
 def is_ponded(survey: Survey) -> bool:
-    """Whether water entered the soil under no suction."""
+    """Return whether water entered the soil under no suction."""
     # A sheet may give the suction on a row of its own, but a retention curve's is another thing.
     of_test = np.isnan(survey.column("theta")) & np.isnan(survey.column("k"))
     return not (survey.column("head")[of_test] < 0).any()
 
 
 def at_limit(heads: Floats, limit: int) -> Booleans:
-    """The heads that laboratories mean by field capacity (0) or the wilting point (1).
+    """Return which heads a laboratory means by field capacity (0) or the wilting point (1).
 
     30 kPa, 33 kPa, 1/3 bar and pF 2.5 lie from 306 to 340 cm; 15 bar and pF 4.2 up to 15,850.
     """
@@ -62,12 +62,12 @@ def at_limit(heads: Floats, limit: int) -> Booleans:
 
 
 def has_texture(survey: Survey) -> Booleans:
-    """The layers with at least two of sand, silt and clay."""
+    """Return which layers have at least two of sand, silt and clay."""
     return np.asarray(np.isfinite([survey.fact(role) for role in FRACTIONS]).sum(axis=0) >= 2)
 
 
 def has_curve(survey: Survey) -> Booleans:
-    """The layers with water content at three suctions or more, or a curve's parameters."""
+    """Return which layers have water content at three suctions or more, or a curve's parameters."""
     given = np.isfinite([survey.fact(role) for role in PARAMETERS]).all(axis=0)
     return np.asarray(given | (_distinct_heads(survey, "theta") >= 3))
 

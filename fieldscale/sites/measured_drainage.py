@@ -42,7 +42,7 @@ class DrainageRecord:
         return np.asarray((weights * drained).sum(axis=1) / np.linalg.norm(weights, axis=1))
 
     def weights(self, days: float, *, rate: bool) -> Floats | None:
-        """What multiplies the readings to give the total, or its `rate`; None beyond them."""
+        """Return the readings' weights in the total, or in its `rate`, or None beyond them."""
         if (
             len(self.days) < 2
             or not 1 - _NEAR <= days / np.clip(days, *self.days[[0, -1]]) <= 1 + _NEAR
@@ -68,7 +68,7 @@ class MeasuredDrainage:
 
     @classmethod
     def of(cls, survey: Survey, sites: Integers) -> Self | None:
-        """The records of these site numbers, or None where nothing was seen to drain."""
+        """Return the records of these site numbers, or None where nothing was seen to drain."""
         direct = survey.has("time", "drainage")
         if not (direct or survey.has("time", "storage") or survey.has(*PROFILES)):
             return None
@@ -87,7 +87,7 @@ class MeasuredDrainage:
         return cls(tuple(tuple(found.get(number, ())) for number in sites))
 
     def values(self, depth: float | None, days: float, *, rate: bool) -> SiteValues | None:
-        """The total in cm or its `rate` in cm/day, or None unless most sites measured it."""
+        """Return the total in cm or its `rate` in cm/day, or None unless most sites measured it."""
         noise = self._noise()
         value, error = np.full((2, len(self.records)), np.nan)
         for i, records in enumerate(self.records):
@@ -109,7 +109,7 @@ class MeasuredDrainage:
         return SiteValues(value=value, noise=relative, unseen=0 * relative)
 
     def _noise(self) -> dict[float | None, float]:
-        """The variance of one reading at each depth; 2 % of the total where it cannot be seen."""
+        """Return a reading's variance at each depth. If unseen, its SD is 2 % of the total."""
         by_depth: dict[float | None, list[DrainageRecord]] = {}
         for record in (record for records in self.records for record in records):
             by_depth.setdefault(record.depth, []).append(record)
@@ -124,7 +124,7 @@ class MeasuredDrainage:
 def _bracket(
     records: tuple[DrainageRecord, ...], depth: float | None
 ) -> list[tuple[DrainageRecord, float]]:
-    """The records about `depth`, with their shares in a linear interpolation."""
+    """Return the records about `depth`, with their shares in a linear interpolation."""
     if not records:
         return []
     if depth is None or records[-1].depth is None:

@@ -14,7 +14,7 @@ class OnDemand(Sequence[UncertainProfile]):
 
     @abstractmethod
     def build(self, row: int) -> UncertainProfile:
-        """The item in `row`."""
+        """Return the item in `row`."""
 
     @cached_property
     def _built(self) -> dict[int, UncertainProfile]:
@@ -32,7 +32,7 @@ class OnDemand(Sequence[UncertainProfile]):
         return self._built[row]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process gets the profiles, and not the fit that they are built from."""
+        """Pickle the built profiles, and not the fit that they are built from."""
         return tuple, (list(self),)
 
 
@@ -47,5 +47,5 @@ class Chosen(OnDemand):
         return len(self.rows)
 
     def build(self, row: int) -> UncertainProfile:
-        """The item in `row`."""
+        """Return the item in `row`."""
         return self.profiles[self.rows[row]]

@@ -45,7 +45,7 @@ class SiteProfiles:
     def values(
         self, quantity: Quantity, *, costly: bool = False, map: Mapper = map
     ) -> list[SiteValues]:
-        """The sites' own values of some properties, with their errors.
+        """Return the sites' own values of some properties, with their errors.
 
         Args:
             quantity: Gives the same number of positive values for any profile, with NaN for one
@@ -57,25 +57,25 @@ class SiteProfiles:
         return site_values(list(self.sites), quantity, costly=costly, mapper=map)
 
     def measured_seepage(self, depth: float | None, days: float) -> SiteValues | None:
-        """The water in cm that had passed `depth` cm after `days`, where that was measured."""
+        """Return the measured water in cm that had passed `depth` cm after `days`, or None."""
         return self.drainage.values(depth, days, rate=False) if self.drainage else None
 
     def measured_flux(self, depth: float | None, days: float) -> SiteValues | None:
-        """The flux in cm/day past `depth` cm after `days`, where that was measured."""
+        """Return the flux in cm/day past `depth` cm after `days`, where that was measured."""
         return self.drainage.values(depth, days, rate=True) if self.drainage else None
 
     def take(self, rows: Iterable[int]) -> Self:
-        """The profiles in these `rows`."""
+        """Return the profiles in these `rows`."""
         kept = list(rows)
         drainage = self.drainage and MeasuredDrainage(tuple(self.drainage.records[i] for i in kept))
         return replace(self, sites=Chosen(self.sites, kept), drainage=drainage)
 
     def converted(self, change: Callable[[Any], Any]) -> Self:
-        """With what `change` makes of each layer's soil in its place."""
+        """Return the profiles with `change(soil)` in the place of each layer's soil."""
         return replace(self, sites=tuple(site.converted(change) for site in self.sites))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for JSON, which `from_dict` reads."""
+        """Return plain values for JSON, which `from_dict` reads."""
         records = self.drainage.records if self.drainage else None
         return {
             "sites": [_site_content(site) for site in self.sites],
@@ -87,7 +87,7 @@ class SiteProfiles:
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
-        """The profiles of the `content` that `to_dict` gave. Anything else raises `InputError`."""
+        """Read the `content` that `to_dict` gave. Anything else raises `InputError`."""
         try:
             sites, records = tuple(map(_site, content["sites"])), content["drainage"]
             if records is not None and len(records) != len(sites):
@@ -122,7 +122,7 @@ def _site_content(site: UncertainProfile) -> dict[str, Any]:
 
 
 def _packed(move: Floats) -> list[int]:
-    """The place of the first step that is not zero, and then the steps in millionths."""
+    """Return the place of the first step that is not zero, and then the steps in millionths."""
     first, last = np.flatnonzero(move)[[0, -1]]
     return [int(first), *np.rint(move[first : last + 1] * 1e6).astype(int).tolist()]
 

@@ -55,7 +55,7 @@ class Stacked(OnDemand):
         return self._typical[depth]
 
     def build(self, row: int) -> UncertainProfile:
-        """The profile of one site."""
+        """Return the profile of one site."""
         rows = range(*np.searchsorted(self.site, [row, row + 1]))
         parts = [(self.layers[i], self.depths[i]) for i in rows]
         sampled = set(self.depths[rows, 0].tolist())

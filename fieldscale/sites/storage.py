@@ -10,7 +10,7 @@ PROFILES = ("time", "depth", "theta")
 
 
 def profile_storage(survey: Survey) -> tuple[Readings, Readings]:
-    """θ and the storage above it (cm) against time, for each layer, row for row.
+    """Return θ and the storage above it (cm) against time, for each layer, row for row.
 
     Replicates are averaged, and `storage_above` bridges a missing reading.
     """
@@ -30,7 +30,7 @@ def profile_storage(survey: Survey) -> tuple[Readings, Readings]:
 
 
 def drained_water(survey: Survey) -> Readings:
-    """The drainage column, or else the fall of storage since each layer's first reading."""
+    """Return the drainage column, or else the fall of storage since each layer's first reading."""
     if survey.has("time", "drainage"):
         return survey.readings("time", "drainage")
     if survey.has("time", "storage"):

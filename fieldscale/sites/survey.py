@@ -25,7 +25,7 @@ class Readings:
 
     @classmethod
     def of(cls, layer: Integers, x: Floats, y: Floats) -> Self:
-        """The finite pairs, in an order that does not depend on the order given."""
+        """Return the finite pairs, in an order that does not depend on the order given."""
         rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         rows = rows[np.argsort(layer[rows], kind="stable")]
         # Sorting whole layers a block at a time stays in the cache, and so in linear time.
@@ -38,38 +38,38 @@ class Readings:
         return len(self.y)
 
     def where(self, kept: Booleans) -> Self:
-        """The readings for which `kept` holds."""
+        """Return the readings for which `kept` holds."""
         return replace(self, layer=self.layer[kept], x=self.x[kept], y=self.y[kept])
 
     def total(self, values: Floats | None, layers: int) -> Floats:
-        """The sum of `values` in each layer; with None, the number of readings."""
+        """Return the sum of `values` in each layer; with None, the number of readings."""
         return np.bincount(self.layer, values, layers).astype(float)
 
     def mean(self, values: Floats, layers: int) -> Floats:
-        """The mean of `values` in each layer, or over all readings for a layer that has none."""
+        """Return each layer's mean of `values`, or the mean of all for a layer that has none."""
         count = self.total(None, layers)
         return np.where(count > 0, self.total(values, layers) / np.maximum(count, 1), values.mean())
 
     def largest(self, values: Floats, layers: int) -> Floats:
-        """The largest of `values` in each layer, or NaN."""
+        """Return the largest of `values` in each layer, or NaN."""
         largest = np.full(layers, np.nan)
         starts = np.flatnonzero(np.diff(self.layer, prepend=-1))
         largest[self.layer[starts]] = np.maximum.reduceat(values, starts)
         return largest
 
     def slope(self, x: Floats, layers: int) -> Floats:
-        """The least-squares slope of y on `x` in each layer; 0 where either is constant."""
+        """Return the least-squares slope of y on `x` in each layer; 0 where either is constant."""
         dx, dy = (v - self.mean(v, layers)[self.layer] for v in (x, self.y))
         spread, product = self.total(dx**2, layers), self.total(dx * dy, layers)
         varies = (spread > 1e-20) & (self.total(dy**2, layers) > 1e-20 * np.mean(self.y**2))
         return np.where(varies, product / np.maximum(spread, 1e-20), 0.0)
 
     def r_squared(self, x: Floats, layers: int) -> Floats:
-        """The share of y's variance that a line in `x` explains, in each layer."""
+        """Return the share of y's variance that a line in `x` explains, in each layer."""
         return self.slope(x, layers) * replace(self, y=x).slope(self.y, layers)
 
     def unresponsive(self, layers: int) -> Booleans:
-        """The layers that show only noise over values of x at which the typical curve moves far.
+        """Return which layers show only noise over an x in which the typical curve moves far.
 
         One such curve would take a wild factor, and drag the mean of all factors with it.
         """
@@ -121,7 +121,7 @@ class Survey:
         ks_error: float | None = None,
         sample_depth: float | None = None,
     ) -> Self:
-        """The survey of a frame in the form of `read_samples`."""
+        """Return the survey of a frame in the form of `read_samples`."""
         if "site" not in samples or samples["site"].isna().any():
             raise InputError(
                 "Every sample needs a site. Name its column with `columns={'site': 'NAME'}`."
@@ -136,18 +136,18 @@ class Survey:
         return cls(names, site, columns, ks, sample_depth, ks_error=ks_error, by_mass=by_mass)
 
     def has(self, *roles: str) -> bool:
-        """Whether any row holds all of `roles`. A time that never changes is only a date."""
+        """Return whether any row holds all of `roles`. A time that never changes is only a date."""
         if not all(role in self.columns for role in roles):
             return False
         rows = np.all([np.isfinite(self.columns[role]) for role in roles], axis=0)
         return bool(rows.any() and ("time" not in roles or np.ptp(self.columns["time"][rows]) > 0))
 
     def column(self, role: str) -> Floats:
-        """The values of `role`, NaN where there are none."""
+        """Return the values of `role`, NaN where there are none."""
         return self.columns[role] if role in self.columns else np.full(len(self.site), np.nan)
 
     def rows(self, kept: Booleans) -> Self:
-        """A survey of some rows, with no notes yet."""
+        """Return a survey of some rows, with no notes yet."""
         columns = {role: values[kept] for role, values in self.columns.items()}
         return replace(self, site=self.site[kept], columns=columns, notes=[])
 
@@ -181,18 +181,18 @@ class Survey:
         return self._layering[1]
 
     def readings(self, x: str, y: str) -> Readings:
-        """The rows that hold both roles."""
+        """Return the rows that hold both roles."""
         return Readings.of(self.layer, self.column(x), self.column(y))
 
     def fact(self, role: str) -> Floats:
-        """Each layer's value of a role that is not a reading, or NaN."""
+        """Return each layer's value of a role that is not a reading, or NaN."""
         if role not in self.columns:
             return np.full(len(self.layers), np.nan)
         values = pd.Series(self.columns[role]).groupby(self.layer).median()
         return values.reindex(range(len(self.layers))).to_numpy()
 
     def drop_readings(self, readings: Readings, bad: Booleans, reason: str) -> Readings:
-        """`readings` without the `bad` ones, which a note counts."""
+        """Return `readings` without the `bad` ones, which a note counts."""
         if bad.any():
             self.notes.append(
                 assumed("readings-dropped", f"Left out {counted(bad.sum(), 'reading')} {reason}.")
@@ -200,7 +200,7 @@ class Survey:
         return readings.where(~bad)
 
     def drop_curves(self, readings: Readings, bad: Booleans, reason: str) -> Readings:
-        """`readings` without the layers that are `bad`, which a note counts and names."""
+        """Return `readings` without the layers that are `bad`, which a note counts and names."""
         dropped = np.unique(readings.layer[bad[readings.layer]])
         if len(dropped):
             sites = self.names[np.unique(self.layers["site"].to_numpy()[dropped])]
@@ -213,7 +213,7 @@ class Survey:
         return readings.where(~bad[readings.layer])
 
     def drop_short_curves(self, readings: Readings, least: int) -> Readings:
-        """`readings` without the layers that were read at fewer than `least` values of x."""
+        """Return `readings` without the layers that were read at fewer than `least` values of x."""
         new = (np.diff(readings.x, prepend=np.nan) != 0) | (
             np.diff(readings.layer, prepend=-1) != 0
         )
@@ -221,7 +221,7 @@ class Survey:
         return self.drop_curves(readings, short, f"with fewer than {least} different readings")
 
     def renumbered(self, *readings: Readings) -> tuple[Integers, list[Readings]]:
-        """The layers that have readings, and the readings numbered by their place among those."""
+        """Return the layers that have readings, and the readings numbered among those."""
         used = np.sum([r.total(None, len(self.layers)) for r in readings], axis=0) > 0
         if not used.any():
             raise InputError(" ".join(["No usable curve is left to scale.", *self.notes]))
@@ -230,7 +230,7 @@ class Survey:
 
 
 def drop_impossible_theta(survey: Survey, readings: Readings, theta: Floats) -> Readings:
-    """`readings` without those whose water content `theta` no soil can have."""
+    """Return `readings` without those whose water content `theta` no soil can have."""
     if survey.by_mass:
         return survey.drop_readings(readings, theta < 0, "of a water content below 0")
     return survey.drop_readings(readings, (theta < 0) | (theta > 1), "of θ outside 0 to 1")

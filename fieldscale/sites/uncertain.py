@@ -59,7 +59,7 @@ class UncertainProfile:
         unseen: Iterable[SoilProfile] = (),
         shared: Mapping[str, SoilProfile] | None = None,
     ) -> Self:
-        """From profiles of the same kinds of soil as `best`, each moved by one SD of one error."""
+        """Build the errors from profiles like `best` that are each moved by one SD of one error."""
         centre = np.concatenate([coordinates(soil) for soil in best.soils])
 
         def move(other: SoilProfile) -> Floats:
@@ -76,7 +76,7 @@ class UncertainProfile:
     def stacked(
         cls, layers: Sequence[Self], tops: Sequence[float], sampled_to: float | None = None
     ) -> Self:
-        """Profiles of one layer each, one under another from `tops` cm, with independent noise."""
+        """Stack profiles of one layer each, from `tops` cm, with independent noise."""
         sizes = [layer.noise.shape[1] for layer in layers]
         ends = np.cumsum(sizes)
 
@@ -111,7 +111,7 @@ class UncertainProfile:
         return np.linalg.norm(np.vstack([self.noise, self.unseen, *self.shared.values()]), axis=0)
 
     def at(self, move: Floats) -> SoilProfile:
-        """The profile after a move."""
+        """Return the profile after a move."""
         soils, first = [], 0
         for soil, names in zip(self.best.soils, self.names, strict=True):
             steps = move[first : first + len(names)]
@@ -124,7 +124,7 @@ class UncertainProfile:
         return {}
 
     def stepped(self, coordinate: int, step: float) -> tuple[SoilProfile, float]:
-        """The profile after a step in one coordinate, and that step, which may be reversed."""
+        """Return the profile after a step in one coordinate, and the step, perhaps reversed."""
         if (coordinate, step) not in self._steps:  # the same steps serve every property
             profile, sign = _stepped(self, step * (np.arange(len(self.spread)) == coordinate))
             self._steps[coordinate, step] = profile, sign * step
@@ -134,7 +134,7 @@ class UncertainProfile:
         return {name: value for name, value in vars(self).items() if name != "_steps"}
 
     def converted(self, change: Callable[[Any], Any]) -> Self:
-        """With `change(soil)` in the place of each layer's soil, and the errors carried over."""
+        """Return the profile with `change(soil)` for each layer's soil, and errors carried over."""
 
         def changed(profile: SoilProfile) -> SoilProfile:
             return replace(profile, soils=tuple(map(change, profile.soils)))
@@ -155,7 +155,7 @@ class UncertainProfile:
 def site_values(
     sites: Sequence[UncertainProfile], quantity: Quantity, *, costly: bool, mapper: Mapper
 ) -> list[SiteValues]:
-    """Each of the numbers that `quantity` gives, at every site, with errors to first order."""
+    """Return each number that `quantity` gives, at every site, with errors to first order."""
 
     def logs_of(profiles: list[SoilProfile]) -> Floats:
         found = np.array([np.ravel(each) for each in mapper(quantity, profiles)], float)
@@ -195,7 +195,7 @@ def _slopes(
     logs_of: Callable[[list[SoilProfile]], Floats],
     costly: bool,
 ) -> list[Floats]:
-    """Each site's derivatives of `logs` by its coordinates, (coordinates, numbers).
+    """Return each site's derivatives of `logs` by its coordinates, (coordinates, numbers).
 
     Where calls are too few for every site, a site takes those of the one most like it.
     """
@@ -228,7 +228,7 @@ def _slopes(
 def _nearest(
     sites: Sequence[UncertainProfile], level: Floats, members: Integers, chosen: Integers
 ) -> Integers:
-    """For each of `members`, the place among `chosen` of the most like in value and in soil."""
+    """Return for each of `members` the place among `chosen` of the most like in value and soil."""
     points = np.array([np.concatenate([*map(coordinates, sites[i].best.soils)]) for i in members])
     varies = np.ptp(points, axis=0) > 1e-9
     points = np.column_stack([level[members], points[:, varies]])
@@ -238,7 +238,7 @@ def _nearest(
 
 
 def _stepped(site: UncertainProfile, move: Floats) -> tuple[SoilProfile, float]:
-    """The profile after `move`, or after its opposite where that is no soil; and which it was."""
+    """Return the profile after `move`, or after its opposite if that is no soil, and the sign."""
     for sign in (1.0, -1.0):
         try:
             return site.at(sign * move), sign
@@ -248,7 +248,7 @@ def _stepped(site: UncertainProfile, move: Floats) -> tuple[SoilProfile, float]:
 
 
 def moves_of(covariance: Floats, *, beside: Floats | None = None) -> Floats:
-    """Independent moves, one a row, that have this covariance.
+    """Return independent moves, one a row, that have this covariance.
 
     Negligible ones are left out, as are those that are small `beside` these variances.
     """

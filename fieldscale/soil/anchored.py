@@ -22,7 +22,7 @@ class _Bend:
 
     @classmethod
     def through(cls, old: Floats, new: Floats) -> Self:
-        """From points in falling order. One that would turn the curve back is raised."""
+        """Build the map from points in falling order, raising any that would turn it back."""
         distinct = np.diff(old, prepend=np.inf) < -1e-12
         old, new = old[distinct][::-1], new[distinct][::-1]
         least = _LEAST_SLOPE * old
@@ -107,11 +107,11 @@ class Anchored(Reference):
 
     @or_suction
     def theta(self, head: ArrayLike) -> Floats:
-        """Water content in cm³/cm³ at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return θ in cm³/cm³ at `head` (cm), or at the keyword `suction` (cm, −head)."""
         return self._water(self.base.theta(head))
 
     def head(self, theta: ArrayLike) -> Floats:
-        """Head in cm at the water content `theta` (cm³/cm³)."""
+        """Return the head in cm at the water content `theta` (cm³/cm³)."""
         theta = np.asarray(theta, float)
         on_base = _Bend(self._water.new, self._water.old)(theta)
         on_base = np.where(theta >= self.theta_s, self.base.theta_s, on_base)
@@ -119,23 +119,23 @@ class Anchored(Reference):
 
     @or_suction
     def capacity(self, head: ArrayLike) -> Floats:
-        """dθ/dh in 1/cm at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return dθ/dh in 1/cm at `head` (cm), or at the keyword `suction` (cm, −head)."""
         return self._water.slope(self.base.theta(head)) * self.base.capacity(head)
 
     @or_suction
     def conductivity(self, head: ArrayLike) -> Floats:
-        """Conductivity in cm/day at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return K in cm/day at `head` (cm), or at the keyword `suction` (cm, −head)."""
         k = self.base.conductivity(head)
         return np.exp(self._flow(np.log(k + 1e-300))) * (k > 0) if self.ln_k else k
 
     def conductivity_at(self, theta: ArrayLike) -> Floats:
-        """Conductivity in cm/day at the water content `theta` (cm³/cm³)."""
+        """Return the conductivity in cm/day at the water content `theta` (cm³/cm³)."""
         return self.conductivity(self.head(theta))
 
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The soil that has these factors against this one (Vogel and others 1991, equation 1)."""
+        """Return the soil that has these factors against this one (Vogel 1991, equation 1)."""
         return replace(
             self,
             base=self.base.scaled(

@@ -88,21 +88,21 @@ class Reference:
             cls.scaled.__doc__ = (cls.scaled.__doc__ or "").split("\n\n")[0] + _FACTORS_DOC
 
     def can(self, ability: Ability) -> bool:
-        """Whether this reference has all of `ability`. A soil with no `ks` has no conductivity."""
+        """Return whether this reference has all of `ability`. Conductivity needs a `ks`."""
         known: Any = self
         if ability not in self.offers:
             return False
         return not (ability & CONDUCTIVITY and Ability.KS in self.offers and known.ks is None)
 
     def parameters(self) -> dict[str, Any]:
-        """The model's name and parameters as plain values, with units in the keys."""
+        """Return the model's name and parameters as plain values, with units in the keys."""
         values = {self.keys.get(f.name, f.name): getattr(self, f.name) for f in fields(self)}
         return {"model": self.model} | {key: _plain(value) for key, value in values.items()}
 
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference whose factors against this one are these (Vogel 1991, equation 1).
+        """Return the reference whose factors against this one are these (Vogel 1991, equation 1).
 
         `head_factor` multiplies head, `conductivity_factor` K, and `water_factor` θ − θr.
         """
@@ -118,7 +118,7 @@ class Reference:
 
 
 def html_table(caption: str, values: dict[str, Any]) -> str:
-    """Named values as a small table for a notebook."""
+    """Return named values as a small table for a notebook."""
 
     def text(value: Any) -> str:
         if isinstance(value, dict):
@@ -136,7 +136,7 @@ def html_table(caption: str, values: dict[str, Any]) -> str:
 
 
 def ks_of(reference: Any) -> float | None:
-    """A reference's Ks in cm/day, or None where it has none."""
+    """Return a reference's Ks in cm/day, or None where it has none."""
     return float(reference.ks) if reference.can(Ability.KS) else None
 
 
@@ -191,31 +191,31 @@ class Soil(Protocol):
         """Saturated conductivity in cm/day, or None where it is unknown."""
 
     def theta(self, head: ArrayLike) -> Floats:
-        """Water content at `head`."""
+        """Return the water content at `head`."""
 
     def head(self, theta: ArrayLike) -> Floats:
-        """Head at the water content `theta`."""
+        """Return the head at the water content `theta`."""
 
     def capacity(self, head: ArrayLike) -> Floats:
-        """dθ/dh at `head`, in 1/cm."""
+        """Return dθ/dh at `head`, in 1/cm."""
 
     def conductivity(self, head: ArrayLike) -> Floats:
-        """Conductivity at `head`."""
+        """Return the conductivity at `head`."""
 
     def conductivity_at(self, theta: ArrayLike) -> Floats:
-        """Conductivity at the water content `theta`."""
+        """Return the conductivity at the water content `theta`."""
 
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> "Soil":
-        """This soil with its heads, K and θ − θr multiplied by these three factors.
+        """Return this soil with its heads, K and θ − θr multiplied by these three factors.
 
         They are the `head_factor`, `conductivity_factor` and `water_factor` of Vogel and others
         (1991), equation 1.
         """
 
     def parameters(self) -> dict[str, Any]:
-        """The model's name and parameters as plain values, with units in the keys."""
+        """Return the model's name and parameters as plain values, with units in the keys."""
 
 
 @dataclass(frozen=True)
@@ -263,18 +263,18 @@ class SaturationModel(Reference, ABC):
 
     @abstractmethod
     def _drying_rate(self, suction: Floats) -> Floats:
-        """−dS/d(suction)."""
+        """Return the fall of effective saturation for each cm of suction, −dS/d(suction)."""
 
     @abstractmethod
     def _relative_conductivity(self, suction: Floats) -> Floats: ...
 
     @abstractmethod
     def _stretched(self, head_factor: float) -> dict[str, Any]:
-        """The fields that change when every head is multiplied by `head_factor`."""
+        """Return the fields that change when every head is multiplied by `head_factor`."""
 
     @classmethod
     def _unit(cls, **shape: Any) -> Self:
-        """The soil of this shape with θ from 0 to 1, and a head scale and a Ks of 1."""
+        """Return the soil of this shape with θ from 0 to 1, and a head scale and a Ks of 1."""
         return cls(**{"theta_r": 0, "theta_s": 1, "ks": 1, cls.head_scale: 1}, **shape)
 
     def __post_init__(self) -> None:
@@ -283,20 +283,20 @@ class SaturationModel(Reference, ABC):
 
     @or_suction
     def theta(self, head: ArrayLike) -> Floats:
-        """Water content in cm³/cm³ at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return θ in cm³/cm³ at `head` (cm), or at the keyword `suction` (cm, −head)."""
         with np.errstate(all="ignore"):
             saturation = self._saturation(_suction_of(head))
         return self.theta_r + (self.theta_s - self.theta_r) * saturation
 
     def head(self, theta: ArrayLike) -> Floats:
-        """Head in cm at the water content `theta`."""
+        """Return the head in cm at the water content `theta`."""
         saturation = (np.asarray(theta, float) - self.theta_r) / (self.theta_s - self.theta_r)
         with np.errstate(all="ignore"):
             return -self._suction(np.clip(saturation, 0, 1))
 
     @or_suction
     def capacity(self, head: ArrayLike) -> Floats:
-        """dθ/dh in 1/cm at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return dθ/dh in 1/cm at `head` (cm), or at the keyword `suction` (cm, −head)."""
         suction = _suction_of(head)
         with np.errstate(all="ignore"):
             rate = np.where(suction == 0, 0.0, self._drying_rate(suction))
@@ -304,20 +304,20 @@ class SaturationModel(Reference, ABC):
 
     @or_suction
     def conductivity(self, head: ArrayLike) -> Floats:
-        """Conductivity in cm/day at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return K in cm/day at `head` (cm), or at the keyword `suction` (cm, −head)."""
         if self.ks is None:
             raise InputError("This soil's conductivity is unknown. Give `ks`, or measured K.")
         with np.errstate(all="ignore"):
             return self.ks * self._relative_conductivity(_suction_of(head))
 
     def conductivity_at(self, theta: ArrayLike) -> Floats:
-        """Conductivity in cm/day at the water content `theta`."""
+        """Return the conductivity in cm/day at the water content `theta`."""
         return self.conductivity(self.head(theta))
 
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The soil that has these factors against this one (Vogel and others 1991, equation 1)."""
+        """Return the soil that has these factors against this one (Vogel 1991, equation 1)."""
         changes = self._stretched(head_factor)
         changes["theta_s"] = self.theta_r + water_factor * (self.theta_s - self.theta_r)
         changes["ks"] = None if self.ks is None else self.ks * conductivity_factor

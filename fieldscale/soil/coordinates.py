@@ -33,12 +33,12 @@ def _is_signed(name: str) -> bool:
 
 
 def coordinate_names(reference: Reference) -> tuple[str, ...]:
-    """The parameter to which each of the `coordinates` belongs."""
+    """Return the parameter to which each of the `coordinates` belongs."""
     return tuple(name for name, _ in _numbers(reference))
 
 
 def coordinates(reference: Reference) -> Floats:
-    """Every number of `reference`: water contents and signed ones as they are, others as logs."""
+    """Return every number of `reference`, as a logarithm unless it is a water content or signed."""
     return np.array(
         [
             value if _is_signed(name) else math.log(max(value - _FLOORS.get(name, 0), 1e-300))
@@ -49,7 +49,7 @@ def coordinates(reference: Reference) -> Floats:
 
 
 def moved(reference: Kind, steps: Floats) -> Kind:
-    """`reference` with `steps` added to its `coordinates`."""
+    """Return `reference` with `steps` added to its `coordinates`."""
     return _moved(reference, iter(steps.tolist()))  # type: ignore[no-any-return]
 
 

@@ -31,13 +31,13 @@ class ExponentialConductivity(Reference):
         self._require(self.ks > 0 and self.beta > 0 and self.c > 0, "ks, beta and c > 0")
 
     def conductivity_at(self, theta: ArrayLike) -> Floats:
-        """Conductivity in cm/day at the water content `theta`."""
+        """Return the conductivity in cm/day at the water content `theta`."""
         return self.ks * np.exp(self.beta * (np.asarray(theta, float) - self.theta_s))
 
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference that has these factors against this one (Vogel 1991, equation 1)."""
+        """Return the reference that has these factors against this one (Vogel 1991, equation 1)."""
         return replace(
             self,
             ks=self.ks * conductivity_factor,
@@ -58,7 +58,7 @@ class _ConductivityOnly(Reference):
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference that has these factors against this one (Vogel 1991, equation 1)."""
+        """Return the reference that has these factors against this one (Vogel 1991, equation 1)."""
         shape = self.shape.scaled(
             head_factor=head_factor,
             conductivity_factor=conductivity_factor,
@@ -85,7 +85,7 @@ class WaterConductivity(_ConductivityOnly):
         return self.shape.theta_s
 
     def conductivity_at(self, theta: ArrayLike) -> Floats:
-        """Conductivity in cm/day at the water content `theta`."""
+        """Return the conductivity in cm/day at the water content `theta`."""
         return self.shape.conductivity_at(theta)
 
 
@@ -98,7 +98,7 @@ class HeadConductivity(_ConductivityOnly):
 
     @or_suction
     def conductivity(self, head: ArrayLike) -> Floats:
-        """Conductivity in cm/day at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return K in cm/day at `head` (cm), or at the keyword `suction` (cm, −head)."""
         return self.shape.conductivity(head)
 
 
@@ -121,17 +121,17 @@ class DrainageCurve(Reference):
         self._require(self.a > 0 and self.b > 0, "a > 0 and b > 0")
 
     def cumulative(self, time: ArrayLike) -> Floats:
-        """Water drained after `time` days, in cm."""
+        """Return the water drained after `time` days, in cm."""
         return -self.a / self.b * np.expm1(-self.b * np.asarray(time, float))
 
     def rate(self, time: ArrayLike) -> Floats:
-        """Drainage rate after `time` days, in cm/day."""
+        """Return the drainage rate after `time` days, in cm/day."""
         return self.a * np.exp(-self.b * np.asarray(time, float))
 
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference that has these factors against this one (Vogel 1991, equation 19)."""
+        """Return the curve that has these factors against this one (Vogel 1991, equation 19)."""
         pace = conductivity_factor / water_factor
         return replace(self, a=self.a * conductivity_factor, b=self.b * pace)
 
@@ -151,14 +151,14 @@ class PhilipCurve(Reference):
         self._require(self.sorptivity > 0 and self.steady_rate > 0, "both terms > 0")
 
     def cumulative(self, time: ArrayLike) -> Floats:
-        """Water infiltrated after `time` days, in cm."""
+        """Return the water infiltrated after `time` days, in cm."""
         days = np.asarray(time, float)
         return self.sorptivity * np.sqrt(days) + self.steady_rate * days
 
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference that has these factors against this one (Vogel 1991, equation 22)."""
+        """Return the curve that has these factors against this one (Vogel 1991, equation 22)."""
         return replace(
             self,
             sorptivity=self.sorptivity * (conductivity_factor * water_factor) ** 0.5,
@@ -182,20 +182,20 @@ class OutflowCurve(Reference):
         self._require(min(self.total, self.time, self.exponent, self.tail) > 0, "all terms > 0")
 
     def cumulative(self, time: ArrayLike) -> Floats:
-        """Outflow after `time` days, in cm."""
+        """Return the outflow after `time` days, in cm."""
         reduced = np.asarray(time, float) / self.time
         return self.total * outflow_share(reduced, self.exponent, self.tail)
 
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference that has these factors against this one (Vogel 1991, equation 19)."""
+        """Return the curve that has these factors against this one (Vogel 1991, equation 19)."""
         time = self.time * water_factor / conductivity_factor
         return replace(self, total=self.total * water_factor, time=time)
 
 
 def outflow_share(time: Floats, exponent: float, tail: float) -> Floats:
-    """Burr's curve 1 − (1 + tail·time^exponent)^(−1/tail), from 0 to 1.
+    """Return Burr's curve 1 − (1 + tail·time^exponent)^(−1/tail), from 0 to 1.
 
     With `exponent` 1 it runs from an exponential (`tail` 0) to a hyperbola (1). With 0.5 it starts
     as diffusion does.

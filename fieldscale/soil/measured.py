@@ -32,7 +32,7 @@ class SaturatedConductivity(Reference):
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference that has these factors against this one (Vogel 1991, equation 1)."""
+        """Return the reference that has these factors against this one (Vogel 1991, equation 1)."""
         return replace(self, ks=self.ks * conductivity_factor)
 
 
@@ -70,11 +70,11 @@ class TensionConductivity(Reference):
         return float(self.conductivity(0)) if near else None
 
     def can(self, ability: Ability) -> bool:
-        """Whether this reference has all of `ability`."""
+        """Return whether this reference has all of `ability`."""
         return ability in (Ability.K_AT_HEAD if self.ks is None else self.offers)
 
     def conductivity(self, head: ArrayLike) -> Floats:
-        """Conductivity in cm/day at `head` (cm, negative when unsaturated)."""
+        """Return the conductivity in cm/day at `head` (cm, negative when unsaturated)."""
         suction = np.maximum(-np.asarray(head, float), 0)
         knots, logs = self.suctions, np.log(self.k)
         if knots[0] > 0:
@@ -85,7 +85,7 @@ class TensionConductivity(Reference):
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference that has these factors against this one (Vogel 1991, equation 1)."""
+        """Return the reference that has these factors against this one (Vogel 1991, equation 1)."""
         return replace(
             self,
             suctions=tuple(suction * head_factor for suction in self.suctions),
@@ -123,7 +123,7 @@ class WaterLimits(Reference):
         return self.theta_wp if self.theta_fc and self.theta_wp else 0.0
 
     def theta(self, head: ArrayLike) -> Floats:
-        """Water content at `head` (cm): NaN unless that is the head of a measured limit."""
+        """Return θ at `head` (cm), which is NaN unless that is the head of a measured limit."""
         suction = -np.asarray(head, float)
         limits = np.array([self.theta_fc, self.theta_wp], float)
         return np.select([np.isclose(suction, each) for each in LIMIT_SUCTIONS], [*limits], np.nan)
@@ -131,7 +131,7 @@ class WaterLimits(Reference):
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The reference that has these factors against this one (Vogel 1991, equation 1)."""
+        """Return the reference that has these factors against this one (Vogel 1991, equation 1)."""
         wet, dry = (
             theta and self.theta_r + water_factor * (theta - self.theta_r)
             for theta in (self.theta_fc, self.theta_wp)

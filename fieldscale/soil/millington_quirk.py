@@ -87,25 +87,25 @@ class MillingtonQuirk(Reference):
 
     @or_suction
     def theta(self, head: ArrayLike) -> Floats:
-        """Water content in cm³/cm³ at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return θ in cm³/cm³ at `head` (cm), or at the keyword `suction` (cm, −head)."""
         return self.retention.theta(head)
 
     def head(self, theta: ArrayLike) -> Floats:
-        """Head in cm at the water content `theta`."""
+        """Return the head in cm at the water content `theta`."""
         return self.retention.head(theta)
 
     @or_suction
     def capacity(self, head: ArrayLike) -> Floats:
-        """dθ/dh in 1/cm at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return dθ/dh in 1/cm at `head` (cm), or at the keyword `suction` (cm, −head)."""
         return self.retention.capacity(head)
 
     @or_suction
     def conductivity(self, head: ArrayLike) -> Floats:
-        """Conductivity in cm/day at `head` (cm), or at the keyword `suction` (cm, −head)."""
+        """Return K in cm/day at `head` (cm), or at the keyword `suction` (cm, −head)."""
         return self.conductivity_at(self.theta(head))
 
     def conductivity_at(self, theta: ArrayLike) -> Floats:
-        """Conductivity in cm/day at the water content `theta` (equation 90).
+        """Return the conductivity in cm/day at the water content `theta` (equation 90).
 
         The paper's sum is twice the double integral of 1/suction² over the filled classes. Taking
         that integral gives the sum at each class limit and a smooth curve between them.
@@ -123,7 +123,7 @@ class MillingtonQuirk(Reference):
         return self.matching_factor * _CAPILLARY_CONSTANT * water**_PORE_INTERACTION * pores
 
     def matched(self, theta: ArrayLike, conductivity: ArrayLike) -> Self:
-        """This soil matched to each `conductivity` (cm/day) at its `theta` (equation 93)."""
+        """Return this soil matched to each `conductivity` (cm/day) at its `theta` (equation 93)."""
         with np.errstate(all="ignore"):
             misfit = np.ravel(np.log(np.divide(conductivity, self.conductivity_at(theta))))
         if misfit.size == 0 or not np.isfinite(misfit).all():
@@ -172,7 +172,7 @@ class MillingtonQuirk(Reference):
     def scaled(
         self, *, head_factor: float = 1, conductivity_factor: float = 1, water_factor: float = 1
     ) -> Self:
-        """The soil that has these factors against this one (Vogel 1991, equation 1)."""
+        """Return the soil that has these factors against this one (Vogel 1991, equation 1)."""
 
         def moved(theta: float | None) -> float | None:
             return None if theta is None else self.theta_r + water_factor * (theta - self.theta_r)
@@ -195,7 +195,7 @@ def with_millington_quirk(
     theta_dry: float | None = None,
     theta_full: float | None = None,
 ) -> MillingtonQuirk:
-    """`soil` with its K(θ) replaced by Millington and Quirk's, matched to its own conductivity.
+    """Return `soil` with Millington and Quirk's K(θ), matched to its own conductivity.
 
     The two agree at saturation (equation 90), or on average over `match_range`, the driest and
     wettest water content at which conductivity was measured (equation 93). The default of

@@ -13,7 +13,7 @@ CONNECTIVITY = Shape("connectivity", 0.5, -10, 10, floor=None, of_k=True)
 
 
 def falling_connectivity(connectivity: Any, n: Any) -> Any:
-    """Mualem's l, kept where van Genuchten's K, as S^(l + 2/m), still falls in dry soil."""
+    """Return Mualem's l, kept where van Genuchten's K, as S^(l + 2/m), still falls in dry soil."""
     return np.maximum(connectivity, 0.5 - 2 * n / (n - 1))
 
 

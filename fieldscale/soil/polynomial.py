@@ -103,7 +103,7 @@ class Polynomial(SaturationModel):
 
 
 def _through_origin(coefficients: tuple[float, ...], x: Floats) -> tuple[Floats, Floats]:
-    """c1·x + c2·x² + … and its slope, by Horner's rule."""
+    """Return c1·x + c2·x² + … and its slope, by Horner's rule."""
     value, slope = np.zeros_like(x), np.zeros_like(x)
     for coefficient in (*coefficients[::-1], 0.0):
         value, slope = value * x + coefficient, slope * x + value
@@ -129,6 +129,6 @@ class PolynomialConductivity(Reference):
         self._require(self.ks > 0 and len(self.betas) > 0, "ks > 0 and at least one beta")
 
     def conductivity_at(self, theta: ArrayLike) -> Floats:
-        """Conductivity in cm/day at the water content `theta`."""
+        """Return the conductivity in cm/day at the water content `theta`."""
         exponent = polyval(np.asarray(theta, float) - self.theta_s, (0.0, *self.betas))
         return self.ks * np.exp(np.minimum(exponent, 700))

@@ -10,7 +10,7 @@ from fieldscale.soil.base import Ability, Reference
 
 @dataclass(frozen=True, kw_only=True)
 class SoilProfile:
-    """`soils[i]` starts at `tops[i]` cm. The first starts at the surface, and the last has no end.
+    """A stack of soils, in which `soils[i]` starts at `tops[i]` cm and the last has no end.
 
     `sampled_to` is the depth in cm down to which the samples speak for the soil, where it is known.
     """
@@ -25,11 +25,11 @@ class SoilProfile:
             raise InputError(f"A profile needs one top for each soil, rising from 0: {self.tops}.")
 
     def can(self, ability: Ability) -> bool:
-        """Whether every layer has `ability`."""
+        """Return whether every layer has `ability`."""
         return all(soil.can(ability) for soil in self.soils)
 
     def down_to(self, depth: float) -> Iterator[tuple[float, Reference]]:
-        """The thickness in cm and the soil of each layer above `depth` cm."""
+        """Return the thickness in cm and the soil of each layer above `depth` cm."""
         for top, bottom, soil in zip(self.tops, (*self.tops[1:], depth), self.soils, strict=True):
             if top < depth:
                 yield min(bottom, depth) - top, soil

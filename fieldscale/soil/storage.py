@@ -6,7 +6,7 @@ from fieldscale.support.arrays import Floats, Integers
 
 
 def storage_above(depth: Floats, theta: Floats, profile: Integers | None = None) -> Floats:
-    """The water in cm above each reading (Simmons and others 1979, equation 7).
+    """Return the water in cm above each reading (Simmons and others 1979, equation 7).
 
     The rule is trapezoidal, and the top reading holds up to the surface.
 
@@ -27,7 +27,7 @@ def storage_above(depth: Floats, theta: Floats, profile: Integers | None = None)
 
 
 def storage_weights(depths: Floats, top: float, bottom: float) -> Floats:
-    """Weights in cm that give the water from `top` to `bottom` cm from θ at ascending `depths`.
+    """Return weights (cm) that turn θ at ascending `depths` into water from `top` to `bottom` cm.
 
     Beyond the outermost depths the nearest reading holds.
     """

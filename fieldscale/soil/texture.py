@@ -36,7 +36,7 @@ _BLOCK = 250  # soils at a time; each passes through a thousand networks
 
 
 def texture_class(name: str) -> str:
-    """The USDA class that `name` spells.
+    """Return the USDA class that `name` spells.
 
     >>> texture_class("Silty_Clay-Loam")
     'silty clay loam'
@@ -49,7 +49,7 @@ def texture_class(name: str) -> str:
 
 
 def class_of(sand: float, silt: float, clay: float) -> str:
-    """The USDA class of these percentages (Soil Survey Manual).
+    """Return the USDA class of these percentages (Soil Survey Manual).
 
     >>> class_of(40, 40, 20)
     'loam'
@@ -71,7 +71,7 @@ def class_of(sand: float, silt: float, clay: float) -> str:
 
 
 def whole_fractions(fractions: Floats) -> Floats:
-    """Rows of sand, silt and clay in %, with a missing one filled in and a sum of 100."""
+    """Return rows of sand, silt and clay in %, with a missing one filled in and a sum of 100."""
     rest = np.maximum(100 - np.nansum(fractions, axis=1, keepdims=True), 0)
     filled = np.where(np.isnan(fractions), rest, fractions)
     total = filled.sum(axis=1, keepdims=True)
@@ -97,7 +97,7 @@ class TextureEstimates:
 def rosetta_estimates(
     fractions: Floats, density: Floats, field_capacity: Floats, wilting_point: Floats
 ) -> TextureEstimates:
-    """Van Genuchten's parameters by Rosetta 3 (Zhang and Schaap 2017), as its networks' mean.
+    """Estimate van Genuchten's parameters by the mean of Rosetta 3 (Zhang and Schaap 2017).
 
     Args:
         fractions: Rows of sand, silt and clay, in % that sum to 100.

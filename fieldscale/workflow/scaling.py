@@ -72,7 +72,7 @@ def scale_samples(samples: pd.DataFrame, **options: Any) -> ScalingResult:
 
 
 def _in_one_unit_of_water(table: pd.DataFrame, method: str | None) -> pd.DataFrame:
-    """Texture gives water by volume, which readings by mass cannot correct or join."""
+    """Drop texture, which gives water by volume, where the readings are of water by mass."""
     if table.attrs.get("water_unit") != "g/g":
         return table
     if method == "texture":
@@ -84,7 +84,7 @@ def _in_one_unit_of_water(table: pd.DataFrame, method: str | None) -> pd.DataFra
 
 
 def _options_of(method: ScalingMethod, given: dict[str, Any]) -> dict[str, Any]:
-    """The given options that `method` takes. Any other is refused."""
+    """Return the given options that `method` takes. Any other is refused."""
     takes = method.options if method.whole else (*method.options, *_SCALER_OPTIONS)
     for name in [name for name in given if name not in (*takes, *_GENERAL_OPTIONS)]:
         if (name, given[name]) == ("model", "van-genuchten"):

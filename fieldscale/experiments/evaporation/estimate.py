@@ -49,11 +49,11 @@ class EvaporationEstimate:
     notes: tuple[str, ...]
 
     def diffusivity(self, theta: ArrayLike) -> Floats:
-        """D in cm²/day at the water content `theta`."""
+        """Return D in cm²/day at the water content `theta`."""
         return self.a * np.exp(self.b * np.asarray(theta, float))
 
     def summary(self) -> dict[str, Any]:
-        """The estimates, each with its p05 and p95, as plain values."""
+        """Return the estimates, each with its p05 and p95, as plain values."""
         low, high = self.draws.quantile(0.05), self.draws.quantile(0.95)
         values = zip(_PARAMETERS, (self.a, self.b, self.state_variance), strict=True)
         total = self.series[["cumulative_cm", "cumulative_p05", "cumulative_p95"]].iloc[-1]
@@ -164,7 +164,7 @@ def _layer_depth(samples: pd.DataFrame, depth: float | None) -> tuple[float, lis
 
 
 def _likely_models(models: list[StorageModel]) -> dict[StorageModel, float]:
-    """The models that count, best first, each with its share of the draws."""
+    """Return the models that count, best first, each with its share of the draws."""
     models = sorted(models, key=lambda model: -model.plausibility(model.best))
     heights = np.array([model.plausibility(model.best) for model in models])
     if not np.isfinite(heights[0]):

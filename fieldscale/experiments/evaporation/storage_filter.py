@@ -46,7 +46,7 @@ def _advance(
     slope: float,
     noise: float,
 ) -> tuple[float, float, float]:
-    """The state's mean and variance after `duration`, and the new mean's derivative by the old.
+    """Return the state's mean and variance after `duration`, and the mean's slope on the old.
 
     The drift and its tangent are averaged over the state's Gaussian spread, in closed form. The
     tangent at the mean alone would understate the convex evaporation, and so bias A upward. Each
@@ -71,7 +71,7 @@ def _advance(
 def run_filter(
     schedule: Schedule, ln_rate: float, slope: float, noise: float
 ) -> tuple[float, Floats]:
-    """The log-likelihood, and the filter's track. `noise` is the state variance Q in cm²/day.
+    """Return the log-likelihood and the filter's track. `noise` is the variance Q in cm²/day.
 
     The track's rows are the predicted mean and variance, the filtered mean and variance, the
     transition, and the standardised innovation. The first reading alone fixes the initial state.
@@ -100,7 +100,7 @@ def run_filter(
 
 @kernel
 def smooth(track: Floats, scores: Floats) -> Floats:
-    """A path of storage given all readings, drawn backward with these standard normal `scores`.
+    """Draw a path of storage backward, given all readings, with standard normal `scores`.
 
     Zero scores give the mean path: the smoother of Rauch, Tung and Striebel.
     """

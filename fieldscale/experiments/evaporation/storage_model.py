@@ -36,29 +36,29 @@ class StorageModel:
         self.best, self.log_likelihood = max(fits, key=lambda fit: fit[1])
 
     def equation(self, p: Floats) -> tuple[float, float, float]:
-        """The filter's ln_rate, slope and noise."""
+        """Return the filter's ln_rate, slope and noise."""
         slope = p[1] / self.depth
         return p[0] - slope * self.middle, slope, p[2] ** 2
 
     def published(self, p: Floats, level: float = 0.0) -> tuple[float, float, float]:
-        """The book's A, B and Q, for a field that holds `level` cm more than its tubes."""
+        """Return the book's A, B and Q, for a field that holds `level` cm more than its tubes."""
         ln_rate, slope, noise = self.equation(p)
         ln_rate -= level * (slope + 1 / self.middle)
         return float(np.exp(ln_rate) * (2 * self.depth / np.pi) ** 2), float(p[1]), float(noise)
 
     def schedule_at(self, p: Floats) -> Schedule:
-        """The schedule with its observation variance in cm²."""
+        """Return the schedule with its observation variance in cm²."""
         if p.size == 3:
             return self.schedule
         return self.schedule._replace(variance=self.schedule.variance * p[3] ** 2)
 
     def filtered(self, p: Floats) -> tuple[float, Floats]:
-        """The log-likelihood and the filter's track."""
+        """Return the log-likelihood and the filter's track."""
         log_likelihood, track = run_filter(self.schedule_at(p), *self.equation(p))
         return (log_likelihood if np.isfinite(log_likelihood) else -np.inf), track
 
     def plausibility(self, p: Floats) -> float:
-        """The log-likelihood plus the logarithm of a half-Cauchy prior on B.
+        """Return the log-likelihood plus the logarithm of a half-Cauchy prior on B.
 
         As B grows, evaporation becomes a ceiling on storage, and the likelihood levels off. A flat
         prior would put most draws out there; this one is flat in 1/B instead.
@@ -66,7 +66,7 @@ class StorageModel:
         return self.filtered(p)[0] - float(np.log1p((p[1] / _B_SCALE) ** 2))
 
     def history(self, p: Floats, scores: Floats, level: float = 0.0) -> Floats:
-        """Rows of storage, evaporation rate and cumulative evaporation, as `smooth` draws them."""
+        """Return rows of storage, evaporation rate and total evaporation, drawn by `smooth`."""
         storage = smooth(self.filtered(p)[1], scores)
         ln_rate, slope, _ = self.equation(p)
         rate = np.maximum(storage, 0) * np.exp(np.minimum(ln_rate + slope * storage, 30))  # 8.39
@@ -89,7 +89,7 @@ class StorageModel:
         return folded(found.x), -float(found.fun)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """Parameters in proportion to their plausibility, by Metropolis' walk.
+        """Return the parameters in proportion to their plausibility, by Metropolis' walk.
 
         The curvature at the maximum would not do: Q is often at zero, and B poorly bounded.
         """

@@ -44,14 +44,14 @@ class StorageRecord:
     notes: tuple[str, ...]
 
     def steps(self) -> Floats:
-        """The times from the first reading on, with every whole day between them."""
+        """Return the times from the first reading on, with every whole day between them."""
         own = self.times[np.argmax(self.tubes > 0) :]
         days = np.arange(np.ceil(own[0]), own[-1])
         nearest = own[np.round(np.interp(days, own, np.arange(own.size))).astype(int)]
         return np.union1d(own, days[np.abs(days - nearest) > 1e-6])
 
     def schedule(self, timing: str) -> Schedule:
-        """The filter's steps. Where the variance is unknown it holds 1/tubes, to be scaled."""
+        """Return the filter's steps. An unknown variance is given as 1/tubes, to be scaled."""
         steps, first = self.steps(), int(np.argmax(self.tubes > 0))
         place = np.searchsorted(steps, self.times[first:])
         at_start, throughout, at_end, observed, variance = np.zeros((5, steps.size))
@@ -162,7 +162,7 @@ def _check_span(readings: int, times: Floats) -> None:
 
 
 def _storage_from_theta(table: pd.DataFrame, depth: float) -> pd.DataFrame:
-    """Storage at the times when a tube's layer was read whole. θ without a depth is its mean."""
+    """Return storage whenever a tube's layer was read whole. θ without a depth is its mean."""
     tubes = []
     for site, rows in table.fillna({"depth": depth / 2}).groupby("site"):
         theta = ProfileReadings.gather(*rows[["time", "depth", "theta"]].to_numpy(float).T)
@@ -174,7 +174,7 @@ def _storage_from_theta(table: pd.DataFrame, depth: float) -> pd.DataFrame:
 
 
 def _round_times(readings: pd.DataFrame) -> dict[float, float]:
-    """For each time of reading, the start of its round: a short walk that visits no tube twice."""
+    """Return the start of each reading's round: a short walk that visits no tube twice."""
     starts, start, visited = {}, -np.inf, set[str]()
     for time, sites in readings.groupby("time")["site"].agg(set).items():
         if time - start > _ONE_ROUND or visited & sites:
@@ -187,7 +187,7 @@ def _round_times(readings: pd.DataFrame) -> dict[float, float]:
 def _field_storage(
     time: Integers, tube: Integers, storage: Floats, count: int
 ) -> tuple[Floats, Floats, Floats | None, float]:
-    """Storage, tubes read and observation variance at each time, and the level's variance.
+    """Return storage, tubes read and reading variance at each time, and the level's variance.
 
     The book takes the whole spread between tubes as the observation variance. Part of it is a
     lasting offset of each tube, which is no noise in time, and which would shift the mean whenever

@@ -7,7 +7,7 @@ from fieldscale.support.arrays import Floats
 
 
 def disc_factor(alpha: ArrayLike, n: ArrayLike, radius: float, suction: ArrayLike) -> Floats:
-    """Zhang's (1997) A, by which the term in t of I = S·√t + C·t exceeds K: K = C/A.
+    """Return Zhang's (1997) A, by which the term in t of I = S·√t + C·t exceeds K: K = C/A.
 
     A = 11.65·(n^0.1 − 1)·exp(b·(n − 1.9)·α·h) / (α·r)^0.91, with the head h = −suction, and
     b = 2.92 for n ≥ 1.9 and 7.5 below.
@@ -27,7 +27,7 @@ def disc_factor(alpha: ArrayLike, n: ArrayLike, radius: float, suction: ArrayLik
 
 
 def ring_factor(alpha: ArrayLike, radius: float, insertion: float, ponding: float) -> Floats:
-    """The steady rate in a ponded ring over field-saturated K (Reynolds and Elrick 1990).
+    """Return the steady rate in a ponded ring over field-saturated K (Reynolds and Elrick 1990).
 
     q/Kfs = 1 + (H + 1/α*) / (π·a·G), with the shape factor G = 0.316·d/a + 0.184.
 
@@ -45,7 +45,7 @@ def ring_factor(alpha: ArrayLike, radius: float, insertion: float, ponding: floa
 
 
 def sorptive_number(texture: str | None) -> float:
-    """α* in 1/cm of a USDA class, in the categories of Elrick and Reynolds (1992).
+    """Return α* in 1/cm of a USDA class, in the categories of Elrick and Reynolds (1992).
 
     Most structured soils, from clays to loams and fine sands, have 0.12. Coarse sands have 0.36,
     and fine soils with little structure 0.04.

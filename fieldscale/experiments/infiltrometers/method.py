@@ -35,7 +35,7 @@ def fit(
     ponding: float | None = None,
     reservoir_radius: float | None = None,
 ) -> Finding:
-    """K at the suction of a disc, or field-saturated K under a ring.
+    """Find K at the suction of a disc, or field-saturated K under a ring.
 
     Args:
         survey: Time, and a depth of water or a volume. With a suction, it is a disc's.
@@ -75,7 +75,7 @@ def fit(
 
 
 def _classes(survey: Survey, texture: str | None) -> list[str | None]:
-    """Each layer's class: the one given, or its own, or that of the mean texture."""
+    """Return each layer's class: the one given, or its own, or that of the mean texture."""
     fractions = whole_fractions(np.column_stack([survey.fact(role) for role in FRACTIONS]))
     if texture or np.isnan(fractions).all():
         return [texture] * len(fractions)
@@ -99,7 +99,7 @@ def _what_is_needed(disc: bool, radius: float | None, no_texture: bool) -> Input
 
 
 def _in_cm(survey: Survey, radius: float, reservoir: float | None, disc: bool) -> Sheet:
-    """The sheet, as depths of water over the disc or the ring."""
+    """Return the sheet, as depths of water over the disc or the ring."""
     by_volume = not survey.has("time", "infiltration")
     sheet = read_sheet(survey, "volume" if by_volume else "infiltration", by_suction=disc)
     ratio = 1 / (np.pi * radius**2) if by_volume else ((reservoir or radius) / radius) ** 2
@@ -119,7 +119,7 @@ def _in_cm(survey: Survey, radius: float, reservoir: float | None, disc: bool) -
 def _under_disc(
     survey: Survey, soils: list[str | None], radius: float, suction: Floats
 ) -> tuple[Floats, float]:
-    """Each test's factor, and the SD of ln K that all share."""
+    """Return each test's factor, and the SD of ln K that all share."""
     if suction.max() > _DRIEST_DISC:
         raise InputError(
             f"A disc cannot hold a suction of {suction.max():g} cm. State the column's unit, as "
@@ -164,7 +164,7 @@ def _in_ring(
     insertion: float | None,
     ponding: float | None,
 ) -> tuple[Floats, float]:
-    """Each test's factor, and the SD of ln K that all share."""
+    """Return each test's factor, and the SD of ln K that all share."""
     alpha = np.array([sorptive_number(soil) for soil in soils])
     given = {"insertion": insertion, "ponding": ponding}
     depths = {name: _USUAL_DEPTH if value is None else value for name, value in given.items()}

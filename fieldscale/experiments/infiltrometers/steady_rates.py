@@ -13,7 +13,7 @@ _UNSTEADY = 0.1  # the share by which the rate may still fall from one third of 
 
 
 def steady_rates(survey: Survey, readings: Readings, count: int) -> tuple[Floats, Floats, Floats]:
-    """Each test's rate over its last third in cm/day, the SD of that, and its mean rate.
+    """Return each test's rate over its last third in cm/day, the SD of that, and its mean rate.
 
     Where the rate was still falling, that fall is part of the error.
     """
@@ -41,7 +41,7 @@ def steady_rates(survey: Survey, readings: Readings, count: int) -> tuple[Floats
 
 
 def _window(readings: Readings, share: Floats, end: Floats, count: int) -> Booleans:
-    """The third of each test's time up to the share `end`, or its last three readings by then."""
+    """Return each test's third of time up to the share `end`, or its last three readings."""
     within = share <= end[readings.layer]
     first = np.flatnonzero(np.diff(readings.layer, prepend=-1))
     place = np.arange(len(share)) - first[readings.layer]
@@ -50,7 +50,7 @@ def _window(readings: Readings, share: Floats, end: Floats, count: int) -> Boole
 
 
 def _slopes(readings: Readings, count: int) -> tuple[Floats, Floats]:
-    """Least squares. The SD is infinite where fewer than three readings leave no scatter."""
+    """Return each test's least-squares slope and its SD, which is infinite under three readings."""
     slope = readings.slope(readings.x, count)
     dx, dy = (v - readings.mean(v, count)[readings.layer] for v in (readings.x, readings.y))
     spare = np.maximum(readings.total(None, count) - 2, 0)

@@ -27,7 +27,7 @@ _HEAD_SCALE = 100.0  # cm; beyond it a head's error counts relative to the head
 
 
 @dataclass(frozen=True, eq=False)
-class ProfileReadings:
+class DrainageReadings:
     """Readings of one kind, sorted by `site` (a number), depth (cm) and time (days)."""
 
     site: Integers
@@ -37,13 +37,13 @@ class ProfileReadings:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, role: str) -> Self:
-        """The rows that have a depth, a time and a value of `role`."""
+        """Return the rows that have a depth, a time and a value of `role`."""
         columns = ["site", "depth", "time", role]
         rows = rows.reindex(columns=columns).dropna().sort_values(columns)
         return cls(rows["site"].to_numpy(np.int64), *rows[columns[1:]].to_numpy(float).T)
 
     def of_sites(self, sites: Integers) -> Self:
-        """The readings of some sites, given in ascending order, and renumbered from 0."""
+        """Return the readings of some sites, given in ascending order, and renumbered from 0."""
         kept = np.isin(self.site, sites)
         site = np.searchsorted(sites, self.site[kept])
         return type(self)(site, self.depth[kept], self.time[kept], self.value[kept])
@@ -55,7 +55,7 @@ class ProfileReadings:
         return pd.Series(self.value[first]).groupby(self.depth[first]).agg(["mean", "size"])
 
     def reduced_times(self, logs: Floats) -> Floats:
-        """The reference's time for each reading (equation 6)."""
+        """Return the reference's time for each reading (equation 6)."""
         return self.time * np.exp(logs[:, 0] - logs[:, 1])[self.site]
 
 
@@ -68,9 +68,9 @@ class DrainageExperiment:
     content, since calibration and porosity both vary more than the water factor explains.
     """
 
-    theta: ProfileReadings
-    head: ProfileReadings
-    drainage: ProfileReadings
+    theta: DrainageReadings
+    head: DrainageReadings
+    drainage: DrainageReadings
     logs: Floats
     depth: float
     water_table: float | None
@@ -152,12 +152,12 @@ class DrainageExperiment:
         return solve_richards(case, cells=CELLS)
 
     def _levels(self, run: FlowResult, logs: Floats) -> Floats:
-        """The θs that each reading implies for its site (equation 1)."""
+        """Return the θs that each reading implies for its site (equation 1)."""
         emptied = self.theta_s - self._look_up(run.theta, self.theta, logs)
         return self.theta.value + np.exp(logs[:, 1])[self.theta.site] * emptied
 
-    def _look_up(self, profiles: Floats, series: ProfileReadings, logs: Floats) -> Floats:
-        """A run's `profiles` at the depth and reduced time of each reading."""
+    def _look_up(self, profiles: Floats, series: DrainageReadings, logs: Floats) -> Floats:
+        """Return a run's `profiles` at the depth and reduced time of each reading."""
         count = len(self._times)
         clock = self._clock(series.reduced_times(logs))
         place = np.interp(clock, self._clock(self._times), np.arange(count))

@@ -156,7 +156,7 @@ def _own_columns(fit: SoilFit) -> dict[str, float]:
 
 
 def _carried(sample: FittedSample, result: ScalingResult) -> Floats:
-    """The covariance of a sample's ln factors that follows from the errors of its parameters."""
+    """Return the covariance of a sample's ln factors, from the errors of its parameters."""
     weights = np.repeat(1 / (_misfit(result) + _NEGLIGIBLE), _POINTS)
     soil, step = sample.fit.soil, 0.01
 

@@ -66,19 +66,19 @@ class Experiment(Protocol):
         """The site of each residual."""
 
     def compare(self, soil: VanGenuchten) -> Callable[[Floats], Residuals]:
-        """Run the reference `soil` once. The result turns `logs` into measured less simulated."""
+        """Run the reference `soil` once, and return a function from `logs` to the residuals."""
 
     def of_sites(self, sites: Integers, logs: Floats) -> Self:
-        """The experiment at some of the sites, given in ascending order, with these factors."""
+        """Return the experiment at some sites, given in ascending order, with these factors."""
 
     def fitted_theta_s(self, soil: VanGenuchten) -> float:
-        """The θs that sets the water contents of `soil` level with the readings."""
+        """Return the θs that sets the water contents of `soil` level with the readings."""
 
     def greatest_suction(self, soil: VanGenuchten) -> float:
-        """How far (cm) the experiment dries `soil`."""
+        """Return how far (cm) the experiment dries `soil`."""
 
     def totals(self, soil: VanGenuchten) -> Curves:
-        """The measured totals of water beside those of `soil`."""
+        """Return the measured totals of water beside those of `soil`."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -99,12 +99,12 @@ class SoilFit:
     doubts: tuple[str, ...]
 
     def moved(self, scores: Floats) -> tuple[VanGenuchten, ...]:
-        """The soils that lie `scores` (any, 4) standard errors from the best."""
+        """Return the soils that lie `scores` (any, 4) standard errors from the best."""
         points = np.clip(_unknowns(self.soil) + scores @ self.axes.T, _LOWER, _UPPER)
         return tuple(_soil(point, self.soil.theta_s) for point in points)
 
     def draws(self) -> tuple[VanGenuchten, ...]:
-        """Equally likely soils."""
+        """Return equally likely soils."""
         return self.moved(normal_scores()[:, :4])
 
 
@@ -183,7 +183,7 @@ def scaled_totals(
     logs: Floats,
     reference: Callable[[Floats], Floats],
 ) -> Curves:
-    """Totals of water (cm) beside the `reference` total at their reduced times (equations 6–7)."""
+    """Return totals of water (cm) beside the `reference` total at reduced times (equations 6–7)."""
     conductivity, water = np.exp(logs[site]).T
     reduced = time * conductivity / water
     expected = reference(reduced)
@@ -201,26 +201,26 @@ def scaled_totals(
 
 
 def spanning_times(reduced: Floats) -> Floats:
-    """Days on which to report a reference run, so that any site's can be interpolated."""
+    """Return days on which to report a reference run, so that any site's can be interpolated."""
     first, last = reduced[reduced > 0].min() / _TIME_MARGIN, reduced.max() * _TIME_MARGIN
     count = int(_TIMES_A_DECADE * np.log10(last / first)) + 2
     return np.concatenate([[0], np.geomspace(first, last, count)])
 
 
 def standardised(residuals: Residuals, noise: dict[str, float]) -> Floats:
-    """Residuals in units of their noise; beyond three, their square grows only linearly."""
+    """Return residuals in units of their noise. Beyond three, their square grows linearly."""
     scores = np.concatenate([values / noise[kind] for kind, values in residuals.items()])
     return scores * np.sqrt(2 / (1 + np.hypot(1, scores / 3)))
 
 
 def inflation(scores: Floats) -> float:
-    """By how much runs of like residuals, which lack of fit leaves, raise a variance."""
+    """Return the factor by which runs of like residuals, left by lack of fit, raise a variance."""
     lag = np.clip(scores[1:] @ scores[:-1] / (scores @ scores + 1e-300), 0, 0.95)
     return float((1 + lag) / (1 - lag))
 
 
 def standard_errors(draws: Sequence[Any]) -> dict[str, float]:
-    """The spread of the fitted parameters among draws of a van Genuchten soil."""
+    """Return the spread of the fitted parameters among draws of a van Genuchten soil."""
     tables = [draw.parameters() for draw in draws]
     keys = ("theta_r", "alpha_per_cm", "n", "ks_cm_day")
     return {key: float(np.std([table[key] for table in tables])) for key in keys} if tables else {}
@@ -238,7 +238,7 @@ def _soil(unknowns: Floats, theta_s: float) -> VanGenuchten:
 
 
 def _random_soils(experiment: Experiment, seed: int) -> list[Floats]:
-    """A Latin hypercube from clay to sand."""
+    """Return a Latin hypercube from clay to sand."""
     flux = experiment.fastest_flux
     low = np.array([np.log(0.004), np.log(0.12), 0.05, np.log(flux / 2)])
     high = np.array([np.log(0.15), np.log(3.0), 0.45, np.log(flux * 30)])
@@ -271,7 +271,7 @@ def _descend(misfit: Callable[[Floats], Floats], start: Floats) -> OptimizeResul
 
 
 def _descend_at_n(misfit: Callable[[Floats], Floats], near: Floats, n: float) -> OptimizeResult:
-    """The best soil that has this n, from a start with the drainable water of `near`."""
+    """Return the best soil that has this n, from a start with the drainable water of `near`."""
     start = np.array([near[0], np.log(n - 1), near[2], near[3]])
     start[2] = np.clip(1 - (1 - near[2]) * np.exp((near[1] - start[1]) / 2), 0.01, 0.94)
     return _descend(lambda at: np.append(misfit(at), (at[1] - start[1]) / _STEP), start)
@@ -282,7 +282,7 @@ def _rmse(residuals: Residuals) -> dict[str, float]:
 
 
 def _covariance(slopes: Floats, scores: Floats, sites: Integers) -> Floats:
-    """Sandwich errors from the scatter between sites, but in no direction below the classical."""
+    """Return the sandwich covariance between sites, in no direction below the classical one."""
     information = slopes.T @ slopes
     information += 1e-12 * (1 + information.trace()) * np.eye(4)
     pulls = np.zeros((sites.max() + 1, 4))

@@ -8,7 +8,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from fieldscale.errors import InputError
-from fieldscale.experiments.inverse.drainage import DrainageExperiment, ProfileReadings
+from fieldscale.experiments.inverse.drainage import DrainageExperiment, DrainageReadings
 from fieldscale.experiments.inverse.each import scale_each
 from fieldscale.experiments.inverse.fit import fit_soil
 from fieldscale.experiments.inverse.outflow import OutflowExperiment, alike
@@ -104,7 +104,7 @@ def scale_inverse(
 def scale_inverse_each(
     samples: pd.DataFrame, survey: Survey | None = None, **options: Any
 ) -> ScalingResult:
-    """`scale_inverse`, with every site fitted on its own."""
+    """Run `scale_inverse` with every site fitted on its own."""
     return scale_inverse(samples, survey, each=True, **options)
 
 
@@ -113,7 +113,7 @@ def _left_out(scaled: ScalingResult) -> list[str]:
 
 
 def _with_drainage(result: ScalingResult, measured: ScalingResult) -> ScalingResult:
-    """With the drainage that was `measured` at the same sites, by which the maps are judged."""
+    """Add the drainage that was `measured` at the same sites, by which the maps are judged."""
     if result.profiles is None or measured.profiles is None:
         return result
     rows = pd.Index(measured.sites["site"]).get_indexer(result.sites["site"])
@@ -133,7 +133,7 @@ def _field(
     sample_depth: float | None,
     notes: list[str],
 ) -> DrainageExperiment:
-    """The readings of the sites whose drainage could be scaled, numbered as in `first.sites`."""
+    """Return the readings of the sites that could be scaled, numbered as in `first.sites`."""
     rows = rows.assign(site=pd.Index(first.sites["site"]).get_indexer(rows["site"]))
     rows["theta"] = rows["theta"].where(rows["theta"].between(0, 1))
     profiles = rows.dropna(subset=["time", "depth", "theta"])
@@ -160,9 +160,9 @@ def _field(
     rows = rows[(rows["site"] >= 0) & rows["depth"].between(0, deepest) & (rows["time"] >= 0)]
     drainage = first.curves[0]
     return DrainageExperiment(
-        theta=ProfileReadings.of(rows, "theta"),
-        head=ProfileReadings.of(rows, "head"),
-        drainage=ProfileReadings(
+        theta=DrainageReadings.of(rows, "theta"),
+        head=DrainageReadings.of(rows, "head"),
+        drainage=DrainageReadings(
             drainage.curve, np.full(len(drainage.x), depth), drainage.x, drainage.y
         ),
         logs=np.log(first.sites[list(FREE)].to_numpy()),
@@ -203,7 +203,7 @@ def _from_field(
 def _with_lower_boundary(
     field: DrainageExperiment, places: GeoDataFrame, seed: int, notes: list[str]
 ) -> DrainageExperiment:
-    """The field over its measured drainage, unless free drainage explains it better.
+    """Return the field over its measured drainage, unless free drainage explains it better.
 
     Where gravity rules, every error of an imposed flux piles up in the bottom few centimetres.
     """
@@ -232,7 +232,7 @@ def _with_lower_boundary(
 def _cores(
     rows: pd.DataFrame, length: float | None, resistance: float, notes: list[str]
 ) -> dict[tuple[str, float], OutflowExperiment]:
-    """The experiment on each site's core from each depth."""
+    """Return the experiment on each site's core from each depth."""
     if length is None:
         notes.append(
             assumed(

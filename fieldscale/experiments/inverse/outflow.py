@@ -43,7 +43,7 @@ class OutflowExperiment:
     def of_core(
         cls, rows: pd.DataFrame, *, length: float, theta_s: float, resistance: float
     ) -> Self:
-        """The experiment in one core's rows, whose `head` is the pressure applied to it."""
+        """Return the experiment in one core's rows, whose `head` is the pressure applied to it."""
         readings = rows.dropna(subset=["time", "outflow"]).sort_values(["time", "outflow", "head"])
         readings = readings[readings["time"] >= 0]
         time, outflow = readings["time"].to_numpy(float), readings["outflow"].to_numpy(float)
@@ -73,7 +73,7 @@ class OutflowExperiment:
 
     @classmethod
     def pooled(cls, cores: list[Self], logs: Floats) -> Self:
-        """Single cores that are `alike`, as one experiment (Vogel et al. 1991, equation 19)."""
+        """Join single cores that are `alike` in one experiment (Vogel et al. 1991, equation 19)."""
         step = float(np.mean([core.steps[0].head for core in cores]))
         return cls(
             core=np.repeat(np.arange(len(cores)), [len(core.time) for core in cores]),
@@ -140,7 +140,7 @@ class OutflowExperiment:
         return scaled_totals("outflow", self.core, self.time, self.outflow, logs, reference)
 
     def _run(self, soil: VanGenuchten) -> Callable[[Floats], Floats]:
-        """The outflow (cm) of the reference core as a function of time."""
+        """Return the outflow (cm) of the reference core as a function of time."""
         # Outflow starts anew with each step, so each needs times of its own.
         reduced = self.time * np.exp(self.logs[:, 0] - self.logs[:, 1])[self.core]
         starts = [step.start for step in self.steps]
@@ -163,7 +163,7 @@ class OutflowExperiment:
 
 
 def alike(cores: list[OutflowExperiment]) -> bool:
-    """Whether all cores had one and the same step, as linear scaling needs (Vogel 1991, 12).
+    """Return whether all cores had one and the same step, as linear scaling needs (Vogel 1991, 12).
 
     A plate's resistance does not scale with the core on it.
     """
@@ -173,7 +173,7 @@ def alike(cores: list[OutflowExperiment]) -> bool:
 
 
 def _steps(time: Floats, outflow: Floats, head: Floats) -> tuple[float, tuple[Head, ...]]:
-    """The head before day 0, and the steps after it."""
+    """Return the head before day 0, and the steps after it."""
     changes = 1 + np.flatnonzero(np.abs(np.diff(head)) > _SAME_STEP * np.abs(head[1:]) + 0.5)
     heads = [float(np.median(part)) for part in np.split(head, changes)]
     # A row gives the pressure either up to its time or from then on. Water leaves fastest just

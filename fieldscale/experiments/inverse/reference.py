@@ -114,13 +114,13 @@ def _normalised(logs: Floats) -> Floats:
 
 
 def _shifted(soil: VanGenuchten, shift: float) -> VanGenuchten:
-    """The same flow at other water contents, as far as θr can stay above zero."""
+    """Return the same flow at other water contents, as far as θr can stay above zero."""
     shift = max(shift, -soil.theta_r)
     return replace(soil, theta_r=soil.theta_r + shift, theta_s=soil.theta_s + shift)
 
 
 def _refit_sites(experiment: Experiment, fit: SoilFit) -> tuple[Floats, Floats]:
-    """Every site's ln factors against one run of the fitted soil, and their covariance."""
+    """Return every site's ln factors against one run of the fitted soil, and their covariance."""
     compare, site = experiment.compare(fit.soil), experiment.sites
     logs, count = experiment.logs.copy(), len(experiment.logs)
 

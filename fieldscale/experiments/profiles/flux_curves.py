@@ -51,7 +51,7 @@ def fit_flux_curves(samples: pd.DataFrame, *, degree: int = 1) -> pd.DataFrame:
 
 
 def flux_table(drainage: FluxCurves, *also: str) -> pd.DataFrame:
-    """One row a site and depth, with the columns of `fit_flux_curves` and those in `also`."""
+    """Return a row for each site and depth, with the columns of `fit_flux_curves` and `also`."""
     if isinstance(drainage, ScalingResult):
         if drainage.layers is None or not isinstance(drainage.reference, ExponentialConductivity):
             raise InputError('Scale profiles of several depths with method="drainage" first.')
@@ -63,17 +63,17 @@ def flux_table(drainage: FluxCurves, *also: str) -> pd.DataFrame:
 
 
 def log_flux(curve: pd.Series) -> Polynomial:
-    """ln J as a polynomial in θ − θ0, from one row of `flux_table`."""
+    """Return ln J as a polynomial in θ − θ0, from one row of `flux_table`."""
     degree = sum(str(name).startswith("delta") for name in curve.index)
     return Polynomial([np.log(curve["initial_flux"]), *curve[term_names("delta", degree)]])
 
 
 def curve_parameters(logarithm: Polynomial, degree: int) -> list[float]:
-    """The value at θ0, then the `degree` slopes, of a curve given by its logarithm."""
+    """Return the value at θ0, then the `degree` slopes, of a curve given by its logarithm."""
     terms = np.pad(logarithm.coef, (0, degree + 1 - logarithm.coef.size))
     return [np.exp(terms[0]), *terms[1:]]
 
 
 def term_names(name: str, degree: int) -> list[str]:
-    """beta, beta_2, beta_3 and so on."""
+    """Return the names of a polynomial's terms, such as beta, beta_2 and beta_3."""
     return [name, *(f"{name}_{power}" for power in range(2, degree + 1))]

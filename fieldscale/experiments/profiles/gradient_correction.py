@@ -72,7 +72,7 @@ def conductivity_by_gradient(
 
 
 def implied_profile(curves: pd.DataFrame, retention: Soil, *, top_theta: float) -> pd.DataFrame:
-    """The profile in which each depth passes the flux of its drainage curve (equations 82–83).
+    """Return the profile in which each depth passes its drainage curve's flux (equations 82–83).
 
     It integrates ∂h/∂z = 1 − J/K downward (Simmons and others 1979).
 
@@ -122,7 +122,7 @@ def flux_at_depth(
     depth: float,
     scale_factors: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """The flux at `depth` from Darcy's law at `known_depth` (both cm; equations 168–169).
+    """Return the flux at `depth` from Darcy's law at `known_depth` (both cm; equations 168–169).
 
     The two fluxes differ by the rate at which the soil between the depths loses water (Simmons
     and others 1979). No roots may draw water there, but the surface need not be covered.

@@ -63,7 +63,7 @@ class _Span(NamedTuple):
 def conductivity_from_flux(
     drainage: FluxCurves, *, a: float, b: float | Sequence[float], theta_reference: float
 ) -> pd.DataFrame:
-    """The flux curves with k0 (cm/day) and beta, given J/K = a·exp(b·(θ − theta_reference)).
+    """Return the flux curves with k0 (cm/day) and beta, given J/K = a·exp(b·(θ − theta_reference)).
 
     This is equation 81 of Simmons and others (1979), in which J is the drainage flux.
 
@@ -202,7 +202,7 @@ def _each_depth(span: _Span, degree: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _fit(
     spans: list[_Span], designs: list[Floats], offsets: list[Floats], start: Floats, *, levels: int
 ) -> pd.DataFrame:
-    """Least squares for ln(J/K) = offset + design·p; the first `levels` of p are logarithms."""
+    """Fit ln(J/K) = offset + design·p by least squares. The first `levels` of p are logarithms."""
     measured = np.concatenate([span.head_loss for span in spans])
     dof = measured.size - start.size
     if dof < 1:

@@ -72,7 +72,7 @@ def instantaneous_profile(
     theta_error: float | None = None,
     head_error: float | None = None,
 ) -> ConductivityEstimates:
-    """Conductivity as the flux past each depth of a covered profile over the hydraulic gradient.
+    """Estimate conductivity as the flux past each depth over the hydraulic gradient.
 
     K(θ) = −(∂W/∂t) / (1 − ∂h/∂z), where W is the water stored above the depth z (Simmons and
     others 1979, equation 1).
@@ -154,7 +154,7 @@ def _error(readings: list[ProfileReadings], name: str, usual: float, notes: list
 def _without_blunders(
     profiles: list[Profile], theta_error: float, head_error: float, notes: list[str]
 ) -> list[Profile]:
-    """Smoothing would spread one mistyped reading over its series and all the depths below."""
+    """Drop mistyped readings, which smoothing would spread over a series and the depths below."""
     theta_height = _BLUNDER * max(theta_error, _USUAL_THETA_ERROR)
     head_height = _BLUNDER * max(head_error, _USUAL_HEAD_ERROR)
     sound, places = [], []
@@ -182,7 +182,7 @@ def _without_blunders(
 def _site_intervals(
     profile: Profile, rule: Callable[[Floats, Floats], rates.Rule], gradient: str
 ) -> Floats:
-    """A row of `_COLUMNS` for each interval, with errors per unit error of the readings."""
+    """Return a row of `_COLUMNS` for each interval, with errors per unit error of the readings."""
     theta = profile.theta.thinned()
     layers = np.column_stack([storage_weights(theta.depths, 0, z) for z in theta.depths])
     drained, drained_variance = drained_water(theta, layers)
@@ -255,7 +255,7 @@ def _some(sites: list[str]) -> str:
 
 
 def _with_site_facts(estimates: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
-    """The estimates with each site's place, and its group at that depth."""
+    """Return the estimates with each site's place, and its group at that depth."""
     keys = [key for key in ("site", "depth") if key in samples]
     facts = [column for column in ("group", "geometry") if column in samples]
     if not facts:

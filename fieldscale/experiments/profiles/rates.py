@@ -25,18 +25,18 @@ class Rule(NamedTuple):
 
 
 def plain_differences(times: Floats, _: Floats) -> Rule:
-    """The value at the start of each interval (Simmons 1979, equation 4)."""
+    """Return the value at the start of each interval (Simmons 1979, equation 4)."""
     unit = np.eye(times.size)
     return Rule(unit[:-1], np.diff(unit, axis=0) / np.diff(times)[:, None])
 
 
 def averaged_differences(times: Floats, values: Floats) -> Rule:
-    """The mean of the values at both ends of each interval (below equation 4)."""
+    """Return the mean of the values at both ends of each interval (below equation 4)."""
     return Rule(middles(np.eye(times.size)), plain_differences(times, values).rate)
 
 
 def polynomial(times: Floats, values: Floats) -> Rule:
-    """A polynomial regression on time, read in the middle of each interval (equations 11–14).
+    """Return the rule of a polynomial in time, read amid each interval (equations 11–14).
 
     A polynomial in t cannot follow drainage for weeks, so one in logarithmic time competes with
     it. The clock and the degree are chosen by generalised cross-validation.
@@ -49,7 +49,7 @@ def polynomial(times: Floats, values: Floats) -> Rule:
 
 @lru_cache(maxsize=64)
 def _polynomials(times: tuple[float, ...]) -> tuple[list[Rule], Floats]:
-    """Each candidate's rule, and the matrix that gives its cross-validated residuals."""
+    """Return each candidate's rule, and the matrix that gives its cross-validated residuals."""
     days = np.array(times) - times[0]
     halfway = middles(days)
     clocks = [
@@ -72,7 +72,7 @@ def _polynomials(times: tuple[float, ...]) -> tuple[list[Rule], Floats]:
 
 
 def drainage_equation(times: Floats, values: Floats) -> Rule:
-    """The curve y0 − a·ln(1 + t/τ), read in the middle of each interval (equations 29 and 164)."""
+    """Return the rule of y0 − a·ln(1 + t/τ), read amid each interval (equations 29 and 164)."""
     if times.size < 4:
         return averaged_differences(times, values)
     days = times - times[0]
@@ -84,7 +84,7 @@ def drainage_equation(times: Floats, values: Floats) -> Rule:
 
 
 def _time_scale(days: Floats, values: Floats) -> float:
-    """The τ (days) of the least-squares fit of y0 − a·ln(1 + t/τ), by a search that zooms in."""
+    """Return the τ (days) of the least-squares fit of y0 − a·ln(1 + t/τ), by a zooming search."""
     low, high = days[1] / 100, days[-1] * 100
     centred = values - values.mean()
     for _ in range(5):
@@ -97,13 +97,13 @@ def _time_scale(days: Floats, values: Floats) -> float:
 
 
 def automatic(times: Floats, values: Floats) -> Rule:
-    """A polynomial where the series is long enough to gain by it, or else averaged differences."""
+    """Choose a polynomial if the series is long enough to gain by it, or averaged differences."""
     rule = polynomial if times.size >= _ENOUGH_TO_SMOOTH else averaged_differences
     return rule(times, values)
 
 
 def middles(values: Floats) -> Floats:
-    """The mean of each pair of successive values."""
+    """Return the mean of each pair of successive values."""
     return (values[1:] + values[:-1]) / 2
 
 

@@ -47,11 +47,11 @@ class ProfileReadings:
         return max(float(np.median(gaps)), np.ptp(self.times) / 500) if gaps else 1.0
 
     def clock(self, times: Floats) -> Floats:
-        """Logarithmic time since the first reading, on which drainage is nearly steady."""
+        """Return ln time since the first reading, a clock on which drainage is nearly steady."""
         return np.arcsinh((times - self.times[0]) / self._first_interval)
 
     def at(self, times: Floats) -> Self:
-        """The readings interpolated to `times`; NaN outside each depth's own record."""
+        """Return the readings interpolated to `times`; NaN outside each depth's own record."""
         own, wanted = self.clock(self.times), self.clock(times)
         values, counts = np.full((2, times.size, self.depths.size), np.nan)
         for j, read in enumerate(self.counts.T > 0):
@@ -61,7 +61,7 @@ class ProfileReadings:
         return replace(self, times=times, values=values, counts=counts)
 
     def thinned(self) -> Self:
-        """A logger's record averaged in windows, since its successive readings barely differ."""
+        """Average a logger's record in windows, since its successive readings barely differ."""
         if (self.counts > 0).sum(axis=0).max(initial=0) <= _LOGGER_READINGS:
             return self
         clock = self.clock(self.times)
@@ -73,7 +73,7 @@ class ProfileReadings:
         return replace(self, times=times, values=_mean(sums, counts), counts=counts)
 
     def without_spikes(self, height: float) -> Self:
-        """Less any reading that is `height` above both its neighbours in time, or below both."""
+        """Drop any reading that is `height` above both its neighbours in time, or below both."""
         counts = self.counts.copy()
         for j, read in enumerate(self.counts.T > 0):
             rows = np.flatnonzero(read)
@@ -87,7 +87,7 @@ class ProfileReadings:
         return replace(self, values=np.where(counts > 0, self.values, np.nan), counts=counts)
 
     def roughness(self) -> Floats:
-        """Third differences in time, scaled so that each has the SD of one reading's error."""
+        """Return third differences in time, scaled so that each has the SD of one reading."""
         parts = [np.empty(0)]
         for j, read in enumerate(self.counts.T > 0):
             if read.sum() >= 4:
@@ -108,7 +108,7 @@ class Profile:
 
 
 def split_profiles(samples: pd.DataFrame) -> Iterator[Profile]:
-    """Each site that has water contents, from a table of site, time, depth, theta and head."""
+    """Return each site that has θ, from a table of site, time, depth, theta and head."""
     missing = [c for c in ("time", "depth", "theta") if c not in samples or samples[c].isna().all()]
     if missing:
         raise InputError(
@@ -131,14 +131,14 @@ def split_profiles(samples: pd.DataFrame) -> Iterator[Profile]:
 
 
 def reading_error(readings: list[ProfileReadings]) -> float | None:
-    """The SD of one reading, from all sites' roughness; None if no series has four readings."""
+    """Return a reading's SD from all sites' roughness, or None if no series has four readings."""
     roughness = np.concatenate([each.roughness() for each in readings])
     # An upper quantile ignores blunders, and unlike the median it survives coarse rounding.
     return float(np.quantile(np.abs(roughness), 0.8) / ndtri(0.9)) if roughness.size else None
 
 
 def storage_weights(depths: Floats, top: float, bottom: float) -> Floats:
-    """Weights (cm) that integrate a profile from `top` to `bottom` (Simmons 1979, equation 7).
+    """Return weights (cm) that integrate θ from `top` to `bottom` (Simmons 1979, equation 7).
 
     The rule is trapezoidal. Beyond the outermost depths the nearest reading holds.
     """
@@ -147,12 +147,12 @@ def storage_weights(depths: Floats, top: float, bottom: float) -> Floats:
 
 
 def interpolation_weights(wanted: Floats, known: Floats) -> Floats:
-    """The matrix that interpolates linearly from values at `known` to values at `wanted`."""
+    """Return the matrix that interpolates linearly from values at `known` to values at `wanted`."""
     return np.column_stack([np.interp(wanted, known, unit) for unit in np.eye(known.size)])
 
 
 def drained_water(theta: ProfileReadings, weights: Floats) -> tuple[Floats, Floats]:
-    """The fall in storage since the first reading (cm), and its variance per unit variance of θ.
+    """Return the fall in storage (cm) since the start, and its variance per unit variance of θ.
 
     `weights` has one column of `storage_weights` for each layer wanted. Where a depth has no
     record, its change is taken from the depths around it, so that storage makes no jump.
@@ -172,7 +172,7 @@ def drained_water(theta: ProfileReadings, weights: Floats) -> tuple[Floats, Floa
 def hydraulic_gradient(
     head: ProfileReadings, depths: Floats, *, two_depths: bool = False
 ) -> tuple[Floats, Floats]:
-    """1 − ∂h/∂z at `depths`, and its variance per unit variance of head; NaN out of reach.
+    """Return 1 − ∂h/∂z at `depths` and its variance per unit variance of head, or NaN.
 
     Simmons (1979) prints 1 + ∂h/∂z, which holds for z upward. Slopes between neighbouring
     tensiometers are interpolated (equation 4). With `two_depths` only the outermost pair is used,

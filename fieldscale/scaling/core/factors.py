@@ -28,7 +28,7 @@ _POWERS = {
 
 
 def powers_of(names: Sequence[str]) -> Floats:
-    """The matrix that turns logarithms of free factors into those of the three `FACTORS`."""
+    """Return the matrix that turns logarithms of free factors into those of the three `FACTORS`."""
     powers = np.array([_POWERS[name] for name in names], float).reshape(-1, 3)
     if "sorptivity_factor" in names:  # it is √(conductivity_factor·water_factor)
         powers[:, 2] -= powers[:, 1]
@@ -62,11 +62,11 @@ class Factors:
     at_bound: Booleans
 
     def __getitem__(self, name: str) -> Floats:
-        """A free factor, or any of the three `FACTORS`."""
+        """Return a free factor, or any of the three `FACTORS`."""
         return np.exp(self.logs @ factor_powers(name, self.names))
 
     def take(self, rows: Integers) -> Self:
-        """The factors of some sites, against the same reference."""
+        """Return the factors of some sites, against the same reference."""
         return replace(
             self,
             logs=self.logs[rows],
@@ -75,7 +75,7 @@ class Factors:
         )
 
     def normalised(self) -> Self:
-        """The same soils, with the reference moved so that each free factor has a mean of 1."""
+        """Move the reference so that each free factor has a mean of 1. The soils stay the same."""
         return self._against(_log_mean(self.logs))
 
     @property
@@ -96,7 +96,7 @@ class Factors:
         return weights
 
     def with_typical_ks(self, ks: float) -> Self:
-        """With `ks` cm/day as both the reference's Ks and the geometric mean of the sites'."""
+        """Make `ks` cm/day both the reference's Ks and the geometric mean of the sites'."""
         level = self.conductivity_weights @ self.logs
         moved = self._against(level * (powers_of(self.names)[:, 1] != 0))
         reference, *draws = (
@@ -115,7 +115,7 @@ class Factors:
         )
 
     def with_shared_error(self, variance: float, *, stream: int = 0, **powers: float) -> Self:
-        """With a further error that all sites share: exp(error)^power on each named factor.
+        """Add an error that all sites share, as exp(error)^power on each named factor.
 
         Errors are independent of each other if their `stream` differs.
         """
@@ -180,7 +180,7 @@ def factors_from(
 def differentiate(
     logs: Callable[[Values], Mapping[str, Floats]], solution: Solution
 ) -> tuple[Floats, Floats]:
-    """`logs` as (sites, logs), and its derivatives by the own and then the common parameters."""
+    """Return `logs` as (sites, logs), and its derivatives by own and then common parameters."""
     values, problem = solution.values, solution.problem
 
     def table(at: Values) -> Floats:
@@ -192,7 +192,7 @@ def differentiate(
 
 
 def _scores_at_bounds(axes: Floats, scores: Floats, allowed: Floats) -> Floats:
-    """The nearest scores that stop at the bounds, so that the other parameters follow suit."""
+    """Return the nearest scores that stop at the bounds, so that other parameters follow suit."""
     excess = axes @ scores - allowed
     stopped = np.abs(excess) > 1e-12
     return scores - np.linalg.pinv(axes[stopped]) @ excess[stopped]
@@ -204,7 +204,7 @@ def _log_mean(logs: Floats) -> Floats:
 
 @cache
 def normal_scores() -> Floats:
-    """Fixed normal scores, (draws, 24), in opposite pairs and with exactly unit covariance."""
+    """Return fixed normal scores, (draws, 24), in opposite pairs and of unit covariance."""
     half = _DRAWS // 2
     generator = np.random.default_rng(1979)
     sizes = ndtri(0.5 + (np.arange(half) + 0.5) / _DRAWS)

@@ -44,7 +44,7 @@ class ShapeFinding(Finding):
 def curves_of(
     series: CurveSeries, fitted: Floats, factors: Factors, *, theta_r: Floats | None = None
 ) -> Curves:
-    """A series before and after scaling. Its name, like "theta(head)", says how the axes scale.
+    """Return a series before and after scaling. Its name, like "theta(head)", gives the axes.
 
     `theta_r` is that of each reading's site, where it is not the reference's.
     """

@@ -10,13 +10,13 @@ from fieldscale.support.arrays import Floats, site_products
 
 
 def student_widening(spare: ArrayLike) -> Floats:
-    """The factor on a variance with `spare` degrees of freedom that keeps a 90 % interval true."""
+    """Return the factor on a variance of `spare` degrees of freedom for a true 90 % interval."""
     tenths, place = np.unique(np.round(np.clip(spare, 2, 1e3), 1), return_inverse=True)
     return ((stdtrit(tenths, 0.95) / ndtri(0.95)) ** 2)[place].reshape(np.shape(spare))
 
 
 def score_covariance(solution: Solution, index: int) -> Floats:
-    """Each site's covariance of JᵀWe for one series: the middle of the sandwich."""
+    """Return each site's covariance of JᵀWe for one series: the middle of the sandwich."""
     series, products = solution.problem.series[index], solution.products[index]
     information, spare = products[:, :-1, :-1], solution.spare[index]
     if series.keep_noise:
@@ -36,7 +36,7 @@ def score_covariance(solution: Solution, index: int) -> Floats:
 
 
 def moderated_variance(squares: Floats, spare: Floats) -> Floats:
-    """Each site's variance, drawn towards the others' as far as the sites are alike.
+    """Return each site's variance, drawn towards the others' as far as the sites are alike.
 
     Empirical Bayes with an inverse chi-square prior fitted by the moments of the logarithms.
     `squares` are in units of a variance that is used when they are too few.
@@ -58,7 +58,7 @@ def moderated_variance(squares: Floats, spare: Floats) -> Floats:
 
 
 def _without_shared_misfit(series: CurveSeries, residual: Floats) -> Floats:
-    """Residuals less their mean at each x: a misfit that all sites share moves no factor."""
+    """Return the residuals less their mean at each x, since a shared misfit moves no factor."""
     classes = min(len(residual) // 20, 30)
     if classes < 2 or len(series.starts) < 10:
         return residual
@@ -71,7 +71,7 @@ def _without_shared_misfit(series: CurveSeries, residual: Floats) -> Floats:
 
 
 def _serial_inflation(series: CurveSeries, residual: Floats) -> float:
-    """How many neighbouring readings are worth one independent one, by their autocorrelation."""
+    """Return how many neighbouring readings are worth one independent one, by autocorrelation."""
     neighbours = np.diff(series.site) == 0
     correlation = (residual[1:] * residual[:-1])[neighbours].sum() / (residual @ residual + 1e-300)
     correlation = max(float(correlation), 0.0)
@@ -79,7 +79,7 @@ def _serial_inflation(series: CurveSeries, residual: Floats) -> float:
 
 
 def _running_total_scores(solution: Solution, index: int, residual: Floats) -> Floats:
-    """Take the likeliest kind of error for a running total.
+    """Return the scores' covariance under the likeliest kind of error of a running total.
 
     Errors may be even or grow with the total; add up, by the reading or by the amount; or share
     the error of the first storage, from which all the totals were counted.

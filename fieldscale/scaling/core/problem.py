@@ -41,7 +41,7 @@ class Parameter:
 
 
 def fixed(name: str, value: Any) -> Parameter:
-    """A parameter that keeps `value`."""
+    """Return a parameter that keeps `value`."""
     return Parameter(name, value, 1, value, value)
 
 
@@ -91,7 +91,7 @@ class CurveSeries:
 
 @dataclass(frozen=True)
 class ScalingProblem:
-    """Series to be fitted together at `sites` sites."""
+    """Series of readings that are fitted together at `sites` sites."""
 
     series: tuple[CurveSeries, ...]
     common: tuple[Parameter, ...]
@@ -99,25 +99,25 @@ class ScalingProblem:
     sites: int
 
     def table(self, attribute: str) -> tuple[Floats, Floats]:
-        """An attribute of the common parameters, (common,), and of the own, (sites, own)."""
+        """Return an attribute of the common parameters, (common,), and the own, (sites, own)."""
         own = np.empty((self.sites, len(self.own)), order="F")
         for column, parameter in enumerate(self.own):
             own[:, column] = getattr(parameter, attribute)
         return np.array([getattr(p, attribute) for p in self.common], float), own
 
     def values(self, common: Floats, own: Floats) -> dict[str, Any]:
-        """Arrays of parameters as `Values`."""
+        """Return arrays of common and own parameters as a mapping by name."""
         names = [p.name for p in self.common + self.own]
         return dict(zip(names, [*common, *own.T], strict=True))
 
     def values_at(self, common: Floats, own: Floats, site: Integers) -> dict[str, Any]:
-        """`values`, with the own parameters of each reading's `site`."""
+        """Return the parameters by name, with the own ones of each reading's `site`."""
         return self.values(common, own.T.take(site, axis=1).T)
 
     def squares(
         self, series: CurveSeries, common: Floats, own: Floats, only: Booleans | None = None
     ) -> Floats:
-        """The sum of squared weighted residuals of each site, or `only` of some.
+        """Return the sum of squared weighted residuals of each site, or `only` of some.
 
         It is infinite where the curve fails.
         """
@@ -134,7 +134,7 @@ class ScalingProblem:
         return np.where(np.isnan(sums), np.inf, sums)
 
     def linearise(self, series: CurveSeries, common: Floats, own: Floats, rows: slice) -> Floats:
-        """Weighted derivatives by the own and the common parameters, then the residual, as rows.
+        """Return rows of weighted derivatives by own and common parameters, then the residual.
 
         Sites do not depend on each other, so one difference serves all sites at once.
         """
@@ -150,7 +150,7 @@ class ScalingProblem:
         return columns if series.weight is None else columns * series.weight[rows]
 
     def products(self, series: CurveSeries, common: Floats, own: Floats) -> Floats:
-        """Each site's sums of products of `linearise`'s rows (Simmons 1979, equation A12)."""
+        """Return each site's sums of products of `linearise`'s rows (Simmons 1979, A12)."""
         size = len(self.own) + len(self.common) + 1
         sums = np.zeros((self.sites, size, size), order="F")
         for rows, starts in series.blocks:
@@ -159,7 +159,7 @@ class ScalingProblem:
         return sums
 
     def started_at(self, values: Values) -> Self:
-        """The problem with these starting values, for those of its parameters that they name."""
+        """Return the problem with these starting values, for the parameters that they name."""
 
         def moved(parameters: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
             return tuple(replace(p, start=values.get(p.name, p.start)) for p in parameters)
@@ -167,7 +167,7 @@ class ScalingProblem:
         return replace(self, common=moved(self.common), own=moved(self.own))
 
     def at_sites(self, kept: Integers) -> Self:
-        """The problem of the ascending site numbers `kept`."""
+        """Return the problem of the ascending site numbers `kept`."""
         series = []
         for whole in self.series:
             rows = np.isin(whole.site, kept)
@@ -184,7 +184,7 @@ class ScalingProblem:
         return replace(self, series=tuple(series), own=own, sites=len(kept))
 
     def unscaled(self) -> Self:
-        """The problem of one curve for all sites, in plain least squares."""
+        """Return the problem of one curve for all sites, in plain least squares."""
         shared = tuple(
             Parameter(p.name, float(np.median(p.start)), p.spread, np.min(p.lower), np.max(p.upper))
             for p in self.own
@@ -193,7 +193,7 @@ class ScalingProblem:
         return replace(self, series=series, common=self.common + shared, own=())
 
     def separate(self, spread: float = 1) -> Self:
-        """The problem in which each site has its own shape, with the priors times `spread`."""
+        """Return the problem in which each site has its own shape, with priors times `spread`."""
         freed = tuple(replace(p, spread=p.spread * spread) for p in self.common if p.shape)
         common = tuple(p for p in self.common if not p.shape)
         return replace(self, common=common, own=self.own + freed)

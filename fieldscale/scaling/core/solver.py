@@ -29,7 +29,7 @@ class Normal:
     h: Floats  # (common,), summed over the sites
 
     def inverse(self, free: Booleans, damping: Floats | float = 0.0) -> Floats:
-        """Each site's C⁻¹ over its free parameters, with zeros for the others."""
+        """Return each site's C⁻¹ over its free parameters, with zeros for the others."""
         both = free[:, :, None] & free[:, None, :]
         damped = self.c * both
         for i in range(free.shape[1]):
@@ -37,7 +37,7 @@ class Normal:
         return _invert(damped) * both
 
     def reduced(self, response: Floats) -> tuple[Floats, Floats]:
-        """Both sides of equation A15, given each site's `response` −C⁻¹D."""
+        """Return both sides of equation A15, given each site's `response` −C⁻¹D."""
         return (
             self.f + np.einsum("sij,sik->jk", self.d, response),
             self.h + np.einsum("sij,si->j", response, self.g),
@@ -75,7 +75,7 @@ class Solution:
         return np.array([sums[:, -1, -1].sum() for sums in self.products])
 
     def fitted(self, series: CurveSeries) -> Floats:
-        """The fitted value of each of a series' readings."""
+        """Return the fitted value of each of a series' readings."""
         return series.curve(self.problem.values(self.common, self.own[series.site]), series.x)
 
 
@@ -168,7 +168,7 @@ class _Search:
         return max(float(np.sqrt(variance)), _LEAST_NOISE * series.noise)
 
     def _balance(self) -> Floats:
-        """What puts the series' noises in the ratio of their plain RMS residuals.
+        """Return the factors that put the noises in the ratio of the series' RMS residuals.
 
         That is the maximum of the likelihood. A series with few readings to spare could then be
         fitted exactly and take all the weight, so there the unbiased noises stay.
@@ -195,7 +195,7 @@ class _Search:
         )
 
     def _costs(self, common: Floats, own: Floats, squares: list[Floats]) -> Floats:
-        """Each site's chi-square, with its prior and its share of the common one."""
+        """Return each site's chi-square, with its prior and its share of the common one."""
         shared = self.common_prior @ (common - self.common_centre) ** 2 / len(own)
         misfit = sum(sums / noise**2 for sums, noise in zip(squares, self.noise, strict=True))
         return misfit + (own - self.centre) ** 2 @ self.prior + shared
@@ -230,7 +230,7 @@ class _Search:
     def _own_steps(
         self, common: Floats, following: Floats, alone: Floats, before: Floats
     ) -> tuple[Floats, Floats, Booleans]:
-        """The sites' new parameters and costs, and the sites whose whole step failed.
+        """Return the sites' new parameters and costs, and the sites whose whole step failed.
 
         Such a site takes a part of the step that it would make `alone`, or only follows the
         common parameters.

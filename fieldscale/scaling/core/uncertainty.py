@@ -28,7 +28,7 @@ class Uncertainty:
 
 
 def own_covariance(solution: Solution) -> Floats:
-    """`Uncertainty.own` alone."""
+    """Return the covariance of each site's own parameters, given the common ones."""
     return _of_sites(solution)[0]
 
 
@@ -45,7 +45,7 @@ def _of_sites(solution: Solution) -> tuple[Floats, Floats, Floats, Booleans]:
 
 
 def uncertainty_of(solution: Solution) -> Uncertainty:
-    """Sandwich errors, which allow for noisy sites, lack of fit, and sites that differ in shape."""
+    """Return sandwich errors, which allow for noisy sites, lack of fit and unlike shapes."""
     problem = solution.problem
     common_lower, common_upper, common_spread = (
         problem.table(name)[0] for name in ("lower", "upper", "spread")
@@ -66,7 +66,7 @@ def uncertainty_of(solution: Solution) -> Uncertainty:
 
 
 def _common_covariance(solution: Solution, moves: Floats, scores: Floats, free: Booleans) -> Floats:
-    """The noise's covariance, widened in each direction in which the sites plainly disagree."""
+    """Return the noise's covariance, widened in each direction in which the sites disagree."""
     products = np.sum(solution.products, axis=0)
     prior = np.diag(solution.problem.table("spread")[0][free] ** -2)
     told = moves.transpose(0, 2, 1) @ products[:, :-1, :-1] @ moves
@@ -89,7 +89,7 @@ def _common_covariance(solution: Solution, moves: Floats, scores: Floats, free: 
 
 
 def _trusted_share(solution: Solution, response: Floats, axes: Floats) -> Floats:
-    """How much of each axis can be followed in a straight line before the fit falls apart."""
+    """Return how much of each axis can be followed in a straight line before the fit fails."""
     kept = np.unique(np.linspace(0, solution.problem.sites - 1, 200).astype(np.int64))
     problem = solution.problem.at_sites(kept)
     noise = {s.name: n for s, n in zip(solution.problem.series, solution.noise, strict=True)}

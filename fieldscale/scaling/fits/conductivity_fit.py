@@ -32,13 +32,13 @@ def scale_hydraulic(
 
 
 def wettest_state(data: Hydraulic) -> Floats:
-    """Each layer's θ0: its `theta_s` if given, or else its wettest reading."""
+    """Return each layer's θ0: its `theta_s` if given, or else its wettest reading."""
     wettest = data.k_of_theta.largest(data.k_of_theta.x, len(data.layers))
     return np.where(np.isnan(data.facts["theta_s"]), wettest, data.facts["theta_s"])
 
 
 def exponential_problem(readings: Readings, layers: int) -> ScalingProblem:
-    """ln K = ln K0 + slope·x with a common slope, started at the exact solution."""
+    """Return the problem ln K = ln K0 + slope·x with one slope, started at its exact solution."""
     dx = readings.x - readings.mean(readings.x, layers)[readings.layer]
     if not dx @ readings.y > 1e-12:
         raise InputError(

@@ -17,7 +17,7 @@ from fieldscale.support.notes import assumed
 def cumulative_readings(
     survey: Survey, readings: Readings, kept: Booleans | bool = False
 ) -> tuple[Integers, Readings]:
-    """The layers whose total grows with time or that are `kept` anyway, and their readings."""
+    """Return the layers whose total grows with time or that are `kept`, and their readings."""
     readings = survey.drop_readings(readings, readings.x < 0, "from before time zero")
     count = len(survey.layers)
     # Every curve is zero at time zero, so a reading there tells nothing.
@@ -37,7 +37,7 @@ def cumulative_readings(
 def cumulative_series(
     name: str, readings: Readings, curve: Callable[[Values, Floats], Floats]
 ) -> CurveSeries:
-    """Each curve weighted by its own total."""
+    """Return the series of running totals, with each curve weighted by its own total."""
     total = readings.largest(readings.y, int(readings.layer[-1]) + 1)
     weight = 1 / total[readings.layer]
     return CurveSeries(
@@ -53,7 +53,7 @@ def cumulative_series(
 
 
 def saturating_parameters(readings: Readings, count: int) -> tuple[Parameter, ...]:
-    """ln of the final amount and of the initial rate of curves that level off."""
+    """Return the parameters of curves that level off: ln final amount and ln initial rate."""
     amount = 1.1 * readings.largest(readings.y, count)
     share = np.clip(readings.y / amount[readings.layer], 0.01, 0.99)
     weight = share * (1 - share)
@@ -68,7 +68,7 @@ def saturating_parameters(readings: Readings, count: int) -> tuple[Parameter, ..
 def cumulative_estimate(
     survey: Survey, method: str, layers: Integers, solution: Solution, factors: Factors
 ) -> ShapeFinding:
-    """The estimate, with the formula's own misfit as an error that all sites share."""
+    """Return the estimate, with the formula's own misfit as an error that all sites share."""
     (series,) = solution.problem.series
     curves = curves_of(series, solution.fitted(series), factors)
     misfit = _shared_misfit(curves)
@@ -93,7 +93,7 @@ def cumulative_estimate(
 
 
 def _shared_misfit(curves: Curves) -> float:
-    """The RMS relative misfit that the scaled curves have in common, beyond their noise."""
+    """Return the RMS relative misfit that the scaled curves have in common, beyond their noise."""
     classes = min(len(curves.y) // 10, 12)
     if classes < 3:
         return 0.0
@@ -107,5 +107,5 @@ def _shared_misfit(curves: Curves) -> float:
 
 
 def amount_and_rate(p: Values) -> dict[str, Floats]:
-    """Flux scales as conductivity, and amount as water (Vogel and others 1991, equation 19)."""
+    """Return ln rate as conductivity factor and ln amount as water factor (Vogel 1991, 19)."""
     return {"conductivity_factor": p["ln_rate"], "water_factor": p["ln_amount"]}

@@ -56,7 +56,7 @@ def completed(
 
 
 def _scaled_soils(data: Hydraulic, estimate: ShapeFinding) -> ScaledSoils | None:
-    """The scaled soils, unless the fit itself shows that a layer is more than its factors."""
+    """Return the scaled soils, or None if the fit shows that a layer is more than its factors."""
     unseen = estimate.columns.get(UNSEEN)
     off_miller = unseen is not None and (unseen[data.has_k > 0] > _ON_MILLER).any()
     if estimate.method not in ("similar", "linear") or "theta_r" in estimate.columns or off_miller:
@@ -103,7 +103,7 @@ def _ks_assumed(ks: float, similar: bool) -> Note:
 
 
 def _with_conductivity(survey: Survey, data: Hydraulic, estimate: ShapeFinding) -> ShapeFinding:
-    """With the error of getting K from retention, in three parts.
+    """Return the finding with the error of getting K from retention, in three parts.
 
     The factors' covariance has the noise, the column `UNSEEN` has each site's scatter about the
     prediction, and the reference's draws have the error of the prediction that all sites share.
@@ -146,7 +146,7 @@ def _with_conductivity(survey: Survey, data: Hydraulic, estimate: ShapeFinding) 
 
 
 def _scatter_about_miller(data: Hydraulic, estimate: ShapeFinding) -> float:
-    """The variance of sites' ln K about α²·K* that the noise of the readings does not explain."""
+    """Return the variance of the sites' ln K about α²·K*, beyond the noise of the readings."""
     curves = [c for c in estimate.curves if c.y_name == "ln_k"]
     layer = np.concatenate([c.curve for c in curves])
     residual = np.concatenate([c.y - c.descaled for c in curves])
@@ -161,7 +161,7 @@ def _scatter_about_miller(data: Hydraulic, estimate: ShapeFinding) -> float:
 
 
 def _extended(factors: Factors, measured: Booleans) -> tuple[Factors, KsLine]:
-    """With the missing conductivity factors predicted from the head factors."""
+    """Predict the missing conductivity factors from the head factors, and return the line too."""
     h, k = (factors.names.index(name) for name in ("head_factor", "conductivity_factor"))
     logs, covariance = factors.logs.copy(), factors.covariance.copy()
     line = ks_line(logs[:, h], logs[:, k], covariance[:, k, k], measured)

@@ -25,7 +25,7 @@ class Family:
 
 
 def positive(name: str, start: float, lower: float, upper: float) -> Parameter:
-    """A positive shape parameter, fitted as its logarithm."""
+    """Return a positive shape parameter, fitted as its logarithm."""
     return Parameter(name, np.log(start), 2, np.log(lower), np.log(upper), shape=True)
 
 
@@ -36,7 +36,7 @@ def _parameter(name: str, shape: Shape) -> Parameter:
 
 
 def _family(model: type[SaturationModel]) -> Family:
-    """The first of a model's shapes is fitted as "shape", and the others under their own names."""
+    """Return a model's family. Its first shape is fitted as "shape", and the others by name."""
     named = {shape.field if i else "shape": shape for i, shape in enumerate(model.shapes)}
 
     def unit(p: Values) -> SaturationModel:
@@ -61,7 +61,7 @@ FAMILIES = {model.model: _family(model) for model in _MODELS}
 
 
 def family_of(model: str | None) -> Family:
-    """The family called `model`; van Genuchten's by default."""
+    """Return the family called `model`; van Genuchten's by default."""
     if model is not None and model not in FAMILIES:
         raise InputError(f"Unknown soil model {model!r}. Use {', '.join(FAMILIES)}.")
     return FAMILIES[model or "van-genuchten"]
@@ -70,7 +70,7 @@ def family_of(model: str | None) -> Family:
 def sized(
     unit: SaturationModel, *, head: float, ks: float | None, theta_r: float, pores: float
 ) -> SaturationModel:
-    """A family's unit soil with this head scale (cm), Ks (cm/day), θr and θs − θr."""
+    """Return a family's unit soil with this head scale (cm), Ks (cm/day), θr and θs − θr."""
     soil = unit.scaled(head_factor=head)
     changes = {"theta_r": theta_r, "theta_s": theta_r + pores, "ks": ks}
     values = {field.name: getattr(soil, field.name) for field in fields(soil)} | changes

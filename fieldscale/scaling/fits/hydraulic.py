@@ -108,7 +108,7 @@ class Hydraulic:
         return {} if np.isnan(given).all() else {"connectivity": _filled(given)}
 
     def tabled(self) -> dict[str, Floats]:
-        """A table's van Genuchten retention as parameters of the fit. A gap takes the median."""
+        """Return a table's retention curves as parameters of the fit. A gap takes the median."""
         valid = self.retention.total(None, len(self.layers)) > 0
         theta_r, theta_s, alpha, n = (
             _filled(np.where(valid, self.facts[role], np.nan)) for role in PARAMETERS
@@ -173,7 +173,7 @@ def _read(survey: Survey, *, derived: bool, k_derived: bool) -> Hydraulic:
 
 
 def soil_series(data: Hydraulic, family: Family) -> tuple[CurveSeries, ...]:
-    """Those of θ(h), ln K(h) and ln K(θ) that were read."""
+    """Return a series for each of θ(h), ln K(h) and ln K(θ) that was read."""
 
     def theta(p: Values, head: Floats) -> Floats:
         saturation = family.unit(p).theta(head * np.exp(-p["ln_head"]))
@@ -206,7 +206,7 @@ def _ln_ks(p: Values) -> Floats:
 
 
 def pore_space(p: Values) -> Floats:
-    """θs − θr, kept above zero."""
+    """Return θs − θr, kept above zero."""
     return np.maximum(p["theta_s"] - p["theta_r"], 1e-3)
 
 

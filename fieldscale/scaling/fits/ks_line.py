@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldscale.support.arrays import Booleans, Floats, evenly_spaced
+from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.support.arrays import Booleans, Floats
 
 # The SD of ln Ks about what retention predicts, where no reading shows it: a factor of 2.2.
 ASSUMED_SCATTER = 0.8

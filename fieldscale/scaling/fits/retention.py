@@ -87,7 +87,7 @@ def for_own_shapes(joint: Solution, data: Hydraulic, family: Family) -> ScalingP
 
 
 def residual_columns(solution: Solution) -> dict[str, Floats]:
-    """Each layer's `theta_r` and its standard error, where it has one of its own."""
+    """Return each layer's `theta_r` and its standard error, where it has one of its own."""
     names = [p.name for p in solution.problem.own]
     if "theta_r" not in names:
         return {}
@@ -121,7 +121,7 @@ def _parameters(
 
 
 def _saturated_water(data: Hydraulic) -> Parameter:
-    """θs. Far from saturation a curve is a power law, in which θs and α would trade off freely."""
+    """Return the parameter θs, held near a usual value where no reading is near saturation."""
     given, guess, size = data.facts["theta_s"], 1.02 * data.wettest, data.water_scale
     spread, centre = 0.2 * size, None
     if not data.reaches_saturation:

@@ -44,7 +44,7 @@ class SiteSoils:
         return np.broadcast_to(self.values["theta_r"], len(self.data.layers))
 
     def errors_of(self, logs: Callable[[Values], Mapping[str, Floats]]) -> Floats | None:
-        """The covariance of `logs` from the noise of the readings; None for a given table."""
+        """Return the covariance of `logs` from the readings' noise, or None for a table."""
         if self.separate is None:
             return None
         own = uncertainty_of(self.separate).own
@@ -59,7 +59,7 @@ class SiteSoils:
     def estimate(
         self, survey: Survey, method: str, factors: Factors, details: dict[str, Any]
     ) -> ShapeFinding:
-        """The estimate with these factors, judged against the readings themselves."""
+        """Return the estimate with these factors, judged against the readings themselves."""
         soil, curves = factors.reference, []
         assert isinstance(soil, Soil)
         for series in self.joint.problem.series:

@@ -75,7 +75,7 @@ def _solved(data: Hydraulic, family: Family, similar: bool) -> Solution:
 
 
 def soil_factors(solution: Solution, family: Family, *, similar: bool, ks: float | None) -> Factors:
-    """The factors of `solve_soil`'s solution. `ks` serves where no conductivity was fitted."""
+    """Return the factors of a `solve_soil` solution. `ks` serves where none was fitted."""
 
     def logs(p: Values) -> dict[str, Floats]:
         found = {"scale_factor": -p["ln_head"]} if similar else {"head_factor": p["ln_head"]}

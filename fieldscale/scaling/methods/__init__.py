@@ -1,1 +1,1 @@
-"""One module for each scaling method. A module that defines `METHOD` is found by itself."""
+"""The scaling methods, one to a module. `fieldscale.scaling.registry` lists them."""

@@ -99,18 +99,18 @@ class _Pairs:
 
     @property
     def weights(self) -> tuple[float, Floats]:
-        """Equations 13 and 14."""
+        """The weights of the misfits in head and in ln K (equations 13 and 14)."""
         span = np.maximum(np.ptp(self.ln_k, axis=0), 0.1)
         return 1 / (np.ptp(_SUCTIONS) ** 2 * len(_SUCTIONS)), 1 / (span**2 * len(_SUCTIONS))
 
     def squares(self, ln_alpha: Floats | float) -> tuple[Floats, Floats]:
-        """Equations 10 and 11."""
+        """Return the weighted sums of squares in head and in ln K (equations 10 and 11)."""
         head = np.sum((self.mean_suction - np.exp(ln_alpha) * _SUCTIONS) ** 2, axis=0)
         k = np.sum((self.ln_k - self.mean_ln_k - 2 * ln_alpha) ** 2, axis=0)
         return self.weights[0] * head, self.weights[1] * k
 
     def _terms(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each case's α, or ln α, and its weight."""
+        """Return each case's α, or ln α, and its weight."""
         # Equations 16 and 17 are misprinted. These follow from 10 and 11.
         by_head = np.sum(self.mean_suction * _SUCTIONS, axis=0) / np.sum(_SUCTIONS**2)
         by_k = np.mean(self.ln_k - self.mean_ln_k, axis=0) / 2
@@ -119,7 +119,7 @@ class _Pairs:
         return np.maximum(by_head, 1e-12), by_k, head_weight, k_weight
 
     def ln_alpha(self) -> Floats:
-        """The minimum of equation 12: the root of 18, whose "C − 1" is C − D."""
+        """Return the ln α that minimises equation 12: the root of 18, whose "C − 1" is C − D."""
         by_head, by_k, head_weight, k_weight = self._terms()
         # The root lies between the two cases' answers. Of two roots, the better is taken.
         ends = np.sort([np.log(by_head), by_k], axis=0)
@@ -134,14 +134,14 @@ class _Pairs:
         return root
 
     def lack_of_fit(self, ln_alpha: Floats) -> Floats:
-        """The variance of ln α that would change the curves by as much as they now miss."""
+        """Return the variance of ln α that would change the curves by as much as they now miss."""
         _, _, head_weight, k_weight = self._terms()
         head, k = self.squares(ln_alpha)
         squares = self.shares * head + (1 - self.shares) * k
         return squares / (head_weight * np.exp(2 * ln_alpha) + k_weight)
 
     def figures(self, ln_alpha: Floats, measured: Booleans) -> dict[str, dict[str, float | None]]:
-        """The paper's sums of squares, and r between the raw and the descaled curves."""
+        """Return the paper's sums of squares, and r between the raw and the descaled curves."""
         suction = np.broadcast_to(_SUCTIONS, self.ln_k.shape)
         kinds = {
             "head": (np.ones_like(measured), suction, self.mean_suction * np.exp(-ln_alpha)),

@@ -1,4 +1,4 @@
-"""`similar` or `linear`, whichever the Bayesian information criterion prefers."""
+"""The default method: `similar` or `linear`, by the Bayesian information criterion."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from fieldscale.support.notes import remark
 
 
 def fit(survey: Survey, *, model: str | None = None) -> ShapeFinding:
-    """Fit both where they differ, and report both under `candidates`."""
+    """Fit `similar` and `linear`, return the better, and report both under `candidates`."""
     data = hydraulic_readings(survey)
     # The two differ only where conductivity and heads were both measured, at two sites or more.
     differ = np.count_nonzero(data.has_k) > 1 and (len(data.retention) or len(data.k_of_head))
@@ -50,7 +50,7 @@ def _figures(estimate: ShapeFinding) -> dict[str, float]:
 
 
 def bic(solution: Solution) -> float:
-    """Schwarz's criterion. A site's own parameter costs the log of that site's readings.
+    """Return Schwarz's criterion, in which an own parameter costs the log of its site's readings.
 
     It learns from those alone, so the log of all readings would price it out of any large survey.
     """

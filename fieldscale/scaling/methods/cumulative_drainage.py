@@ -46,7 +46,7 @@ def _drained(p: Values, time: Floats) -> Floats:
 
 
 def _at_one_depth(survey: Survey, drainage: Readings) -> tuple[Readings, float | None]:
-    """The water that passed `sample_depth`, or else the deepest depth that most sites reach."""
+    """Return the water that passed `sample_depth`, or else the deepest that most sites reach."""
     layers = survey.layers.iloc[np.unique(drainage.layer)]
     if layers["depth"].isna().all():
         return drainage, None

@@ -100,7 +100,7 @@ def _draining(p: Values, time: Floats) -> Floats:
 
 
 def _problem(theta: Readings, count: int) -> ScalingProblem:
-    """The own parameters are θ0 and ln(J0/(c·z)), as in appendix D."""
+    """Return the problem whose own parameters are θ0 and ln(J0/(c·z)), as in appendix D."""
     first = theta.y[np.searchsorted(theta.layer, np.arange(count))]
     fall = first[theta.layer] - theta.y
     delta = float(np.clip(3 / max(np.median(theta.largest(fall, count)), 1e-3), 2, 500))
@@ -117,7 +117,7 @@ def _problem(theta: Readings, count: int) -> ScalingProblem:
 def _corrected_c(
     averaged: Readings, theta: Floats, fitted: Floats, count: int
 ) -> tuple[Floats, Floats]:
-    """Appendix D's c, with its variance: the fall of depth-averaged θ over that of the fitted θ.
+    """Return appendix D's c, the fall of mean θ over that of the fitted θ, and its variance.
 
     Noise in the measured θ would flatten the slope. The line goes through the origin, so that the
     fitted curve drains as much water as the profile lost. At the top depth c is 1.
@@ -137,7 +137,7 @@ def _corrected_c(
 
 
 def _in_reduced_time(solution: Solution, factors: Factors, length: Floats) -> Curves:
-    """The readings at the reduced time τ (equation 59), moved to the common θ0 (equation 60)."""
+    """Return the readings at the reduced time τ, moved to the common θ0 (equations 59–60)."""
     (series,), values = solution.problem.series, solution.values
     shift = values["theta_0"].mean() - values["theta_0"]
     pace = factors["conductivity_factor"] * np.exp(-np.exp(values["delta"]) * shift) / length

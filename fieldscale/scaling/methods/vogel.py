@@ -70,7 +70,7 @@ def _lowest_saturation(soils: SiteSoils) -> float:
 
 
 def _coalesced(soils: SiteSoils, logs: dict[str, Floats]) -> Solution:
-    """Step 3: one soil through all the scaled readings, with the mean θr, θs and Ks."""
+    """Fit one soil through all the scaled readings, with the mean θr, θs and Ks (step 3)."""
     data, theta_r = soils.data, soils.theta_r
     means = {name: np.exp(values).mean() for name, values in logs.items()}
     head, k, water = (

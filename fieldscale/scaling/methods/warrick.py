@@ -81,7 +81,7 @@ def _family(data: Hydraulic, degree: int) -> Family:
 
 
 def rising_polynomial(terms: Floats) -> Floats:
-    """The coefficients of v, v², … of a polynomial that rises from 0 on 0 ≤ v ≤ 1.
+    """Return the coefficients of v, v², … of a polynomial that rises from 0 on 0 ≤ v ≤ 1.
 
     Its slope is v·A² + (1 − v)·B², or A² + v(1 − v)·B² for an odd degree. Every rising polynomial
     has that form (Lukács), so the fit is free and yet cannot turn back. `terms` are A's

@@ -24,7 +24,7 @@ _TYPICAL_DEPTH = 100.0  # cm, the depth that maps describe unless another is ask
 def profiles_of(
     survey: Survey, estimate: Finding, rows: Integers, factors: Factors
 ) -> SiteProfiles:
-    """The profiles that these `rows` of the estimate's layers make, by rising site number.
+    """Return the profiles that these `rows` of the estimate's layers make, by rising site number.
 
     `factors` are those of the same sites.
     """
@@ -42,7 +42,7 @@ def profiles_of(
 
 
 def _suctions(estimate: Finding) -> dict[str, Any]:
-    """The range of suction over which each of θ and K was read."""
+    """Return the range of suction over which each of θ and K was read."""
     return {
         name: (abs(float(c.x.max())), abs(float(c.x.min())))
         for name, y in (("theta_suctions", "theta"), ("k_suctions", "ln_k"))
@@ -71,7 +71,7 @@ class _AtTypicalKs(OnDemand):
         return self.ks * float(np.exp(self.weights @ np.log(resistances))) / _TYPICAL_DEPTH
 
     def build(self, row: int) -> UncertainProfile:
-        """The profile of one site. Its errors are of ln K, so they stay as they are."""
+        """Return the profile of one site. Its errors are of ln K, so they stay as they are."""
         site = self.profiles[row]
         soils = tuple(soil.scaled(conductivity_factor=self._factor) for soil in site.best.soils)
         return replace(site, best=replace(site.best, soils=soils))

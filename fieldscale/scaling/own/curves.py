@@ -59,7 +59,7 @@ class OwnCurves:
     scales: bool = False
 
     def falling(self, row: int, priority: Floats) -> Floats:
-        """A layer's anchors, moved so that they fall. The surest, times `priority`, move least."""
+        """Return a layer's anchors, made to fall. The surest, times `priority`, move least."""
         variance = (self.noise[row] + self.unseen[row]).diagonal()[len(self.names) :]
         weights = priority / (variance + 0.01 * self.reading_error**2)
         least = 0.03 * self.modelled[row]
@@ -192,7 +192,7 @@ def _solved(
 def _slopes(
     solution: Solution, series: CurveSeries, names: tuple[str, ...]
 ) -> tuple[Floats, Floats]:
-    """The derivatives of a series by `names`, zero where one is given, and its residuals."""
+    """Return the derivatives of a series by `names`, zero where one is given, and its residuals."""
     problem = solution.problem
     places = [[p.name for p in problem.own].index(name) for name in names]
     free = (problem.table("lower")[1] < problem.table("upper")[1])[series.site][:, places]
@@ -202,13 +202,13 @@ def _slopes(
 
 
 def _bends(knots: Floats) -> Floats:
-    """A root of Matérn's covariance (ν = 3/2) between the knots."""
+    """Return a root of Matérn's covariance (ν = 3/2) between the knots."""
     apart = np.sqrt(3) * np.abs(np.subtract.outer(np.log1p(knots), np.log1p(knots))) / _BEND_LENGTH
     return np.linalg.cholesky((1 + apart) * np.exp(-apart) + 1e-6 * np.eye(len(knots)))
 
 
 def _centre(solution: Solution, names: tuple[str, ...]) -> Floats:
-    """For each layer, the parameters' given centre or else their mean over the layers read."""
+    """Return each layer's centre of the parameters: the given one, or the mean of all layers."""
     (series,), given = solution.problem.series, {p.name: p.centre for p in solution.problem.own}
     centre = np.empty((solution.problem.sites, len(names)))
     for i, name in enumerate(names):
@@ -218,7 +218,7 @@ def _centre(solution: Solution, names: tuple[str, ...]) -> Floats:
 
 
 def _linear(solution: Solution, priors: _Priors, knots: Floats, centre: Floats) -> Pooling:
-    """The mixed model about a solution. Its unknowns are the parameters less `centre`, and bends.
+    """Return the mixed model about a solution, of the parameters less `centre` and of bends.
 
     Bends and parameters could take each other's mean, so with bends the parameters' is `centre`.
     """
@@ -250,7 +250,7 @@ def _at_knots(problem: ScalingProblem, knots: Floats) -> CurveSeries:
 
 
 def _shares(solution: Solution, knots: Floats) -> Floats:
-    """Each knot's share in each reading, as `Anchored` interpolates: (knots, readings)."""
+    """Return each knot's share in each reading, as `Anchored` interpolates: (knots, readings)."""
     (series,) = solution.problem.series
     if len(knots) < 2:
         return np.ones((len(knots), len(series.x)))
@@ -272,14 +272,14 @@ def _without_bends(model: Pooling, count: int) -> Pooling:
 
 
 def _noisiness(model: Pooling) -> Floats:
-    """Each layer's variance of a reading, in units of the survey's."""
+    """Return each layer's variance of a reading, in units of the survey's."""
     return moderated_variance(model.squares / model.noise**2, np.maximum(model.spare, 0))
 
 
 def _outputs(
     solution: Solution, names: tuple[str, ...], knots: Floats, shapes: Floats
 ) -> tuple[Floats, Floats]:
-    """The derivatives of each layer's outputs by its unknowns, and the model at the knots."""
+    """Return the derivatives of each layer's outputs by its unknowns, and the model at knots."""
     problem, count = solution.problem, len(names)
     outputs = np.zeros((problem.sites, count + len(knots), count + shapes.shape[1]))
     for i, name in enumerate(names):

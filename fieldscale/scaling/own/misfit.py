@@ -13,7 +13,7 @@ _MATTERS = {"theta": 0.005, "ln_k": 0.5}
 
 
 def knots_of(suctions: Floats) -> Floats:
-    """The suctions that were read, or where they are many, a dozen at most that span them."""
+    """Return the suctions that were read or, where they are many, a dozen that span them."""
     distinct = np.unique(suctions)
     if len(distinct) <= _MOST_KNOTS and (np.diff(np.log1p(distinct)) > 0.05).all():
         return distinct
@@ -30,13 +30,13 @@ def knots_of(suctions: Floats) -> Floats:
 
 
 def shares_of(suctions: Floats, knots: Floats) -> Floats:
-    """The share of each knot in a linear interpolation in ln(1 + suction), (suctions, knots)."""
+    """Return each knot's share in an interpolation in ln(1 + suction), (suctions, knots)."""
     x, at = np.log1p(suctions), np.log1p(knots)
     return np.array([np.interp(x, at, unit) for unit in np.eye(len(at))]).reshape(-1, len(x)).T
 
 
 def shared_misfit(curves: Curves, *, advice: str = "") -> list[Note]:
-    """A note where the scaled curve lies to one side of most sites' readings at some suction."""
+    """Return a note if the scaled curve lies to one side of most readings at some suction."""
     if curves.x_name != "head" or curves.y_name not in _MATTERS:
         return []
     rows = slice(None, None, len(curves.x) // 20_000 * 2 + 1)

@@ -130,7 +130,7 @@ class OwnSoils(OnDemand):
         return found if data.has_k.all() else self._extended(found)
 
     def _most_ks_noise(self) -> float:
-        """Readings of Ks that follow retention closely cannot be as noisy as is assumed."""
+        """Return the greatest variance of ln Ks that its scatter about retention allows."""
         ln_ks = self.data.measured_ks[0]
         read, spare = ~np.isnan(ln_ks), np.sum(~np.isnan(ln_ks)) - 2
         if spare < 8:
@@ -140,7 +140,7 @@ class OwnSoils(OnDemand):
         return float(residual @ residual / chdtri(spare, 0.95))
 
     def _unsaturated(self, values: dict[str, Any]) -> OwnCurves:
-        """The curves of K, given these parameters of retention."""
+        """Return the curves of K, given these parameters of retention."""
         data = self.data
         readings = self._k_by_head()
         held = values | data.connectivity
@@ -168,7 +168,7 @@ class OwnSoils(OnDemand):
         return own_curves(problem, usual, anchored=True, common=self._common)
 
     def _k_by_head(self) -> Readings:
-        """All readings of K, with those against θ placed by the layer's own retention curve."""
+        """Return all readings of K by head. The layer's own retention places those against θ."""
         by_head, by_theta = self.data.k_of_head, self.data.k_of_theta
         if not len(by_theta):
             return by_head
@@ -181,7 +181,7 @@ class OwnSoils(OnDemand):
         return Readings.of(layer, np.append(by_head.x, head), np.append(by_head.y, by_theta.y))
 
     def _extended(self, found: OwnCurves) -> OwnCurves:
-        """With the level of K in the layers that have none, predicted from their scaled heads."""
+        """Predict the level of K from the head scale, in the layers that have no reading of K."""
         missing, ln_ks = self.data.has_k == 0, found.values["ln_ks"]
         # The level is judged amid the readings, since Ks may lie far beyond them.
         at = len(found.names) + len(found.suctions) // 2 if len(found.suctions) else 0
@@ -209,7 +209,7 @@ class OwnSoils(OnDemand):
         )
 
     def build(self, row: int) -> UncertainProfile:
-        """The soil of one layer."""
+        """Return the soil of one layer."""
         if self.scaled is not None and self._is_scaled:
             return self.scaled[row]
         water, flow = self.retention, self.conductivity
@@ -223,7 +223,7 @@ class OwnSoils(OnDemand):
         return _with_errors(soil, row, p, self._soil, parts)
 
     def _anchors(self, row: int) -> dict[str, Any]:
-        """Where readings contradict each other, those that maps show are kept.
+        """Return a layer's anchors. Where readings contradict, those that maps show are kept.
 
         They are the water at field capacity and at the wilting point, and a measured Ks.
         """
@@ -259,7 +259,7 @@ class OwnSlopes(OnDemand):
         return own_curves(problem, usual, anchored=False, common=common)
 
     def build(self, row: int) -> UncertainProfile:
-        """The curve of one layer."""
+        """Return the curve of one layer."""
         p = _of_row(self._curves.values, row)
         return _with_errors(self.soil(p), row, p, self.soil, [("conductivity", self._curves, "")])
 
@@ -275,7 +275,7 @@ def _with_errors(
     base: Callable[[dict[str, Any]], Reference],
     parts: Iterable[tuple[str, OwnCurves, str]],
 ) -> UncertainProfile:
-    """`soil` with the errors of a row, as moves of its coordinates, which start with `base(p)`'s.
+    """Return `soil` with a row's errors, as moves of coordinates that start with `base(p)`'s.
 
     Each of `parts` is a name, the curves, and the field of `soil` that holds their anchors.
     """
@@ -306,7 +306,7 @@ def _free_residual(parameter: Parameter) -> bool:
 
 
 def _exact(count: int, values: dict[str, Any], *names: str) -> OwnCurves:
-    """Curves that have these parameters as they stand, and as yet no error in `names`."""
+    """Return curves that have these parameters as they stand, and as yet no error in `names`."""
     size = len(names)
     return OwnCurves(
         values=values,

@@ -24,7 +24,7 @@ _DRY_POWER_ERROR = 0.3  # SD of its logarithm, so that the power is from about 2
 
 
 def fit(survey: Survey) -> Finding:
-    """Each layer's conductivity at the tensions that were read, as a factor on their mean."""
+    """Return each layer's conductivity at the tensions read, as a factor on their mean."""
     readings = k_readings(survey)
     if not len(readings.layer):
         raise InputError("No conductivity is above zero. Check the column k or ks.")
@@ -34,7 +34,7 @@ def fit(survey: Survey) -> Finding:
 def conductivity_finding(
     survey: Survey, method: str, readings: KReadings, shared: float = 0.0
 ) -> Finding:
-    """The finding of some readings of K. `shared` is an SD of ln K that all have in common."""
+    """Return the finding of some readings of K. `shared` is an SD of ln K common to all."""
     layers, layer = np.unique(readings.layer, return_inverse=True)
     found = at_tensions(replace(readings, layer=layer))
     typical = found.logs.mean(axis=0)

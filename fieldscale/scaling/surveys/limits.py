@@ -23,7 +23,7 @@ LIMIT_NOISE = 0.005  # SD of one reading from a pressure plate, where no replica
 
 
 def fit(survey: Survey) -> Finding:
-    """Each layer's limits as they were measured. The water factor follows the water between."""
+    """Return each layer's measured limits. The water factor follows the water between them."""
     readings = limit_readings(survey)
     count = len(survey.layers)
     values, numbers = np.full((2, count, 3), np.nan)
@@ -66,7 +66,7 @@ def fit(survey: Survey) -> Finding:
 
 
 def limit_readings(survey: Survey, *, with_theta: bool = True) -> Readings:
-    """Water content against head, from the limits' own columns or from readings at their heads."""
+    """Return θ against head, from the limits' own columns or from readings at their heads."""
     parts = []
     for i, (role, suction) in enumerate(zip(LIMITS, LIMIT_SUCTIONS, strict=True)):
         named = pd.DataFrame({"layer": survey.layer, "theta": survey.column(role)})
@@ -81,12 +81,12 @@ def limit_readings(survey: Survey, *, with_theta: bool = True) -> Readings:
 
 
 def _own(readings: Readings, values: Floats) -> Floats:
-    """The mean of each reading's layer at its suction."""
+    """Return the mean of each reading's layer at its suction."""
     return values[readings.layer, (readings.x != -LIMIT_SUCTIONS[0]).astype(int)]
 
 
 def _noise(readings: Readings, values: Floats, numbers: Floats, depth: pd.Series) -> float:
-    """The SD of one reading. Without replicates, it is a small part of the sites' spread."""
+    """Return the SD of one reading. Without replicates, it is a small part of the sites' spread."""
     wet, dry = values[:, :2].T
     each = pd.DataFrame([wet, dry, (wet - dry) / 2**0.5]).T
     spread = each.groupby(depth.fillna(0)).var().mean().min()
@@ -96,7 +96,7 @@ def _noise(readings: Readings, values: Floats, numbers: Floats, depth: pd.Series
 
 
 def _factors(values: Floats, errors: Floats) -> Factors:
-    """A layer that lacks a reading has the typical factor, with an error that gives no weight."""
+    """Return the factors. A layer with no reading gets the typical one, with a large error."""
     wet, dry, ln_ks = values.T
     both = np.isfinite(wet - dry)
     if both.any():
@@ -124,7 +124,7 @@ def _factors(values: Floats, errors: Floats) -> Factors:
 
 @dataclass(eq=False)
 class _LimitSoils(OnDemand):
-    """The columns are field capacity, wilting point and ln Ks."""
+    """Each layer's soil, from its field capacity, wilting point and ln Ks with their errors."""
 
     values: Floats
     errors: Floats

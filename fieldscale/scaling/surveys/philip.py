@@ -35,7 +35,7 @@ class PhilipTerms:
         return np.asarray(self.terms[:, 1] ** 2 * (self.terms[:, 1] > 0) < self.covariance[:, 1, 1])
 
     def logs(self, suction: Floats) -> tuple[Floats, Floats]:
-        """The logarithms of S and A, and their covariance.
+        """Return the logarithms of S and A, and their covariance.
 
         A vague term is judged among the tests at its own `suction`, if these are enough.
         """
@@ -62,7 +62,7 @@ class PhilipTerms:
 
 
 def usable_tests(survey: Survey, sheet: Sheet) -> tuple[Integers, Readings]:
-    """The tests that can be fitted, and their totals. One that took no water is a slow one."""
+    """Return the tests that can be fitted, and their totals. One that took no water is slow."""
     totals, count = sheet.totals, len(sheet.layer)
     total = totals.largest(np.abs(totals.y), count)
     if not (total > 0).any():

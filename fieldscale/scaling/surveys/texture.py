@@ -107,7 +107,7 @@ def fit(survey: Survey, *, model: str | None = None) -> Finding:
 
 
 def _fractions(survey: Survey) -> Floats:
-    """Each layer's sand, silt and clay in % that sum to 100, or NaN."""
+    """Return each layer's sand, silt and clay in % that sum to 100, or NaN."""
     given = np.column_stack([survey.fact(role) for role in FRACTIONS])
     total = np.nansum(given, axis=1)
     wrong = (total > _MOST_SUM) | (given.sum(axis=1) < _LEAST_SUM)
@@ -138,7 +138,7 @@ def _as_parameters(soils: Floats) -> Floats:
 
 @cache
 def published_error(model: int) -> Floats:
-    """A covariance of the parameters that gives Rosetta's published RMSE of θ and of Ks.
+    """Return a covariance of the parameters that gives Rosetta's published RMSE of θ and of Ks.
 
     The lesser θ errors of models 4 and 5 come from their limits, which are applied as readings.
     """
@@ -159,7 +159,7 @@ def published_error(model: int) -> Floats:
 def _estimates(
     soils: Floats, model: Integers, known: Booleans, depth: Integers
 ) -> tuple[Floats, Floats, Floats]:
-    """A measured layer with no texture takes its depth's mean estimate, and their spread."""
+    """Return each layer's estimate and errors. One with no texture takes its depth's mean."""
     estimate = np.empty((len(known), correction.SIZE))
     estimate[known] = correction.possible(_as_parameters(soils))
     models = np.full(len(known), np.bincount(model).argmax())
@@ -174,7 +174,7 @@ def _estimates(
 
 
 def _with_measured_ks(result: Corrected, readings: Measured) -> Corrected:
-    """A measured Ks stays its layer's Ks, with the error of its readings alone."""
+    """Keep a measured Ks as its layer's Ks, with the error of its readings alone."""
     read = readings.kind == SATURATED
     rows, row = np.unique(readings.layer[read], return_inverse=True)
     weight = np.bincount(row, readings.error[read] ** -2)
@@ -199,14 +199,14 @@ def _soil(p: Floats) -> VanGenuchten:
 
 
 def _factor_logs(p: Floats) -> Floats:
-    """Curves of other shapes are matched at half saturation."""
+    """Return the ln head, conductivity and water scales, with heads at half saturation."""
     n = 1 + np.exp(p[..., 3])
     head = np.log(2 ** (n / (n - 1)) - 1) / n - p[..., 2]
     return np.stack([head, p[..., LN_KS], np.log(p[..., 1] - np.exp(p[..., 0]))], axis=-1)
 
 
 def _factors(result: Corrected) -> tuple[Factors, dict[str, Floats]]:
-    """The factors, and for the table of sites the whole error that each has on its own."""
+    """Return the factors, and for the table of sites the whole error that each has on its own."""
     p, typical = result.parameters, result.parameters.mean(axis=0)
     steps = 1e-6 * np.eye(correction.SIZE)
     slopes = (_factor_logs(p[:, None] + steps) - _factor_logs(p)[:, None]) / 1e-6

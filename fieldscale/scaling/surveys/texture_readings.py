@@ -21,7 +21,7 @@ _MUALEM_ERROR = 0.5  # SD of ln K about even the best curve of this form
 
 
 def limits_of(survey: Survey) -> list[Floats]:
-    """Each layer's field capacity and wilting point, where it has those and no curve."""
+    """Return each layer's field capacity and wilting point, where it has those and no curve."""
     read, count = limit_readings(survey.rows(np.ones(len(survey.site), bool))), len(survey.layers)
     parts = [read.where(read.x == -suction) for suction in LIMIT_SUCTIONS]
     numbers = [part.total(None, count) * ~has_curve(survey) for part in parts]
@@ -32,7 +32,7 @@ def limits_of(survey: Survey) -> list[Floats]:
 
 
 def measured_of(survey: Survey) -> Measured:
-    """Curves of retention, single water contents such as the limits, and conductivity."""
+    """Return the readings of retention, of single water contents, and of conductivity."""
     curved = has_curve(survey)
     curve = _retention(survey, curved)
     named = limit_readings(survey.rows(np.ones(len(survey.site), bool)), with_theta=False)
@@ -62,7 +62,7 @@ def measured_of(survey: Survey) -> Measured:
 
 
 def _retention(survey: Survey, curved: Booleans) -> Readings:
-    """The usable curves, screened as for any other method."""
+    """Return the usable curves, screened as for any other method."""
     if not curved.any():
         return survey.readings("head", "theta").where(np.zeros(0, np.int64))
     rows = curved[survey.layer]
@@ -77,7 +77,7 @@ def _retention(survey: Survey, curved: Booleans) -> Readings:
 
 
 def measured_curves(readings: Measured, parameters: Floats, factors: Factors) -> tuple[Curves, ...]:
-    """The readings, against the reference under their layers' factors."""
+    """Return the readings, against the reference under their layers' factors."""
     found = []
     theta_r = np.exp(parameters[:, 0])
     soil: Any = factors.reference

@@ -65,7 +65,7 @@ class Corrected:
 
 
 def predicted(p: Floats, kind: Integers | int, suction: Floats | float) -> Floats:
-    """θ or ln K of van Genuchten and Mualem, for rows of parameters."""
+    """Return θ or ln K of van Genuchten and Mualem, for rows of parameters."""
     ln_r, theta_s, ln_alpha, shape, ln_ks, connectivity = np.moveaxis(p, -1, 0)
     n = 1 + np.exp(shape)
     m, power = 1 - 1 / n, np.maximum((np.exp(ln_alpha) * suction) ** n, 1e-300)
@@ -76,7 +76,7 @@ def predicted(p: Floats, kind: Integers | int, suction: Floats | float) -> Float
 
 
 def possible(p: Floats) -> Floats:
-    """The nearest parameters that make a soil."""
+    """Return the nearest parameters that make a soil."""
     p = np.clip(p, _LOWER, _UPPER)
     p[..., 0] = np.minimum(p[..., 0], np.log(0.9 * p[..., 1]))
     return p
@@ -85,7 +85,7 @@ def possible(p: Floats) -> Floats:
 def corrected(
     estimate: Floats, error: Floats, guessed: Floats, depth: Integers, readings: Measured
 ) -> Corrected:
-    """Correct the estimates.
+    """Correct the estimates of the layers' parameters by the readings.
 
     Args:
         estimate: The parameters, (layers, 6).
@@ -143,7 +143,7 @@ def _turned(matrices: Floats) -> Floats:
 
 
 def _shared_design(estimate: Floats, error: Floats, depth: Integers) -> Floats:
-    """Z, for shared errors u of unit variance."""
+    """Return the matrix Z that turns shared errors u of unit variance into parameters."""
     root = np.linalg.cholesky(SHARED_SHARE * error)
     gain = _GAIN_SD * (estimate - estimate.mean(axis=0))[:, :, None] * np.eye(SIZE)
     if not depth.any():
@@ -157,7 +157,7 @@ def _shared_design(estimate: Floats, error: Floats, depth: Integers) -> Floats:
 def _linearised(
     p: Floats, estimate: Floats, readings: Measured, sd: Floats
 ) -> tuple[Floats, Floats]:
-    """JᵀJ and Jᵀr of each measured layer, with r counted from its estimate."""
+    """Return JᵀJ and Jᵀr of each measured layer, with r counted from its estimate."""
     at = p[readings.layer]
     fitted = predicted(at, readings.kind, readings.suction)
     moved = predicted(at + 1e-6 * np.eye(SIZE)[:, None], readings.kind, readings.suction)
@@ -193,7 +193,7 @@ def _scale(
     told: Floats,
     pull: Floats,
 ) -> float:
-    """The posterior RMS of one of the `scales`: how far this field's layers stray on their own."""
+    """Return how far this field's layers stray on their own, as a posterior RMS of `scales`."""
     if len(own) < 2:
         return 1.0
     logs = np.linspace(-3, 1.25, 18)
@@ -206,7 +206,7 @@ def _scale(
 
 @dataclass(frozen=True, eq=False)
 class _Posterior:
-    """`mean` and `covariance` of u; each layer's `shift`, and the share of its error `kept`."""
+    """The `mean` and `covariance` of u, each layer's `shift`, and the share of its error `kept`."""
 
     mean: Floats
     covariance: Floats

@@ -48,7 +48,7 @@ class Pooling:
 
     @cached_property
     def information(self) -> Floats:
-        """JᵀJ over the variance of a reading."""
+        """Each layer's information matrix: JᵀJ over the variance of a reading."""
         return self.products[:, :-1, :-1] / self.noise**2
 
     @cached_property
@@ -62,7 +62,7 @@ class Pooling:
 
     @cached_property
     def covariance(self) -> Floats:
-        """Of each layer's unknowns, given the mean."""
+        """The covariance of each layer's unknowns, given their mean over the layers."""
         return np.linalg.inv(self._standard) * np.outer(self.spread, self.spread)
 
     @cached_property
@@ -76,7 +76,7 @@ class Pooling:
 
     @cached_property
     def mean_covariance(self) -> Floats:
-        """Of the mean."""
+        """The error covariance of the mean of the unknowns."""
         told = (np.eye(len(self.spread)) - self.leaning).sum(axis=0) / self.spread[:, None] ** 2
         return np.linalg.inv((told + told.T) / 2 + np.diag(self._mean_prior**-2.0))
 
@@ -117,7 +117,7 @@ class Pooling:
         return float(fit + apart + volume)
 
     def fitted(self) -> Self:
-        """The model at its likeliest spreads and noise."""
+        """Return the model at its likeliest spreads and noise."""
         model = self
         for _ in range(30):
             before, model = model, model._improved()
@@ -156,7 +156,7 @@ class Pooling:
 def _step(
     squares: Floats | float, freedom: Floats | float, ratio: Floats | float, doubt: float
 ) -> Floats:
-    """The factor that moves an SD, now `ratio` times its usual value, towards its likeliest."""
+    """Return the factor that moves an SD, now `ratio` times the usual, towards its likeliest."""
     pull, steady = np.log(ratio) / doubt**2, 1 / doubt**2
     up = squares + np.maximum(-pull, 0) + steady
     down = np.maximum(freedom, 0) + np.maximum(pull, 0) + steady

@@ -28,13 +28,13 @@ class Sheet:
     falling: bool
 
     def as_survey(self, survey: Survey) -> Survey:
-        """A survey with a site for each test, whose notes go to `survey`."""
+        """Return a survey with a site for each test, whose notes go to `survey`."""
         names = survey.names[survey.layers["site"].to_numpy()[self.layer]]
         return replace(survey, names=names, site=np.arange(len(names)), columns={})
 
 
 def read_sheet(survey: Survey, role: str, *, by_suction: bool) -> Sheet:
-    """The tests in the column `role`: rising totals, or a reservoir that falls and is refilled."""
+    """Read the tests in the column `role`: rising totals, or a falling, refilled reservoir."""
     suction = np.abs(np.minimum(survey.column("head"), 0)) * by_suction
     rows = pd.DataFrame(
         {
@@ -63,7 +63,7 @@ def read_sheet(survey: Survey, role: str, *, by_suction: bool) -> Sheet:
 
 
 def _runs(rows: pd.DataFrame) -> pd.Series:
-    """Replicates, one under another, each start the clock again. Other disorder is only that."""
+    """Number the replicate runs of each test, which each start the clock again."""
     time = rows.groupby("test")["x"]
     back = time.diff() < 0
     restarts = rows["x"] == time.transform("min")
@@ -73,7 +73,7 @@ def _runs(rows: pd.DataFrame) -> pd.Series:
 
 
 def _drawn(survey: Survey, rows: pd.DataFrame, steps: pd.Series) -> pd.DataFrame:
-    """What left the reservoir since its first reading."""
+    """Return what left the reservoir since its first reading."""
     run = rows.groupby(["test", "run"]).ngroup()
     spans = rows["x"].groupby(run).diff()
     # A misreading rises by a mark or so. A refill undoes many steps, or takes no time.
@@ -105,7 +105,7 @@ def _drawn(survey: Survey, rows: pd.DataFrame, steps: pd.Series) -> pd.DataFrame
 
 
 def _each_from_its_start(rows: pd.DataFrame) -> pd.DataFrame:
-    """Where the clock or the total runs on from one suction to the next, count each test anew."""
+    """Count each test anew, where the clock or the total runs on from one suction to the next."""
     tests = rows.groupby("test").agg(
         layer=("layer", "first"),
         start=("x", "min"),

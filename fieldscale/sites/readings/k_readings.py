@@ -26,7 +26,7 @@ class KReadings:
 
 
 def k_readings(survey: Survey) -> KReadings:
-    """The columns ks and k. A zero, or a value under a detection limit, is a low reading."""
+    """Return the readings of ks and k. A zero, or a value under a limit, is a low reading."""
     suction = np.abs(np.minimum(survey.column("head"), 0))
     parts = [
         pd.DataFrame(
@@ -57,7 +57,7 @@ def k_readings(survey: Survey) -> KReadings:
 
 
 def _noise(rows: pd.DataFrame) -> float:
-    """The SD of one ln K: from replicates, or else from the bends of each layer's own line."""
+    """Return the SD of one ln K, from replicates or else from the bends of each layer's line."""
     if len(rows) < 2:
         return LN_K_NOISE
     apart = rows["ln_k"] - rows.groupby("suction")["ln_k"].transform("mean")

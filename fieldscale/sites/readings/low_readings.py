@@ -23,7 +23,7 @@ _TYPICAL_VARIANCE, _TYPICAL_WEIGHT = (
 
 
 def logs_of_rates(rate: Floats, error: Floats, intake: Floats) -> tuple[Floats, Floats]:
-    """The logarithms and their SDs, of positive rates that were read with a normal `error`.
+    """Return the logarithms and their SDs, of positive rates that were read with a normal `error`.
 
     A reading may be zero or negative. One far below zero shows a poor formula rather than a
     precise zero, so its error is widened to reach zero. `intake` is each test's mean rate,
@@ -40,7 +40,7 @@ def logs_of_rates(rate: Floats, error: Floats, intake: Floats) -> tuple[Floats, 
 
 
 def logs_under_limits(logs: Floats, error: Floats, limit: Floats) -> tuple[Floats, Floats]:
-    """`logs` and their SDs, where those with a finite ln `limit` are only known to lie under it."""
+    """Return `logs` and their SDs, where those with a finite ln `limit` only lie under it."""
     low = np.isfinite(limit)
 
     def likelihood(grid: Floats) -> Floats:

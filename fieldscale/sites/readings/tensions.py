@@ -65,7 +65,7 @@ def at_tensions(readings: KReadings) -> AtTensions:
 
 
 def _common_shape(readings: KReadings, design: Floats) -> Floats:
-    """Least squares with a random level for each layer, so that a gap biases no tension."""
+    """Fit the common shape with a random level for each layer, so that gaps bias no tension."""
     count = np.bincount(readings.layer)
     taken = (1 - (1 + count * _BETWEEN_TO_WITHIN) ** -0.5) / count
     *columns, ln_k = (
