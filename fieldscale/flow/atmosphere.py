@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from fieldscale.errors import InputError
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Floats
 
 Daily = Sequence[float] | Floats
@@ -48,7 +49,7 @@ class Feddes:
             )
 
     def h3(self, demand: Floats) -> Floats:
-        """The head (cm) at which drought begins, for potential transpirations in cm/day.
+        """Return the head (cm) at which drought begins, for potential transpirations in cm/day.
 
         Args:
             demand: Potential transpiration, cm/day.
@@ -101,7 +102,7 @@ class Atmosphere:
     evaporation: Daily
     transpiration: Daily | None = None
     refill_at: Daily | None = None
-    min_head: float = -15000.0
+    min_head: float = -LIMIT_SUCTIONS[1]
     max_ponding: float = 0.0
     start: float = 0.0
 
@@ -148,7 +149,7 @@ class Atmosphere:
             )
 
     def totals(self, times: Floats) -> tuple[Floats, Floats]:
-        """The rain and the potential evaporation (cm) up to each of the days `times`."""
+        """Return the rain and the potential evaporation (cm) up to each of the days `times`."""
         days = np.arange(len(self.rain) + 1)
         rain, evaporation = (
             np.interp(times, days, np.cumsum([0, *series]))

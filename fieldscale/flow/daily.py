@@ -13,6 +13,7 @@ from fieldscale.flow.atmosphere import Roots
 from fieldscale.flow.case import FlowCase
 from fieldscale.flow.mesh import Mesh
 from fieldscale.flow.stepping import DRY, ROOTS, WET, advance, root_share
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Booleans, Floats, Integers
 from fieldscale.support.compiled import kernel
 
@@ -22,8 +23,8 @@ _NET, _DEMAND, _H3, _ROOT_DEPTH, _REFILL_AT, _STILL_TO_USE = range(6)
 # A soil is at field capacity once it drains no faster than this, in cm/day (Twarakavi and others
 # 2009). A refill to a fixed 330 cm of suction would leave a sand with nothing to give.
 _NEGLIGIBLE_DRAINAGE = 0.01
-_FIELD_CAPACITY_HEADS = (-330.0, -20.0)
-_WILTING_HEAD = -15000.0
+_FIELD_CAPACITY_HEADS = (-LIMIT_SUCTIONS[0], -20.0)
+_WILTING_HEAD = -LIMIT_SUCTIONS[1]
 _IRRIGATION_A_DAY = (1.0, 10.0)  # cm: the limit is the top layer's Ks, kept within this range
 # Roots dry the topsoil first, and so can go short while the zone as a whole still has its allowed
 # share. It is refilled then too, provided that it has used a third of that share.
@@ -41,7 +42,7 @@ class DailyForcing:
 
     @classmethod
     def of(cls, case: FlowCase, mesh: Mesh, curves: Floats) -> Self | None:
-        """None where the case has no weather. Writes the roots' need of air into `curves`."""
+        """Return the forcing, or None without weather. Roots' need of air goes into `curves`."""
         air = case.atmosphere
         if air is None:
             return None
@@ -67,20 +68,20 @@ class DailyForcing:
         )
 
     def advance(self, *column: Any) -> tuple[float, int]:
-        """`_advance_days`, which names the arguments."""
+        """Step through the days by `_advance_days`, which names the arguments."""
         reached, steps = _advance_days(*self.arguments, *column)
         return reached, steps
 
 
 def _until_a_break(amounts: Floats, breaks: Booleans) -> Floats:
-    """The sum of `amounts` from each day up to the next of `breaks`, or to the end."""
+    """Return the sum of `amounts` from each day up to the next of `breaks`, or to the end."""
     to_end = np.cumsum(amounts[::-1])
     return (to_end - np.maximum.accumulate(to_end * breaks[::-1]))[::-1]
 
 
 @kernel
 def _refill(water: Floats, limits: Floats, faces: Floats, depth: float, allowed: float) -> float:
-    """The water (cm) that the soil above `depth` lacks of field capacity, if that is too much."""
+    """Return the water (cm) that the soil above `depth` lacks of field capacity, if too much."""
     lacking = available = 0.0
     for i in range(len(water)):
         share = min(max((depth - faces[i]) / (faces[i + 1] - faces[i]), 0.0), 1.0)
@@ -115,7 +116,7 @@ def _advance_days(
     transpired: Floats,
     irrigated: Floats,
 ) -> tuple[float, int]:
-    """As `stepping.advance`, through `times` that count from day 0 and include every midnight.
+    """Step as `stepping.advance` does, through `times` from day 0 that include every midnight.
 
     The last three arrays receive the amounts (cm) of each interval. Returns the days run and the
     number of steps.

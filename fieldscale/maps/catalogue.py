@@ -54,6 +54,8 @@ def all_quantities(model: FieldModel) -> list[Quantity]:
     infiltrated = model.scaling.reference.can(Ability.INFILTRATION)
     usual = [each for each in PROPERTIES if not each.by_name_only]
     factors = dict.fromkeys([*model.kriging, *["water_factor"] * infiltrated])
+    if model.scaling.method == "linear" and "head_factor" in factors:
+        factors["scale_factor"] = None  # the default method gives it, whichever fit it chooses
     return [
         *(each for each in usual if infiltrated or not _of_infiltration(each)),
         *(FACTORS[name] for name in factors),

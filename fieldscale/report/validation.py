@@ -18,9 +18,8 @@ from fieldscale.report.wording import (
     short_title,
     unit_symbol,
 )
-from fieldscale.scaling.quality import evenly_spaced
 from fieldscale.spatial.validation import Validation
-from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.arrays import Booleans, Floats, evenly_spaced
 from fieldscale.support.notes import NO_BETTER, Note, worry
 from fieldscale.support.phrases import listed
 

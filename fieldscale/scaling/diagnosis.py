@@ -6,17 +6,13 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import FieldscaleError
-from fieldscale.scaling.core.method import Estimate, Finding
+from fieldscale.scaling.core.method import Finding, ShapeFinding
 from fieldscale.scaling.distribution import factor_distribution
-from fieldscale.scaling.quality import (
-    agreement,
-    common_shape_test,
-    evenly_spaced,
-    root_mean_squares,
-)
+from fieldscale.scaling.quality import agreement, common_shape_test, root_mean_squares
 from fieldscale.scaling.registry import CURVE_METHODS
 from fieldscale.scaling.result import ScalingResult
 from fieldscale.sites.survey import Survey
+from fieldscale.support.arrays import evenly_spaced
 from fieldscale.support.notes import assumed
 
 _COMPARED_SITES = 60
@@ -26,13 +22,13 @@ _COMPARED_ROWS = 4000
 def diagnose(
     result: ScalingResult, survey: Survey, estimate: Finding, options: dict[str, Any]
 ) -> ScalingResult:
-    """`result` with its agreement, test of shape, distributions and comparison of methods."""
+    """Return `result` with its agreement, test of shape, distributions and compared methods."""
     distribution = {
         name: factor_distribution(result.sites[name]).summary()
         for name in result.free_factors
         if len(result.sites) >= 8 and np.ptp(result.sites[name]) > 1e-6
     }
-    if not isinstance(estimate, Estimate):
+    if not isinstance(estimate, ShapeFinding):
         found = result.fit.details | {"distribution": distribution}
         return replace(result, fit=replace(result.fit, details=found))
     shape = common_shape_test(estimate.solution)
@@ -58,7 +54,7 @@ def diagnose(
 
 
 def _better_method(comparison: list[dict[str, Any]], used: str) -> tuple[str, ...]:
-    """A note where another method fits each kind of the same readings far better."""
+    """Return a note where another method fits each kind of the same readings far better."""
     rows = {row["method"]: row for row in comparison if "failed" not in row}
     own = rows.get(used, {})
     misfits = [name for name in own if name.startswith("rmse_") and own[name] > 1e-3]
@@ -75,9 +71,9 @@ def _better_method(comparison: list[dict[str, Any]], used: str) -> tuple[str, ..
 
 
 def _side_by_side(
-    survey: Survey, estimate: Estimate, options: dict[str, Any]
+    survey: Survey, estimate: ShapeFinding, options: dict[str, Any]
 ) -> list[dict[str, Any]]:
-    """The misfit of every applicable method, on the same sample of the sites."""
+    """Return the misfit of every applicable method, on the same sample of the sites."""
     methods = [m for m in CURVE_METHODS.values() if m.compared and m.applies_to(survey)]
     count = len(survey.names)
     most = int(np.clip(_COMPARED_ROWS * count / len(survey.site), 5, _COMPARED_SITES))

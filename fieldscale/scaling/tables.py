@@ -5,8 +5,8 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from fieldscale.scaling.core.factors import Factors, powers_of
-from fieldscale.scaling.core.method import Estimate, Finding
+from fieldscale.scaling.core.factors import Factors, factor_powers
+from fieldscale.scaling.core.method import Finding, ShapeFinding
 from fieldscale.scaling.quality import misfits
 from fieldscale.scaling.result import FACTORS
 from fieldscale.sites.survey import Survey
@@ -17,7 +17,7 @@ _LOOSE = {"scale_factor": 0.7, "head_factor": 0.7, "conductivity_factor": 1, "wa
 
 
 def site_places(samples: pd.DataFrame, survey: Survey) -> GeoDataFrame:
-    """Each site's name, group and point. Replicates that lie apart get their middle."""
+    """Return each site's name, group and point. Replicates that lie apart get their middle."""
     count = len(survey.names)
     places = pd.DataFrame({"site": survey.names})
     if "group" in samples:
@@ -35,12 +35,11 @@ def site_places(samples: pd.DataFrame, survey: Survey) -> GeoDataFrame:
 
 
 def factor_columns(factors: Factors) -> dict[str, Floats]:
-    """Every factor, and the standard error of its logarithm."""
+    """Return every factor, and the standard error of its logarithm."""
     names: tuple[str, ...] = FACTORS
-    powers = powers_of(factors.names)
-    if "scale_factor" in factors.names:
+    if {"scale_factor", "head_factor"} & {*factors.names}:
         names = ("scale_factor", *FACTORS)
-        powers = np.column_stack([np.array(factors.names) == "scale_factor", powers])
+    powers = np.column_stack([factor_powers(name, factors.names) for name in names])
     variance = np.einsum("ij,sik,kj->js", powers, factors.covariance, powers)
     errors = np.sqrt(np.maximum(variance, 0))
     return dict(zip(names, np.exp(factors.logs @ powers).T, strict=True)) | {
@@ -51,7 +50,7 @@ def factor_columns(factors: Factors) -> dict[str, Floats]:
 def factor_table(
     places: GeoDataFrame, factors: Factors, estimate: Finding, row: Integers
 ) -> GeoDataFrame:
-    """`places` with their factors, fit and flags. `row` is each layer's place, or −1 for none."""
+    """Return `places` with their factors, fit and flags. `row` is each layer's place, or −1."""
     count, used = len(places), row >= 0
     columns = factor_columns(factors)
     flags = {"at a limit": factors.at_bound, "poorly fixed": np.zeros(count, bool)}
@@ -78,7 +77,7 @@ def factor_table(
             # Totals of water differ so much that a misfit is judged against its own curve.
             totals = np.concatenate([c.y for c in estimate.curves if c.y_name == name])
             rmse = rmse * number / np.bincount(place[kept], np.abs(totals[kept]), count)
-        if number.any() and isinstance(estimate, Estimate):
+        if number.any() and isinstance(estimate, ShapeFinding):
             flags["poor fit"] |= (number > 2) & (rmse > 3 * np.nanmedian(rmse) + 1e-4)
 
     if "rmse_theta" in columns:

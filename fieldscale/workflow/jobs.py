@@ -41,7 +41,7 @@ from fieldscale.workflow.descaling import map_request, write_catalogue
 from fieldscale.workflow.field_fitting import read_ground
 from fieldscale.workflow.invocation import invocation_of
 from fieldscale.workflow.map_zones import zone_maps
-from fieldscale.workflow.scaling import INVERSE_METHODS, scale
+from fieldscale.workflow.scaling import INVERSE_METHODS, scale_samples
 from fieldscale.zones.request import ZoneRequest
 
 
@@ -169,7 +169,7 @@ def _read(samples: Any, options: Reading, log: Progress) -> GeoDataFrame:
 
 def _scaled(samples: GeoDataFrame, options: Scaling, log: Progress) -> ScalingResult:
     log.stage("Scaling")
-    scaling = scale(samples, **vars(options))
+    scaling = scale_samples(samples, **vars(options))
     errors = {"θ": scaling.fit.rmse_theta, "ln K": scaling.fit.rmse_ln_k}
     misfit = "".join(f"; RMSE of {name} {rmse:.3g}" for name, rmse in errors.items() if rmse)
     log.info(f"Scaled {len(scaling.sites)} sites by the method {scaling.method}{misfit}")

@@ -14,10 +14,11 @@ from geopandas import GeoDataFrame
 from fieldscale.errors import ConvergenceError
 from fieldscale.experiments.inverse.fit import Experiment, SoilFit, fit_soil, standard_errors
 from fieldscale.scaling import ScalingResult
-from fieldscale.scaling.core.factors import powers_of
+from fieldscale.scaling.core.factors import factor_powers, powers_of
 from fieldscale.scaling.result import FACTORS
 from fieldscale.scaling.scaler import scale
 from fieldscale.soil import Soil, VanGenuchten
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed, remark, worry
 from fieldscale.support.phrases import counted, listed
@@ -39,7 +40,7 @@ class FittedSample:
     @property
     def heads(self) -> Floats:
         """Heads (cm) across the range of the experiment."""
-        suction = float(np.clip(self.greatest_suction, 10, 15_000))
+        suction = float(np.clip(self.greatest_suction, 10, LIMIT_SUCTIONS[1]))
         return -np.geomspace(suction / 30, suction, _POINTS)
 
 
@@ -123,8 +124,7 @@ def _with_fits(
     for place, sample in zip(row, samples, strict=True):
         covariance[place] += _carried(sample, result) / np.count_nonzero(row == place) ** 2
 
-    powers = dict(zip(FACTORS, powers_of(result.free_factors).T, strict=True))
-    powers["scale_factor"] = np.array(result.free_factors) == "scale_factor"
+    powers = {name: factor_powers(name, result.free_factors) for name in ("scale_factor", *FACTORS)}
     for name in powers.keys() & set(sites.columns):
         variance = covariance @ powers[name] @ powers[name]
         sites[f"se_ln_{name}"] = np.sqrt(np.maximum(variance, 0))
@@ -156,7 +156,7 @@ def _own_columns(fit: SoilFit) -> dict[str, float]:
 
 
 def _carried(sample: FittedSample, result: ScalingResult) -> Floats:
-    """The covariance of a sample's ln factors that follows from the errors of its parameters."""
+    """Return the covariance of a sample's ln factors, from the errors of its parameters."""
     weights = np.repeat(1 / (_misfit(result) + _NEGLIGIBLE), _POINTS)
     soil, step = sample.fit.soil, 0.01
 

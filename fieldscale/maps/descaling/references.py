@@ -56,6 +56,8 @@ class References:
     def response(self, topic: Topic) -> Response:
         """Return how the topic's value follows from the free factors."""
         powers, known = topic.quantity.powers, dict.fromkeys((*self.free_factors, *FACTORS))
+        if "head_factor" in self.free_factors:
+            known["scale_factor"] = None
         for name in powers.keys() - known:
             raise InputError(f"There is no factor {name!r}. Use one of {', '.join(known)}.")
         u = sum(power * factor_powers(name, self.free_factors) for name, power in powers.items())

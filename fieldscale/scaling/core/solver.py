@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import ConvergenceError
-from fieldscale.scaling.core.problem import Problem, Series
+from fieldscale.scaling.core.problem import CurveSeries, ScalingProblem
 from fieldscale.support.arrays import Booleans, Floats
 
 _TOLERANCE = 1e-7  # fall of chi-square for each reading, in one iteration
@@ -29,7 +29,7 @@ class Normal:
     h: Floats  # (common,), summed over the sites
 
     def inverse(self, free: Booleans, damping: Floats | float = 0.0) -> Floats:
-        """Each site's C⁻¹ over its free parameters, with zeros for the others."""
+        """Return each site's C⁻¹ over its free parameters, with zeros for the others."""
         both = free[:, :, None] & free[:, None, :]
         damped = self.c * both
         for i in range(free.shape[1]):
@@ -37,7 +37,7 @@ class Normal:
         return _invert(damped) * both
 
     def reduced(self, response: Floats) -> tuple[Floats, Floats]:
-        """Both sides of equation A15, given each site's `response` −C⁻¹D."""
+        """Return both sides of equation A15, given each site's `response` −C⁻¹D."""
         return (
             self.f + np.einsum("sij,sik->jk", self.d, response),
             self.h + np.einsum("sij,si->j", response, self.g),
@@ -50,11 +50,11 @@ class Solution:
 
     Attributes:
         noise: Each series' SD of a weighted reading.
-        products: Each series' `Problem.products`, divided by its variance.
+        products: Each series' `ScalingProblem.products`, divided by its variance.
         spare: Each series' readings at each site, less the parameters that they pay for.
     """
 
-    problem: Problem
+    problem: ScalingProblem
     common: Floats
     own: Floats
     noise: Floats
@@ -74,12 +74,12 @@ class Solution:
         """Each series' sum of squares over its variance."""
         return np.array([sums[:, -1, -1].sum() for sums in self.products])
 
-    def fitted(self, series: Series) -> Floats:
-        """The fitted value of each of a series' readings."""
+    def fitted(self, series: CurveSeries) -> Floats:
+        """Return the fitted value of each of a series' readings."""
         return series.curve(self.problem.values(self.common, self.own[series.site]), series.x)
 
 
-def solve(problem: Problem, *, most_iterations: int = 200) -> Solution:
+def solve(problem: ScalingProblem, *, most_iterations: int = 200) -> Solution:
     """Fit `problem`, weighting each series by its own residual, in time linear in the sites."""
     with np.errstate(all="ignore"):
         search = _Search(problem)
@@ -108,7 +108,7 @@ def solve(problem: Problem, *, most_iterations: int = 200) -> Solution:
 class _Search:
     """Levenberg–Marquardt with one damping for each site, so that no site holds up the rest."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ScalingProblem) -> None:
         self.problem = problem
         self.common_lower, self.lower = problem.table("lower")
         self.common_upper, self.upper = problem.table("upper")
@@ -168,7 +168,7 @@ class _Search:
         return max(float(np.sqrt(variance)), _LEAST_NOISE * series.noise)
 
     def _balance(self) -> Floats:
-        """What puts the series' noises in the ratio of their plain RMS residuals.
+        """Return the factors that put the noises in the ratio of the series' RMS residuals.
 
         That is the maximum of the likelihood. A series with few readings to spare could then be
         fitted exactly and take all the weight, so there the unbiased noises stay.
@@ -195,7 +195,7 @@ class _Search:
         )
 
     def _costs(self, common: Floats, own: Floats, squares: list[Floats]) -> Floats:
-        """Each site's chi-square, with its prior and its share of the common one."""
+        """Return each site's chi-square, with its prior and its share of the common one."""
         shared = self.common_prior @ (common - self.common_centre) ** 2 / len(own)
         misfit = sum(sums / noise**2 for sums, noise in zip(squares, self.noise, strict=True))
         return misfit + (own - self.centre) ** 2 @ self.prior + shared
@@ -230,7 +230,7 @@ class _Search:
     def _own_steps(
         self, common: Floats, following: Floats, alone: Floats, before: Floats
     ) -> tuple[Floats, Floats, Booleans]:
-        """The sites' new parameters and costs, and the sites whose whole step failed.
+        """Return the sites' new parameters and costs, and the sites whose whole step failed.
 
         Such a site takes a part of the step that it would make `alone`, or only follows the
         common parameters.

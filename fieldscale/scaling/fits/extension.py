@@ -8,15 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from fieldscale.scaling.core.factors import Factors
-from fieldscale.scaling.core.method import Estimate
+from fieldscale.scaling.core.method import ShapeFinding
 from fieldscale.scaling.fits.families import Family, family_of
-from fieldscale.scaling.fits.hydraulic import LN_K_NOISE, Hydraulic
+from fieldscale.scaling.fits.hydraulic import Hydraulic
 from fieldscale.scaling.fits.ks_line import ASSUMED_SCATTER, KsLine, ks_line
+from fieldscale.scaling.fits.retention import refits_residual
 from fieldscale.scaling.own.misfit import shared_misfit
 from fieldscale.scaling.own.scaled import ScaledSoils
 from fieldscale.scaling.own.soils import OwnSoils
 from fieldscale.scaling.result import UNSEEN
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.readings.k_readings import LN_K_NOISE
 from fieldscale.sites.survey import Survey
 from fieldscale.soil.base import ks_of
 from fieldscale.support.arrays import Booleans
@@ -26,7 +28,9 @@ from fieldscale.support.phrases import counted
 _ON_MILLER = 0.1  # SD of ln K
 
 
-def completed(survey: Survey, data: Hydraulic, family: Family, estimate: Estimate) -> Estimate:
+def completed(
+    survey: Survey, data: Hydraulic, family: Family, estimate: ShapeFinding
+) -> ShapeFinding:
     """Give every layer its own soil, and a conductivity or the reason why there is none."""
     if not data.derived:
         bimodal = "`model='durner'` may fit better." * (family is family_of(None))
@@ -34,7 +38,7 @@ def completed(survey: Survey, data: Hydraulic, family: Family, estimate: Estimat
             survey.notes.extend(shared_misfit(curves, advice=bimodal * (curves.y_name == "theta")))
     if not len(data.retention):
         return replace(estimate, own=SiteProfiles(sites=OwnSoils(data, family, estimate.solution)))
-    survey.notes.extend(_retention_notes(data, estimate))
+    survey.notes.extend(_retention_notes(data, family, estimate))
     ks, assumed_ks = ks_of(estimate.factors.reference), None
     if data.has_k.any():
         estimate = _with_conductivity(survey, data, estimate)
@@ -51,8 +55,8 @@ def completed(survey: Survey, data: Hydraulic, family: Family, estimate: Estimat
     return replace(estimate, own=SiteProfiles(sites=own))
 
 
-def _scaled_soils(data: Hydraulic, estimate: Estimate) -> ScaledSoils | None:
-    """The scaled soils, unless the fit itself shows that a layer is more than its factors."""
+def _scaled_soils(data: Hydraulic, estimate: ShapeFinding) -> ScaledSoils | None:
+    """Return the scaled soils, or None if the fit shows that a layer is more than its factors."""
     unseen = estimate.columns.get(UNSEEN)
     off_miller = unseen is not None and (unseen[data.has_k > 0] > _ON_MILLER).any()
     if estimate.method not in ("similar", "linear") or "theta_r" in estimate.columns or off_miller:
@@ -60,9 +64,17 @@ def _scaled_soils(data: Hydraulic, estimate: Estimate) -> ScaledSoils | None:
     return ScaledSoils(estimate.factors, unseen)
 
 
-def _retention_notes(data: Hydraulic, estimate: Estimate) -> list[Note]:
+def _retention_notes(data: Hydraulic, family: Family, estimate: ShapeFinding) -> list[Note]:
     notes = []
-    if np.ptp(estimate.columns.get("theta_r", 0)) > 0.005:
+    if estimate.method in ("similar", "linear") and refits_residual(
+        estimate.solution, data, family
+    ):
+        text = (
+            "The given theta_r does not suit one common shape, and would distort the factors. The "
+            "scaled curves have a fitted theta_r, and each site's own soil keeps the given one."
+        )
+        notes.append(remark("theta-r-refitted", text))
+    elif np.ptp(estimate.columns.get("theta_r", 0)) > 0.005:
         text = "The sites differ in residual water content, so each keeps its own theta_r."
         notes.append(remark("own-theta-r", text))
     if not data.reaches_saturation:
@@ -90,8 +102,8 @@ def _ks_assumed(ks: float, similar: bool) -> Note:
     )
 
 
-def _with_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -> Estimate:
-    """With the error of getting K from retention, in three parts.
+def _with_conductivity(survey: Survey, data: Hydraulic, estimate: ShapeFinding) -> ShapeFinding:
+    """Return the finding with the error of getting K from retention, in three parts.
 
     The factors' covariance has the noise, the column `UNSEEN` has each site's scatter about the
     prediction, and the reference's draws have the error of the prediction that all sites share.
@@ -133,8 +145,8 @@ def _with_conductivity(survey: Survey, data: Hydraulic, estimate: Estimate) -> E
     return replace(estimate, factors=factors, columns=columns, details=details)
 
 
-def _scatter_about_miller(data: Hydraulic, estimate: Estimate) -> float:
-    """The variance of sites' ln K about α²·K* that the noise of the readings does not explain."""
+def _scatter_about_miller(data: Hydraulic, estimate: ShapeFinding) -> float:
+    """Return the variance of the sites' ln K about α²·K*, beyond the noise of the readings."""
     curves = [c for c in estimate.curves if c.y_name == "ln_k"]
     layer = np.concatenate([c.curve for c in curves])
     residual = np.concatenate([c.y - c.descaled for c in curves])
@@ -149,7 +161,7 @@ def _scatter_about_miller(data: Hydraulic, estimate: Estimate) -> float:
 
 
 def _extended(factors: Factors, measured: Booleans) -> tuple[Factors, KsLine]:
-    """With the missing conductivity factors predicted from the head factors."""
+    """Predict the missing conductivity factors from the head factors, and return the line too."""
     h, k = (factors.names.index(name) for name in ("head_factor", "conductivity_factor"))
     logs, covariance = factors.logs.copy(), factors.covariance.copy()
     line = ks_line(logs[:, h], logs[:, k], covariance[:, k, k], measured)

@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 
 from fieldscale.errors import InputError
-from fieldscale.scaling.core.problem import Series, Values
+from fieldscale.scaling.core.problem import CurveSeries, Values
 from fieldscale.scaling.fits.families import Family, family_of
+from fieldscale.sites.kinds import PARAMETERS
+from fieldscale.sites.readings.k_readings import LN_K_NOISE
 from fieldscale.sites.survey import Readings, Survey, drop_impossible_theta
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Floats, Integers
 from fieldscale.support.notes import assumed
 from fieldscale.support.phrases import counted, listed
 
 RETENTION = ("head", "theta")
-PARAMETERS = ("theta_r", "theta_s", "alpha", "n")
-HYDRAULIC = (RETENTION, ("head", "k"), ("theta", "k"), PARAMETERS)
 
-# SDs that are assumed where no reading is left over to estimate them.
-THETA_NOISE = 0.01
-LN_K_NOISE = 0.3
+THETA_NOISE = 0.01  # the SD that is assumed where no reading is left over to estimate it
 _AS_SATURATED = 0.1001  # cm of suction; instruments that work in pF put Ks at pF −1
 _NEAR_SATURATION = 25.0  # cm of suction
 
 # A table's curves are compared from saturation to wilting, and in K over the range that drains.
-_TABLE_HEADS = -np.array([15000.0, 5000, 2000, 1000, 500, 330, 200, 100, 60, 30, 10, 3, 0])
-_DRAINING = _TABLE_HEADS >= -330
+_CAPACITY, _WILTING = LIMIT_SUCTIONS
+_TABLE_HEADS = -np.array([_WILTING, 5000, 2000, 1000, 500, _CAPACITY, 200, 100, 60, 30, 10, 3, 0])
+_DRAINING = _TABLE_HEADS >= -_CAPACITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ class Hydraulic:
         return {} if np.isnan(given).all() else {"connectivity": _filled(given)}
 
     def tabled(self) -> dict[str, Floats]:
-        """A table's van Genuchten retention as parameters of the fit. A gap takes the median."""
+        """Return a table's retention curves as parameters of the fit. A gap takes the median."""
         valid = self.retention.total(None, len(self.layers)) > 0
         theta_r, theta_s, alpha, n = (
             _filled(np.where(valid, self.facts[role], np.nan)) for role in PARAMETERS
@@ -172,8 +172,8 @@ def _read(survey: Survey, *, derived: bool, k_derived: bool) -> Hydraulic:
     )
 
 
-def soil_series(data: Hydraulic, family: Family) -> tuple[Series, ...]:
-    """Those of θ(h), ln K(h) and ln K(θ) that were read."""
+def soil_series(data: Hydraulic, family: Family) -> tuple[CurveSeries, ...]:
+    """Return a series for each of θ(h), ln K(h) and ln K(θ) that was read."""
 
     def theta(p: Values, head: Floats) -> Floats:
         saturation = family.unit(p).theta(head * np.exp(-p["ln_head"]))
@@ -193,7 +193,9 @@ def soil_series(data: Hydraulic, family: Family) -> tuple[Series, ...]:
         ("ln_k(theta)", data.k_of_theta, k_of_theta, LN_K_NOISE),
     )
     return tuple(
-        Series(name, readings.layer, readings.x, readings.y, curve, noise, derived=data.derived)
+        CurveSeries(
+            name, readings.layer, readings.x, readings.y, curve, noise, derived=data.derived
+        )
         for name, readings, curve, noise in kinds
         if len(readings)
     )
@@ -204,7 +206,7 @@ def _ln_ks(p: Values) -> Floats:
 
 
 def pore_space(p: Values) -> Floats:
-    """θs − θr, kept above zero."""
+    """Return θs − θr, kept above zero."""
     return np.maximum(p["theta_s"] - p["theta_r"], 1e-3)
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors, differentiate
-from fieldscale.scaling.core.method import Estimate, curves_of
+from fieldscale.scaling.core.method import ShapeFinding, curves_of
 from fieldscale.scaling.core.problem import Values
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.core.uncertainty import uncertainty_of
 from fieldscale.scaling.fits.extension import completed
 from fieldscale.scaling.fits.families import Family, family_of
 from fieldscale.scaling.fits.hydraulic import Hydraulic, hydraulic_readings
+from fieldscale.scaling.fits.retention import for_own_shapes
 from fieldscale.scaling.fits.soil_fit import solve_soil
 from fieldscale.sites.survey import Survey
 from fieldscale.soil import Soil
@@ -43,7 +44,7 @@ class SiteSoils:
         return np.broadcast_to(self.values["theta_r"], len(self.data.layers))
 
     def errors_of(self, logs: Callable[[Values], Mapping[str, Floats]]) -> Floats | None:
-        """The covariance of `logs` from the noise of the readings; None for a given table."""
+        """Return the covariance of `logs` from the readings' noise, or None for a table."""
         if self.separate is None:
             return None
         own = uncertainty_of(self.separate).own
@@ -57,8 +58,8 @@ class SiteSoils:
 
     def estimate(
         self, survey: Survey, method: str, factors: Factors, details: dict[str, Any]
-    ) -> Estimate:
-        """The estimate with these factors, judged against the readings themselves."""
+    ) -> ShapeFinding:
+        """Return the estimate with these factors, judged against the readings themselves."""
         soil, curves = factors.reference, []
         assert isinstance(soil, Soil)
         for series in self.joint.problem.series:
@@ -74,7 +75,7 @@ class SiteSoils:
                 theta = soil.theta_r + np.maximum(series.x - theta_r, 1e-3) / water
                 fitted = np.log(k * soil.conductivity_at(theta) + 1e-300)
             curves.append(curves_of(series, fitted, factors, theta_r=theta_r))
-        estimate = Estimate(
+        estimate = ShapeFinding(
             method=method,
             layers=self.data.layers,
             factors=factors,
@@ -93,7 +94,7 @@ def site_soils(survey: Survey, model: str | None) -> SiteSoils:
         raise InputError("This method scales a table of van Genuchten parameters by that model.")
     joint = solve_soil(data, family, similar=False)
     if not data.derived:
-        problem = joint.problem.started_at(joint.values).separate(_SHAPE_PRIOR)
+        problem = for_own_shapes(joint, data, family).separate(_SHAPE_PRIOR)
         separate = solve(problem, most_iterations=30)
         return SiteSoils(data, family, joint, separate, separate.values)
     values = joint.values | data.tabled() | data.connectivity

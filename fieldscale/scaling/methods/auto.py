@@ -1,10 +1,10 @@
-"""`similar` or `linear`, whichever the Bayesian information criterion prefers."""
+"""The default method: `similar` or `linear`, by the Bayesian information criterion."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from fieldscale.scaling.core.method import Estimate
+from fieldscale.scaling.core.method import ShapeFinding
 from fieldscale.scaling.core.solver import Solution
 from fieldscale.scaling.fits.conductivity_fit import scale_hydraulic
 from fieldscale.scaling.fits.hydraulic import hydraulic_readings
@@ -13,8 +13,8 @@ from fieldscale.sites.survey import Survey
 from fieldscale.support.notes import remark
 
 
-def fit(survey: Survey, *, model: str | None = None) -> Estimate:
-    """Fit both where they differ, and report both under `candidates`."""
+def fit(survey: Survey, *, model: str | None = None) -> ShapeFinding:
+    """Fit `similar` and `linear`, return the better, and report both under `candidates`."""
     data = hydraulic_readings(survey)
     # The two differ only where conductivity and heads were both measured, at two sites or more.
     differ = np.count_nonzero(data.has_k) > 1 and (len(data.retention) or len(data.k_of_head))
@@ -45,12 +45,12 @@ def fit(survey: Survey, *, model: str | None = None) -> Estimate:
     return replace(estimates[best], details=estimates[best].details | {"candidates": candidates})
 
 
-def _figures(estimate: Estimate) -> dict[str, float]:
+def _figures(estimate: ShapeFinding) -> dict[str, float]:
     return {"bic": bic(estimate.solution)} | root_mean_squares(estimate.curves)
 
 
 def bic(solution: Solution) -> float:
-    """Schwarz's criterion. A site's own parameter costs the log of that site's readings.
+    """Return Schwarz's criterion, in which an own parameter costs the log of its site's readings.
 
     It learns from those alone, so the log of all readings would price it out of any large survey.
     """

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fieldscale.scaling.core.factors import Factors, factors_from
-from fieldscale.scaling.core.method import Estimate
-from fieldscale.scaling.core.problem import Parameter, Problem, Series, Values
+from fieldscale.scaling.core.method import ShapeFinding
+from fieldscale.scaling.core.problem import CurveSeries, Parameter, ScalingProblem, Values
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.fits.families import positive
 from fieldscale.scaling.fits.hydraulic import THETA_NOISE
@@ -22,7 +22,7 @@ _C_RANGE = (0.1, 5.0)
 _HELD_WET = 2.5
 
 
-def fit(survey: Survey) -> Estimate:
+def fit(survey: Survey) -> ShapeFinding:
     """Fit θ = θ0 − ln(1 + δ·J0·t/(c·z))/δ at every depth, with a common δ (equation 29)."""
     theta, storage = profile_storage(survey)
     depth, start = survey.layers["depth"].to_numpy(), theta.x.min(initial=np.inf)
@@ -78,7 +78,7 @@ def fit(survey: Survey) -> Estimate:
                 "drained in the experiment itself, use `method='cumulative-drainage'`.",
             )
         )
-    return Estimate(
+    return ShapeFinding(
         method="drainage",
         layers=layers,
         factors=factors,
@@ -99,15 +99,15 @@ def _draining(p: Values, time: Floats) -> Floats:
     return p["theta_0"] - np.log1p(delta * np.exp(p["ln_rate"]) * time) / delta
 
 
-def _problem(theta: Readings, count: int) -> Problem:
-    """The own parameters are θ0 and ln(J0/(c·z)), as in appendix D."""
+def _problem(theta: Readings, count: int) -> ScalingProblem:
+    """Return the problem whose own parameters are θ0 and ln(J0/(c·z)), as in appendix D."""
     first = theta.y[np.searchsorted(theta.layer, np.arange(count))]
     fall = first[theta.layer] - theta.y
     delta = float(np.clip(3 / max(np.median(theta.largest(fall, count)), 1e-3), 2, 500))
     growth = np.expm1(np.minimum(delta * np.maximum(fall, 1e-3), 30)) / delta
     rate = np.log(theta.total(growth, count) / theta.total(theta.x, count))
-    return Problem(
-        (Series("theta(time)", theta.layer, theta.x, theta.y, _draining, THETA_NOISE),),
+    return ScalingProblem(
+        (CurveSeries("theta(time)", theta.layer, theta.x, theta.y, _draining, THETA_NOISE),),
         (positive("delta", delta, 1, 1000),),
         (Parameter("theta_0", first, 0.2, 0, 1), Parameter("ln_rate", rate, 4)),
         count,
@@ -117,7 +117,7 @@ def _problem(theta: Readings, count: int) -> Problem:
 def _corrected_c(
     averaged: Readings, theta: Floats, fitted: Floats, count: int
 ) -> tuple[Floats, Floats]:
-    """Appendix D's c, with its variance: the fall of depth-averaged θ over that of the fitted θ.
+    """Return appendix D's c, the fall of mean θ over that of the fitted θ, and its variance.
 
     Noise in the measured θ would flatten the slope. The line goes through the origin, so that the
     fitted curve drains as much water as the profile lost. At the top depth c is 1.
@@ -137,7 +137,7 @@ def _corrected_c(
 
 
 def _in_reduced_time(solution: Solution, factors: Factors, length: Floats) -> Curves:
-    """The readings at the reduced time τ (equation 59), moved to the common θ0 (equation 60)."""
+    """Return the readings at the reduced time τ, moved to the common θ0 (equations 59–60)."""
     (series,), values = solution.problem.series, solution.values
     shift = values["theta_0"].mean() - values["theta_0"]
     pace = factors["conductivity_factor"] * np.exp(-np.exp(values["delta"]) * shift) / length

@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from fieldscale.errors import InputError
-from fieldscale.scaling.core.method import Estimate
+from fieldscale.scaling.core.method import ShapeFinding
 from fieldscale.scaling.core.problem import Parameter, Values
 from fieldscale.scaling.fits.families import Family
 from fieldscale.scaling.fits.hydraulic import Hydraulic, hydraulic_readings
@@ -19,7 +19,7 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed
 
 
-def fit(survey: Survey, *, degree: int = 4) -> Estimate:
+def fit(survey: Survey, *, degree: int = 4) -> ShapeFinding:
     """Fit s·h of `degree` and ln K of one degree less in s = θ/θs, each with its own factor.
 
     The paper minimises the misfit of scaled head. Here it is that of θ, which carries the noise.
@@ -81,7 +81,7 @@ def _family(data: Hydraulic, degree: int) -> Family:
 
 
 def rising_polynomial(terms: Floats) -> Floats:
-    """The coefficients of v, v², … of a polynomial that rises from 0 on 0 ≤ v ≤ 1.
+    """Return the coefficients of v, v², … of a polynomial that rises from 0 on 0 ≤ v ≤ 1.
 
     Its slope is v·A² + (1 − v)·B², or A² + v(1 − v)·B² for an odd degree. Every rising polynomial
     has that form (Lukács), so the fit is free and yet cannot turn back. `terms` are A's

@@ -13,12 +13,12 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from fieldscale.scaling.core.noise import moderated_variance
-from fieldscale.scaling.core.problem import Problem, Series, site_products
+from fieldscale.scaling.core.problem import CurveSeries, ScalingProblem
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.own.misfit import knots_of, shares_of
-from fieldscale.scaling.own.pooling import Pooling
-from fieldscale.scaling.quality import evenly_spaced
-from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.sites.pooled.patterns import extended, with_patterns
+from fieldscale.sites.pooled.pooling import Pooling
+from fieldscale.support.arrays import Booleans, Floats, evenly_spaced, site_products
 
 # A layer is drawn towards the others as if they were this much further apart than they are. The
 # likeliest pull would flatten the contrasts between sites, which kriging then smooths once more.
@@ -59,7 +59,7 @@ class OwnCurves:
     scales: bool = False
 
     def falling(self, row: int, priority: Floats) -> Floats:
-        """A layer's anchors, moved so that they fall. The surest, times `priority`, move least."""
+        """Return a layer's anchors, made to fall. The surest, times `priority`, move least."""
         variance = (self.noise[row] + self.unseen[row]).diagonal()[len(self.names) :]
         weights = priority / (variance + 0.01 * self.reading_error**2)
         least = 0.03 * self.modelled[row]
@@ -77,7 +77,11 @@ class _Priors(NamedTuple):
 
 
 def own_curves(
-    problem: Problem, usual: Mapping[str, float], *, anchored: bool, common: Collection[str] = ()
+    problem: ScalingProblem,
+    usual: Mapping[str, float],
+    *,
+    anchored: bool,
+    common: Collection[str] = (),
 ) -> OwnCurves:
     """Fit the one series of `problem` with all parameters own, each leaning on the other layers.
 
@@ -113,28 +117,36 @@ def own_curves(
     if anchored or bends:
         # Readings between two knots miss the formula alike, and are worth one to its parameters.
         noise *= np.sqrt(max(np.median(bent.counts) / len(knots), 1))
-        # Few readings cannot tell a layer's own bends from noise, and a wrong formula implies some.
-        least = np.pad(np.full(len(knots), bent.noise / 2), (len(names), 0))
-        model = replace(bent, spread=np.maximum(bent.spread, least))
+        model = bent
     else:
         model = tight if scales else model
         knots, centre = knots[:0], centre + model.mean
 
-    spread = np.where(model.known, 1, _SLACK) * model.spread
-    held = dict(zip(names, spread.tolist(), strict=False))
+    held = dict(zip(names, _slack_spreads(model).tolist(), strict=False))
     solution = _solved(problem.started_at(loose.values), held, centre, noise)
     final = _linear(solution, priors, knots, centre)
+    patterns = np.empty((len(knots), 0))
+    if bends:  # judged about the final solution, since the loose one follows each layer's noise
+        model = replace(model, products=final.products[rows]).fitted()
+        model, patterns = with_patterns(model, len(knots))
+        final = extended(final, patterns)
     if not len(knots):
         # The loose fit's slopes followed its noise, which leaves a bias in the mean.
         centre = centre + replace(final, spread=model.spread, noise=model.noise).mean
         solution = _solved(problem.started_at(solution.values), held, centre, noise)
         final = _linear(solution, priors, knots, centre)
     variance = _noisiness(replace(final, spread=model.spread, noise=model.noise))
-    final = replace(final, spread=spread, noise=model.noise)
+    variance *= len(rows) / (len(rows) - patterns.shape[1])  # a pattern costs one layer's freedom
+    # Few readings cannot tell a layer's own bends from noise, and a wrong formula implies some.
+    least = np.pad(np.full(len(knots), model.noise / 2), (len(names), patterns.shape[1]))
+    model = replace(model, spread=np.maximum(model.spread, least))
+    final = replace(final, spread=_slack_spreads(model), noise=model.noise)
 
-    outputs, modelled = _outputs(solution, names, knots)
+    shapes = _bends(knots) @ np.hstack([np.eye(len(knots)), patterns])
+    outputs, modelled = _outputs(solution, names, knots, shapes)
     own = np.column_stack([solution.values[name] for name in names])
-    offsets = final.given(own - centre).estimates @ _bends(knots).T if len(knots) else 0
+    steps = final.estimates - np.pad(own - centre, ((0, 0), (0, shapes.shape[1])))
+    offsets = np.einsum("sij,sj->si", outputs[:, len(names) :], steps)
     by_noise, by_mean = outputs @ final.covariance, outputs @ final.leaning
     unseen, shared = np.diag(model.spread**2), np.linalg.cholesky(final.mean_covariance)
     if len(knots):  # anchors hardly lean on the mean, whose error is then not worth telling apart
@@ -153,8 +165,13 @@ def own_curves(
     )
 
 
+def _slack_spreads(model: Pooling) -> Floats:
+    """Return the spreads by which a layer is drawn towards the others."""
+    return np.asarray(np.where(model.known, 1, _SLACK) * model.spread)
+
+
 def _solved(
-    problem: Problem,
+    problem: ScalingProblem,
     spreads: Mapping[str, float],
     centre: Floats | None = None,
     noise: float | None = None,
@@ -172,8 +189,10 @@ def _solved(
     return solve(replace(problem, series=(series,), own=own), most_iterations=15)
 
 
-def _slopes(solution: Solution, series: Series, names: tuple[str, ...]) -> tuple[Floats, Floats]:
-    """The derivatives of a series by `names`, zero where one is given, and its residuals."""
+def _slopes(
+    solution: Solution, series: CurveSeries, names: tuple[str, ...]
+) -> tuple[Floats, Floats]:
+    """Return the derivatives of a series by `names`, zero where one is given, and its residuals."""
     problem = solution.problem
     places = [[p.name for p in problem.own].index(name) for name in names]
     free = (problem.table("lower")[1] < problem.table("upper")[1])[series.site][:, places]
@@ -183,13 +202,13 @@ def _slopes(solution: Solution, series: Series, names: tuple[str, ...]) -> tuple
 
 
 def _bends(knots: Floats) -> Floats:
-    """A root of Matérn's covariance (ν = 3/2) between the knots."""
+    """Return a root of Matérn's covariance (ν = 3/2) between the knots."""
     apart = np.sqrt(3) * np.abs(np.subtract.outer(np.log1p(knots), np.log1p(knots))) / _BEND_LENGTH
     return np.linalg.cholesky((1 + apart) * np.exp(-apart) + 1e-6 * np.eye(len(knots)))
 
 
 def _centre(solution: Solution, names: tuple[str, ...]) -> Floats:
-    """For each layer, the parameters' given centre or else their mean over the layers read."""
+    """Return each layer's centre of the parameters: the given one, or the mean of all layers."""
     (series,), given = solution.problem.series, {p.name: p.centre for p in solution.problem.own}
     centre = np.empty((solution.problem.sites, len(names)))
     for i, name in enumerate(names):
@@ -199,7 +218,7 @@ def _centre(solution: Solution, names: tuple[str, ...]) -> Floats:
 
 
 def _linear(solution: Solution, priors: _Priors, knots: Floats, centre: Floats) -> Pooling:
-    """The mixed model about a solution. Its unknowns are the parameters less `centre`, and bends.
+    """Return the mixed model about a solution, of the parameters less `centre` and of bends.
 
     Bends and parameters could take each other's mean, so with bends the parameters' is `centre`.
     """
@@ -225,13 +244,13 @@ def _linear(solution: Solution, priors: _Priors, knots: Floats, centre: Floats) 
     )
 
 
-def _at_knots(problem: Problem, knots: Floats) -> Series:
+def _at_knots(problem: ScalingProblem, knots: Floats) -> CurveSeries:
     site, head = np.repeat(np.arange(problem.sites), len(knots)), np.tile(-knots, problem.sites)
     return replace(problem.series[0], site=site, x=head, y=np.zeros(len(site)))
 
 
 def _shares(solution: Solution, knots: Floats) -> Floats:
-    """Each knot's share in each reading, as `Anchored` interpolates: (knots, readings)."""
+    """Return each knot's share in each reading, as `Anchored` interpolates: (knots, readings)."""
     (series,) = solution.problem.series
     if len(knots) < 2:
         return np.ones((len(knots), len(series.x)))
@@ -253,14 +272,16 @@ def _without_bends(model: Pooling, count: int) -> Pooling:
 
 
 def _noisiness(model: Pooling) -> Floats:
-    """Each layer's variance of a reading, in units of the survey's."""
+    """Return each layer's variance of a reading, in units of the survey's."""
     return moderated_variance(model.squares / model.noise**2, np.maximum(model.spare, 0))
 
 
-def _outputs(solution: Solution, names: tuple[str, ...], knots: Floats) -> tuple[Floats, Floats]:
-    """The derivatives of each layer's outputs by its unknowns, and the model at the knots."""
-    problem, count, size = solution.problem, len(names), len(names) + len(knots)
-    outputs = np.zeros((problem.sites, size, size))
+def _outputs(
+    solution: Solution, names: tuple[str, ...], knots: Floats, shapes: Floats
+) -> tuple[Floats, Floats]:
+    """Return the derivatives of each layer's outputs by its unknowns, and the model at knots."""
+    problem, count = solution.problem, len(names)
+    outputs = np.zeros((problem.sites, count + len(knots), count + shapes.shape[1]))
     for i, name in enumerate(names):
         (parameter,) = (p for p in problem.own if p.name == name)
         outputs[:, i, i] = parameter.lower < parameter.upper
@@ -268,5 +289,5 @@ def _outputs(solution: Solution, names: tuple[str, ...], knots: Floats) -> tuple
         return outputs, np.empty((problem.sites, 0))
     slopes, residual = _slopes(solution, _at_knots(problem, knots), names)
     outputs[:, count:, :count] = slopes.T.reshape(problem.sites, len(knots), count)
-    outputs[:, count:, count:] = _bends(knots)
+    outputs[:, count:, count:] = shapes
     return outputs, -residual.reshape(problem.sites, -1)

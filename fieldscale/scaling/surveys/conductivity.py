@@ -8,10 +8,10 @@ from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors
 from fieldscale.scaling.core.method import Finding
 from fieldscale.scaling.result import Curves
-from fieldscale.scaling.surveys.k_readings import KReadings, k_readings
-from fieldscale.scaling.surveys.tensions import AtTensions, at_tensions
 from fieldscale.sites.on_demand import OnDemand
 from fieldscale.sites.profiles import SiteProfiles
+from fieldscale.sites.readings.k_readings import KReadings, k_readings
+from fieldscale.sites.readings.tensions import AtTensions, at_tensions
 from fieldscale.sites.survey import Survey
 from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil.measured import SaturatedConductivity, TensionConductivity
@@ -24,7 +24,7 @@ _DRY_POWER_ERROR = 0.3  # SD of its logarithm, so that the power is from about 2
 
 
 def fit(survey: Survey) -> Finding:
-    """Each layer's conductivity at the tensions that were read, as a factor on their mean."""
+    """Return each layer's conductivity at the tensions read, as a factor on their mean."""
     readings = k_readings(survey)
     if not len(readings.layer):
         raise InputError("No conductivity is above zero. Check the column k or ks.")
@@ -34,7 +34,7 @@ def fit(survey: Survey) -> Finding:
 def conductivity_finding(
     survey: Survey, method: str, readings: KReadings, shared: float = 0.0
 ) -> Finding:
-    """The finding of some readings of K. `shared` is an SD of ln K that all have in common."""
+    """Return the finding of some readings of K. `shared` is an SD of ln K common to all."""
     layers, layer = np.unique(readings.layer, return_inverse=True)
     found = at_tensions(replace(readings, layer=layer))
     typical = found.logs.mean(axis=0)
@@ -66,7 +66,7 @@ def conductivity_finding(
         factors=factors,
         curves=(_curves(readings, layer, found.suctions, typical, factors.logs[:, 0]),),
         details={"suctions_cm": found.suctions.tolist()},
-        own=SiteProfiles(sites=_OwnSoils(found, shared), k_suctions=reach),
+        own=SiteProfiles(sites=_ConductivitySoils(found, shared), k_suctions=reach),
     )
 
 
@@ -82,7 +82,7 @@ def _soil(suctions: Floats, logs: Floats) -> SaturatedConductivity | TensionCond
 
 
 @dataclass(eq=False)
-class _OwnSoils(OnDemand):
+class _ConductivitySoils(OnDemand):
     found: AtTensions
     shared: float
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldscale.scaling.core.noise import score_covariance
-from fieldscale.scaling.core.problem import Parameter, Problem, Values
+from fieldscale.scaling.core.problem import Parameter, ScalingProblem, Values
 from fieldscale.scaling.core.solver import Solution, solve
 from fieldscale.scaling.fits.cumulative import cumulative_readings, cumulative_series
-from fieldscale.scaling.surveys.field_sheets import Sheet
-from fieldscale.scaling.surveys.low_readings import logs_of_rates
+from fieldscale.sites.readings.field_sheets import Sheet
+from fieldscale.sites.readings.low_readings import logs_of_rates
 from fieldscale.sites.survey import Readings, Survey
 from fieldscale.support.arrays import Booleans, Floats, Integers
 from fieldscale.support.notes import assumed
@@ -35,7 +35,7 @@ class PhilipTerms:
         return np.asarray(self.terms[:, 1] ** 2 * (self.terms[:, 1] > 0) < self.covariance[:, 1, 1])
 
     def logs(self, suction: Floats) -> tuple[Floats, Floats]:
-        """The logarithms of S and A, and their covariance.
+        """Return the logarithms of S and A, and their covariance.
 
         A vague term is judged among the tests at its own `suction`, if these are enough.
         """
@@ -62,7 +62,7 @@ class PhilipTerms:
 
 
 def usable_tests(survey: Survey, sheet: Sheet) -> tuple[Integers, Readings]:
-    """The tests that can be fitted, and their totals. One that took no water is a slow one."""
+    """Return the tests that can be fitted, and their totals. One that took no water is slow."""
     totals, count = sheet.totals, len(sheet.layer)
     total = totals.largest(np.abs(totals.y), count)
     if not (total > 0).any():
@@ -86,7 +86,7 @@ def usable_tests(survey: Survey, sheet: Sheet) -> tuple[Integers, Readings]:
 def philip_terms(readings: Readings, count: int) -> PhilipTerms:
     """Fit each of `count` tests."""
     series = cumulative_series("infiltration", readings, _philip)
-    solution = solve(Problem((series,), (), _parameters(readings, count), count))
+    solution = solve(ScalingProblem((series,), (), _parameters(readings, count), count))
     # The curve is linear in its terms, so one step from the bounded fit reaches the free one.
     held, sums = np.exp(solution.own), solution.products[0]
     inverse = np.linalg.inv(sums[:, :2, :2] * (1 + 1e-12 * np.eye(2)))

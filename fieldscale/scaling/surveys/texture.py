@@ -9,15 +9,16 @@ import pandas as pd
 from fieldscale.errors import InputError
 from fieldscale.scaling.core.factors import Factors, normal_scores
 from fieldscale.scaling.core.method import Finding
-from fieldscale.scaling.surveys import correction
-from fieldscale.scaling.surveys.correction import LN_KS, SATURATED, THETA, Corrected, Measured
-from fieldscale.scaling.surveys.kinds import FRACTIONS
 from fieldscale.scaling.surveys.texture_readings import limits_of, measured_curves, measured_of
+from fieldscale.sites.kinds import FRACTIONS
 from fieldscale.sites.on_demand import OnDemand
+from fieldscale.sites.pooled import correction
+from fieldscale.sites.pooled.correction import LN_KS, SATURATED, THETA, Corrected, Measured
 from fieldscale.sites.profiles import SiteProfiles
 from fieldscale.sites.survey import Survey
 from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil import VanGenuchten
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.soil.profile import SoilProfile
 from fieldscale.soil.texture import (
     PUBLISHED_ERRORS,
@@ -36,7 +37,8 @@ _LEAST_SUM, _MOST_SUM = 80, 120  # % of sand, silt and clay; beyond these one of
 _SDS = {2: (0.5, 0.07, 0.9, 0.4), 3: (0.5, 0.04, 0.9, 0.4)}
 _CORRELATIONS = {(0, 3): 0.3, (1, 2): 0.2, (2, 3): -0.3, (1, 4): 0.3, (2, 4): 0.4}
 _CONNECTIVITY_SD = 1.0
-_SUCTIONS = np.array([0.0, 10, 30, 100, 330, 1000, 3000, 15000])
+_CAPACITY, _WILTING = LIMIT_SUCTIONS
+_SUCTIONS = np.array([0.0, 10, 30, 100, _CAPACITY, 1000, 3000, _WILTING])
 # θr, θs, α and n like those of a sandy loam, a loam, a silt loam and a clay loam.
 _SOILS = np.array(
     [
@@ -96,16 +98,16 @@ def fit(survey: Survey, *, model: str | None = None) -> Finding:
             ),
         },
         own=SiteProfiles(
-            sites=_OwnSoils(result),
-            theta_suctions=(0.0, 15000.0),
-            k_suctions=(0.0, 15000.0),
+            sites=_TextureSoils(result),
+            theta_suctions=(0.0, _WILTING),
+            k_suctions=(0.0, _WILTING),
             source="estimated from texture",
         ),
     )
 
 
 def _fractions(survey: Survey) -> Floats:
-    """Each layer's sand, silt and clay in % that sum to 100, or NaN."""
+    """Return each layer's sand, silt and clay in % that sum to 100, or NaN."""
     given = np.column_stack([survey.fact(role) for role in FRACTIONS])
     total = np.nansum(given, axis=1)
     wrong = (total > _MOST_SUM) | (given.sum(axis=1) < _LEAST_SUM)
@@ -136,7 +138,7 @@ def _as_parameters(soils: Floats) -> Floats:
 
 @cache
 def published_error(model: int) -> Floats:
-    """A covariance of the parameters that gives Rosetta's published RMSE of θ and of Ks.
+    """Return a covariance of the parameters that gives Rosetta's published RMSE of θ and of Ks.
 
     The lesser θ errors of models 4 and 5 come from their limits, which are applied as readings.
     """
@@ -157,7 +159,7 @@ def published_error(model: int) -> Floats:
 def _estimates(
     soils: Floats, model: Integers, known: Booleans, depth: Integers
 ) -> tuple[Floats, Floats, Floats]:
-    """A measured layer with no texture takes its depth's mean estimate, and their spread."""
+    """Return each layer's estimate and errors. One with no texture takes its depth's mean."""
     estimate = np.empty((len(known), correction.SIZE))
     estimate[known] = correction.possible(_as_parameters(soils))
     models = np.full(len(known), np.bincount(model).argmax())
@@ -172,7 +174,7 @@ def _estimates(
 
 
 def _with_measured_ks(result: Corrected, readings: Measured) -> Corrected:
-    """A measured Ks stays its layer's Ks, with the error of its readings alone."""
+    """Keep a measured Ks as its layer's Ks, with the error of its readings alone."""
     read = readings.kind == SATURATED
     rows, row = np.unique(readings.layer[read], return_inverse=True)
     weight = np.bincount(row, readings.error[read] ** -2)
@@ -197,14 +199,14 @@ def _soil(p: Floats) -> VanGenuchten:
 
 
 def _factor_logs(p: Floats) -> Floats:
-    """Curves of other shapes are matched at half saturation."""
+    """Return the ln head, conductivity and water scales, with heads at half saturation."""
     n = 1 + np.exp(p[..., 3])
     head = np.log(2 ** (n / (n - 1)) - 1) / n - p[..., 2]
     return np.stack([head, p[..., LN_KS], np.log(p[..., 1] - np.exp(p[..., 0]))], axis=-1)
 
 
 def _factors(result: Corrected) -> tuple[Factors, dict[str, Floats]]:
-    """The factors, and for the table of sites the whole error that each has on its own."""
+    """Return the factors, and for the table of sites the whole error that each has on its own."""
     p, typical = result.parameters, result.parameters.mean(axis=0)
     steps = 1e-6 * np.eye(correction.SIZE)
     slopes = (_factor_logs(p[:, None] + steps) - _factor_logs(p)[:, None]) / 1e-6
@@ -229,7 +231,7 @@ def _factors(result: Corrected) -> tuple[Factors, dict[str, Floats]]:
 
 
 @dataclass(eq=False)
-class _OwnSoils(OnDemand):
+class _TextureSoils(OnDemand):
     result: Corrected
 
     def __len__(self) -> int:
@@ -264,7 +266,9 @@ def _tell(
     told = []
     if curves:
         mean = result.parameters.mean(axis=0)
-        after, before = correction.predicted(np.array([mean, mean - result.offset]), THETA, 330.0)
+        after, before = correction.predicted(
+            np.array([mean, mean - result.offset]), THETA, _CAPACITY
+        )
         told.append(
             f"{counted(curves, 'measured curve')} moved field capacity by {after - before:+.3f}"
         )

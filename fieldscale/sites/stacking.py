@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldscale.scaling.layers import layer_tops
-from fieldscale.scaling.quality import evenly_spaced
+from fieldscale.sites.depths import layer_tops
 from fieldscale.sites.on_demand import OnDemand
 from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil.coordinates import coordinates
-from fieldscale.support.arrays import Floats, Integers
+from fieldscale.support.arrays import Floats, Integers, evenly_spaced
 
 
 @dataclass(eq=False)
@@ -56,7 +55,7 @@ class Stacked(OnDemand):
         return self._typical[depth]
 
     def build(self, row: int) -> UncertainProfile:
-        """The profile of one site."""
+        """Return the profile of one site."""
         rows = range(*np.searchsorted(self.site, [row, row + 1]))
         parts = [(self.layers[i], self.depths[i]) for i in rows]
         sampled = set(self.depths[rows, 0].tolist())

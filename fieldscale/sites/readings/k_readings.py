@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fieldscale.scaling.fits.hydraulic import LN_K_NOISE
-from fieldscale.scaling.surveys.low_readings import logs_under_limits
+from fieldscale.sites.readings.low_readings import logs_under_limits
 from fieldscale.sites.survey import Survey
 from fieldscale.support.arrays import Floats, Integers
+
+LN_K_NOISE = 0.3
+"""The SD of a reading of ln K that is assumed where the readings cannot show it."""
 
 _ASSUMED_WEIGHT = 2  # the degrees of freedom that an assumed noise is worth
 
@@ -24,7 +26,7 @@ class KReadings:
 
 
 def k_readings(survey: Survey) -> KReadings:
-    """The columns ks and k. A zero, or a value under a detection limit, is a low reading."""
+    """Return the readings of ks and k. A zero, or a value under a limit, is a low reading."""
     suction = np.abs(np.minimum(survey.column("head"), 0))
     parts = [
         pd.DataFrame(
@@ -55,7 +57,7 @@ def k_readings(survey: Survey) -> KReadings:
 
 
 def _noise(rows: pd.DataFrame) -> float:
-    """The SD of one ln K: from replicates, or else from the bends of each layer's own line."""
+    """Return the SD of one ln K, from replicates or else from the bends of each layer's line."""
     if len(rows) < 2:
         return LN_K_NOISE
     apart = rows["ln_k"] - rows.groupby("suction")["ln_k"].transform("mean")
