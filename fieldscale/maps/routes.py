@@ -141,8 +141,8 @@ class Router:
         text = (
             f"{topic.name}: the scaled curve misses the sites' own values by "
             f"{100 * math.expm1(missed):.0f} %, and lies {100 * abs(math.expm1(bias)):.0f} % "
-            f"{'above' if bias > 0 else 'below'} them on average. The map is fitted to them, with wider "
-            "intervals. `route='auto'` maps the sites' own values instead."
+            f"{'above' if bias > 0 else 'below'} them on average. The map is fitted to them, with "
+            "wider intervals. `route='auto'` maps the sites' own values instead."
         )
         return [worry("scaling-misses", text)]
 

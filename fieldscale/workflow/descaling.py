@@ -172,7 +172,7 @@ def _missing(
 
 
 def _differing(catalogue: Catalogue, folder: Path, asked: MapRequest) -> list[str]:
-    """Return the maps that are there, but were made otherwise. A route counts if it is asked for."""
+    """Return the maps that are there but were made otherwise. A route counts if it is asked."""
     return [
         name
         for name, each in catalogue.maps.items()

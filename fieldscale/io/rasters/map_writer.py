@@ -22,7 +22,7 @@ _SAMPLED_SIDE = 512  # cells across the map from which its colours are chosen
 
 
 class PackedTile(NamedTuple):
-    """A tile's bytes, its cells in the first overview, and some values of the band that is shown."""
+    """A tile's bytes, its cells in the first overview, and some values of its shown band."""
 
     data: bytes
     halved: Cells | None
