@@ -53,6 +53,7 @@ nav:
       - how-to/cores.md
       - how-to/texture.md
       - how-to/limits.md
+      - how-to/layers.md
       - how-to/conductivity.md
       - how-to/drainage.md
       - how-to/sensors.md

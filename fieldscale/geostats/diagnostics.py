@@ -62,7 +62,7 @@ def structure_notes(
 ) -> list[str]:
     """Whether there is a pattern to map. `flat` says that the mean is one constant."""
     if not has_structure:
-        result = "the map is the field mean" if flat else "the map shows only the fitted trend"
+        result = "its map is the field mean" if flat else "its map shows only the fitted trend"
         return [
             assumed(
                 "no-structure",

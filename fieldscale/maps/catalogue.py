@@ -123,6 +123,8 @@ def notes_on(maps: Sequence[Map]) -> list[str]:
         for note in map(as_note, (*each.notes, *unlike)):
             if only_factors and each not in properties and note.weight > Weight.READ:
                 note = remark(note.code, f"For the maps of the factors only: {note}")
+            elif note.code == "no-structure" and each.route == SITES and len(each.model.fits) > 1:
+                note = remark(note.code, note)  # it is of one term, and the sum may have a pattern
             notes.setdefault(note.code if note.code in _SAID_ONCE else note, note)
     return list(notes.values())
 

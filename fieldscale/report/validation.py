@@ -11,7 +11,9 @@ from fieldscale.report.charts.chart import BLUE, GREY, RED, Axis, Band, Chart, D
 from fieldscale.report.content import ReportTable
 from fieldscale.report.wording import (
     amount,
+    in_sentence,
     labelled,
+    lowered,
     number,
     percent,
     quantity,
@@ -67,9 +69,14 @@ def doubts(checks: Sequence[tuple[str, Validation]]) -> list[Note]:
         ),
         ("map-biased", "biased", "Biased: {}. The sites left out are missed mostly on one side."),
     )
+    short = [short_title(title) for title, _ in checks]
+    named = {  # the maps of one quantity's layers differ only in their depths
+        title: name if short.count(name) == 1 else lowered(in_sentence(title))
+        for (title, _), name in zip(checks, short, strict=True)
+    }
     notes = []
     for code, fault, text in faults:
-        titles = [short_title(title) for title, check in checks if getattr(check, fault)]
+        titles = [named[title] for title, check in checks if getattr(check, fault)]
         if titles:
             every = len(titles) == len(checks) > 1
             notes.append(worry(code, text.format("every map" if every else listed(titles, 4))))

@@ -55,3 +55,8 @@ def test_the_chart_marks_the_sites_outside_their_interval():
     ).marks
     assert (len(inside.x), len(outside.x)) == (45, 15)
     np.testing.assert_allclose(outside.y, OBSERVED[45:] + 0.1)
+
+
+def test_a_doubt_of_one_layer_names_its_depths():
+    maps = [("Field capacity, 0–80 cm", check()), ("Field capacity, 0–5 cm", check(rmse=0.6))]
+    assert "mean: field capacity (0–5 cm). At" in doubts(maps)[0]
