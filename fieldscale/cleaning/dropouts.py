@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldscale.cleaning.places import squares, tree_of
 from fieldscale.cleaning.runs import evenly, robust_sd, run_numbers
-from fieldscale.cleaning.surface import Surface
+from fieldscale.cleaning.surface import ReadingSurface
 from fieldscale.support.arrays import Booleans, Floats, Integers
 
 _SHORTEST_STUCK = 4  # readings
@@ -15,7 +15,7 @@ _PATCH_WIDTH = 0.58  # spacings: the SD across two tracks is 0.5, and across thr
 _MOST_REAL_ZEROS = 0.4
 
 
-def dropouts(surface: Surface) -> Booleans:
+def dropouts(surface: ReadingSurface) -> Booleans:
     """Mark the false zeros and frozen values.
 
     Those that cover a patch over several tracks are real.
@@ -23,7 +23,7 @@ def dropouts(surface: Surface) -> Booleans:
     return _false_zeros(surface) | _stuck(surface)
 
 
-def _false_zeros(surface: Surface) -> Booleans:
+def _false_zeros(surface: ReadingSurface) -> Booleans:
     """Mark the values of zero or less, where the other values keep well clear of zero."""
     values = surface.values
     zero = values <= 0
@@ -44,7 +44,7 @@ def _false_zeros(surface: Surface) -> Booleans:
     return false & ~_in_patch(surface, zero, run, np.maximum(values, 0))
 
 
-def _stuck(surface: Surface) -> Booleans:
+def _stuck(surface: ReadingSurface) -> Booleans:
     """Mark the repeats in a run of equal values that is too long to come by chance."""
     same = np.diff(surface.values) == 0
     run = run_numbers(same)
@@ -57,7 +57,9 @@ def _stuck(surface: Surface) -> Booleans:
     return stuck & np.append(False, same) & ~_in_patch(surface, stuck, run, surface.values)
 
 
-def _in_patch(surface: Surface, suspect: Booleans, run: Integers, values: Floats) -> Booleans:
+def _in_patch(
+    surface: ReadingSurface, suspect: Booleans, run: Integers, values: Floats
+) -> Booleans:
     """Mark the suspects in or beside a patch of their own value that other runs cross too."""
     rows = np.flatnonzero(suspect)
     # One reading in each square of the ground speaks for the suspects in it.

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fieldscale.cleaning.places import squares, tree_of
 from fieldscale.cleaning.runs import SD_PER_MAD, covered, lengths, robust_sd, row_medians
-from fieldscale.cleaning.surface import NEIGHBOURS, Surface
+from fieldscale.cleaning.surface import NEIGHBOURS, ReadingSurface
 from fieldscale.geostats.guards.wild_values import wild_points
 from fieldscale.support.arrays import Booleans, Floats, Integers
 
@@ -24,7 +24,7 @@ _BEND = 25  # degrees that a line may turn at one track
 _BY_CHANCE = 0.01  # the share of scattered faults that may pass for lines
 
 
-def wild_readings(surface: Surface) -> Booleans:
+def wild_readings(surface: ReadingSurface) -> Booleans:
     """Mark the values far beyond the rest that cover too little ground to be real.
 
     Readings that crowd together where a machine slows down would bear each other out, so each
@@ -38,7 +38,7 @@ def wild_readings(surface: Surface) -> Booleans:
     return np.asarray(wild[square] & (extent > np.maximum(usual, extent[extreme][square] / 4)))
 
 
-def unlike_neighbours(surface: Surface, threshold: float, spikes: Booleans) -> Booleans:
+def unlike_neighbours(surface: ReadingSurface, threshold: float, spikes: Booleans) -> Booleans:
     """Mark single readings and short bursts that stand over `threshold` SDs from the rest.
 
     `spikes` are already under suspicion, and are cleared only if they lie along a line.
@@ -50,7 +50,7 @@ def unlike_neighbours(surface: Surface, threshold: float, spikes: Booleans) -> B
     return odd & ~_along_lines(surface, np.where(departure == 0, burst, departure))
 
 
-def _single_departures(surface: Surface, threshold: float, spikes: Booleans) -> Floats:
+def _single_departures(surface: ReadingSurface, threshold: float, spikes: Booleans) -> Floats:
     """Return each odd reading's distance from its neighbours' plane, and 0 for the others."""
     values = surface.values
     departure = np.zeros(len(values))
@@ -69,7 +69,7 @@ def _single_departures(surface: Surface, threshold: float, spikes: Booleans) -> 
     return departure
 
 
-def _blips(surface: Surface, threshold: float) -> Floats:
+def _blips(surface: ReadingSurface, threshold: float) -> Floats:
     """Return each odd reading's departure from the two beside it on its track, or else zero.
 
     This finds faults where the soil bends too fast for a plane.
@@ -96,7 +96,7 @@ def _blips(surface: Surface, threshold: float) -> Floats:
     return departure
 
 
-def _burst_departures(surface: Surface, threshold: float) -> tuple[Floats, Booleans]:
+def _burst_departures(surface: ReadingSurface, threshold: float) -> tuple[Floats, Booleans]:
     """Return the departures of runs between two leaps, and which the next tracks share."""
     values = surface.values
     departure = np.zeros(len(values))
@@ -136,7 +136,7 @@ def _burst_departures(surface: Surface, threshold: float) -> tuple[Floats, Boole
     return departure, covered(len(values), starts[borne_out], stops[borne_out])
 
 
-def _along_lines(surface: Surface, departure: Floats) -> Booleans:
+def _along_lines(surface: ReadingSurface, departure: Floats) -> Booleans:
     """Mark the odd readings that line up from track to track, as over a ditch or a buried pipe."""
     rows = np.flatnonzero(departure)
     lined = np.zeros(len(departure), bool)
@@ -153,7 +153,7 @@ def _along_lines(surface: Surface, departure: Floats) -> Booleans:
     return lined
 
 
-def _line_lengths(surface: Surface, rows: Integers, size: Floats) -> Integers:
+def _line_lengths(surface: ReadingSurface, rows: Integers, size: Floats) -> Integers:
     """Count for each of `rows` the readings of a like departure `size` in line with it."""
     xy = surface.xy[rows]
     distances, near = tree_of(xy).query(xy, min(13, len(rows)))

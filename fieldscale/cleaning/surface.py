@@ -18,7 +18,7 @@ _SKEWED = 1.25  # the upper tail of the residuals over the lower
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class ReadingSurface:
     """Finite values at distinct places in metres, in the order in which they were logged."""
 
     xy: Floats
@@ -32,12 +32,12 @@ class Surface:
     def spacing(self) -> float:
         return track_spacing(self.tree)
 
-    def symmetric(self) -> "Surface":
+    def symmetric(self) -> "ReadingSurface":
         """Return the surface in logarithms if its noise has a long upper tail, or else as it is."""
         low, high = np.quantile(self._sample[1], [0.15, 0.85])
         if self.values.min() <= 0 or high <= -_SKEWED * low:
             return self
-        return Surface(self.xy, np.log(self.values))
+        return ReadingSurface(self.xy, np.log(self.values))
 
     @cached_property
     def _sample(self) -> Floats:

@@ -14,7 +14,7 @@ from fieldscale.cleaning.faults import Fault
 from fieldscale.cleaning.neighbours import unlike_neighbours, wild_readings
 from fieldscale.cleaning.pass_ends import spoilt_ends
 from fieldscale.cleaning.places import repeated, strays
-from fieldscale.cleaning.surface import NEIGHBOURS, Surface
+from fieldscale.cleaning.surface import NEIGHBOURS, ReadingSurface
 from fieldscale.cleaning.track import Track, driving_order
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.wild_values import fill_values
@@ -96,7 +96,7 @@ def find_faults(survey: SensorLog, rules: Rules, boundary: BaseGeometry | None =
     sound = verdicts.left(rows)
     sound = sound[np.isfinite(values[sound])]
     if len(sound) >= _FEWEST and Fault.DROPOUT not in rules.keep:
-        values[sound[dropouts(Surface(xy[sound], values[sound]))]] = np.nan
+        values[sound[dropouts(ReadingSurface(xy[sound], values[sound]))]] = np.nan
     verdicts.codes[np.isnan(values) & (verdicts.codes == 0)] = REASONS.index(Fault.DROPOUT)
 
     if survey.times is None and survey.passes is None:
@@ -148,7 +148,7 @@ def _judge_values(
         text = f"Under {_FEWEST} readings are too few to compare with their neighbours."
         verdicts.notes.append(assumed("clean-few", text))
         return
-    surface = Surface(xy[rows], values[rows])
+    surface = ReadingSurface(xy[rows], values[rows])
     wild = wild_readings(surface)
     odd = unlike_neighbours(surface.symmetric(), rules.threshold, wild)
     rest = surface.values[~odd]

@@ -27,7 +27,7 @@ _PAIR_GAPS = (0.04, 0.25)  # in spacings
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class CandidateCovariate:
     """A covariate at every candidate: amounts, or the codes of classes."""
 
     values: Floats
@@ -35,7 +35,11 @@ class Layer:
 
 
 def covering_sites(
-    lattice: Floats, allowed: Booleans, count: int, layers: Sequence[Layer], seed: int = 0
+    lattice: Floats,
+    allowed: Booleans,
+    count: int,
+    layers: Sequence[CandidateCovariate],
+    seed: int = 0,
 ) -> Integers:
     """Which `count` points of `lattice` to sample, each as far as can be from those before it.
 
@@ -120,7 +124,7 @@ def _far_apart_first(xy: Floats, first: int | None = None, count: int | None = N
     return np.array(order)
 
 
-def _misses(layer: Layer, count: int) -> Floats:
+def _misses(layer: CandidateCovariate, count: int) -> Floats:
     """What it costs to meet each of `count` targets at each candidate, (candidates, targets)."""
     values = layer.values
     if layer.classes:

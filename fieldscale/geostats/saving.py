@@ -46,7 +46,7 @@ class _Covariate(BaseModel):
     points: str
 
 
-class _Model(_Options):
+class _StoredKriging(_Options):
     xy: list[tuple[float, float]]
     values: list[float]
     error_variance: list[float] | None
@@ -96,7 +96,7 @@ def from_content(content: Mapping[str, Any]) -> dict[str, Any]:
             f"The kriging model has format {version}, and this fieldscale reads up to "
             f"{FORMAT_VERSION}. Upgrade fieldscale."
         )
-    with validated(_Model, content, _damaged) as stored:
+    with validated(_StoredKriging, content, _damaged) as stored:
         count, errors, drift = len(stored.xy), stored.error_variance, stored.drift
         return {
             **{key: getattr(stored, key) for key in _Options.model_fields},

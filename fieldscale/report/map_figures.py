@@ -15,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.io.results.colour_scale import SPREAD_RAMP, ColourScale
 from fieldscale.maps.legend import Legend
 from fieldscale.report.style import INK, new_figure
-from fieldscale.report.viewer.ground import round_length
+from fieldscale.report.viewer.plane import round_length
 from fieldscale.report.wording import unit_symbol
 from fieldscale.spatial.grid import Layout, reproject
 from fieldscale.support.arrays import Floats

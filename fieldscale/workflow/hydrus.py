@@ -33,7 +33,7 @@ from fieldscale.soil.base import Ability
 from fieldscale.support.notes import assumed, remark, worry
 from fieldscale.support.phrases import counted, listed, percent
 from fieldscale.workflow.field_fitting import model_of
-from fieldscale.workflow.hydrus_places import Column, at_points, at_sites
+from fieldscale.workflow.hydrus_places import SoilColumn, at_points, at_sites
 
 _PRINTED_EVERY = 30  # days of a season
 _POINT_ROLES = ("site", "x", "y")
@@ -52,7 +52,7 @@ class _Problem:
 
     title: str
     depth: float
-    case: Callable[[Column, str], FlowCase]
+    case: Callable[[SoilColumn, str], FlowCase]
 
 
 def export_hydrus(
@@ -213,7 +213,7 @@ def _drainage(
     length, bottom = lower_end(depth, water_table)
     times = sorted(set(times or request.days or DEFAULT_DAYS))
 
-    def case(column: Column, _: str) -> FlowCase:
+    def case(column: SoilColumn, _: str) -> FlowCase:
         column = column.down_to(length)
         _require_flow(column)
         return FlowCase(
@@ -236,7 +236,7 @@ def _season(plan: SeasonPlan, times: Sequence[float]) -> _Problem:
     step = max(_PRINTED_EVERY, last // hydrus.MOST_PRINT_TIMES + 1)
     times = times or [*range(step, last, step), last]
 
-    def case(column: Column, site: str) -> FlowCase:
+    def case(column: SoilColumn, site: str) -> FlowCase:
         column = column.down_to(plan.water_table or plan.depth)
         _require_flow(column)
         if plan.irrigation and plan.irrigation.lacks(site):
@@ -246,7 +246,7 @@ def _season(plan: SeasonPlan, times: Sequence[float]) -> _Problem:
     return _Problem(plan.conditions, plan.depth, case)
 
 
-def _require_flow(column: Column) -> None:
+def _require_flow(column: SoilColumn) -> None:
     if not column.can(Ability.RETENTION):
         raise InputError(
             "HYDRUS needs a retention curve, and there is none. Add readings of head and water "
@@ -261,7 +261,7 @@ def _require_flow(column: Column) -> None:
 
 def _write(
     projects: pd.DataFrame,
-    columns: Sequence[Column],
+    columns: Sequence[SoilColumn],
     problem: _Problem,
     folder: Path,
     style: Mapping[str, Any],

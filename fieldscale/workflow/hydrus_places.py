@@ -24,7 +24,7 @@ from fieldscale.support.phrases import counted
 
 
 @dataclass(frozen=True)
-class Column:
+class SoilColumn:
     """A place's layers. One with no soil of its own has factors against `soil`."""
 
     soil: Any
@@ -35,7 +35,7 @@ class Column:
         soils: list[Any] = [layer.soil or self.soil for layer in self.layers]
         return all(soil.can(ability) for soil in soils)
 
-    def down_to(self, depth: float) -> "Column":
+    def down_to(self, depth: float) -> "SoilColumn":
         """Return the column without the layers below `depth` cm."""
         return replace(self, layers=[layer for layer in self.layers if layer.top < depth - 1e-3])
 
@@ -48,11 +48,11 @@ class Column:
         return SoilProfile(soils=tuple(soils), tops=tuple(layer.top for layer in self.layers))
 
 
-def at_sites(scaling: ScalingResult, progress: Progress) -> tuple[GeoDataFrame, list[Column]]:
+def at_sites(scaling: ScalingResult, progress: Progress) -> tuple[GeoDataFrame, list[SoilColumn]]:
     """Return each site's own profile, or else the reference soil under each layer's factors."""
     groups = soil_groups(scaling)
     if scaling.profiles is not None and not scaling.profiles.scaled_copies:
-        return groups.sites, [Column(*layers_of(own, np.inf)) for own in scaling.profiles.best]
+        return groups.sites, [SoilColumn(*layers_of(own, np.inf)) for own in scaling.profiles.best]
     columns = {}
     for part in groups.scalings.values():
         table = part.sites.assign(depth=0.0) if part.layers is None else part.layers
@@ -66,7 +66,7 @@ def at_sites(scaling: ScalingResult, progress: Progress) -> tuple[GeoDataFrame, 
 
 def at_points(
     model: FieldModel, points: GeoDataFrame, progress: Progress
-) -> tuple[GeoDataFrame, list[Column]]:
+) -> tuple[GeoDataFrame, list[SoilColumn]]:
     """Return the median of each kriged factor, against the reference of the likeliest group."""
     if outside := int((~points.intersects(model.layout.area)).sum()):
         text = f"Outside the field, and so extrapolated: {counted(outside, 'point')}."
@@ -90,7 +90,9 @@ def at_points(
     return places, [_scaled(scalings[n].reference, factors[i : i + 1]) for i, n in enumerate(names)]
 
 
-def _scaled(reference: Any, table: pd.DataFrame) -> Column:
+def _scaled(reference: Any, table: pd.DataFrame) -> SoilColumn:
     tops = [0.0, *((above + below) / 2 for above, below in pairwise(table["depth"]))]
     factors = table[list(FACTORS)].to_dict("records")
-    return Column(reference, [Layer(top, **own) for top, own in zip(tops, factors, strict=True)])
+    return SoilColumn(
+        reference, [Layer(top, **own) for top, own in zip(tops, factors, strict=True)]
+    )

@@ -11,9 +11,9 @@ from fieldscale.errors import InputError
 from fieldscale.geostats import diagnostics
 from fieldscale.geostats.engine.observations import Covariate, match_variables
 from fieldscale.geostats.fitting.coregionalisation import fit_coregionalisation
-from fieldscale.geostats.fitting.likelihood import Survey, standardise, without_trend
+from fieldscale.geostats.fitting.likelihood import StandardisedSites, standardise, without_trend
 from fieldscale.geostats.fitting.samples import Samples, prepared
-from fieldscale.geostats.fitting.variogram_fit import Fit, fit_survey
+from fieldscale.geostats.fitting.variogram_fit import VariogramPosterior, fit_survey
 from fieldscale.geostats.guards.ranges import drift_limits, limited
 from fieldscale.geostats.guards.screening import tame_covariates
 from fieldscale.geostats.model import KrigingModel, trend_columns
@@ -207,7 +207,7 @@ def _fitted(
 
 
 def _model_of(
-    given: dict[str, Any], fit: Fit, covariates: Sequence[Covariate] = ()
+    given: dict[str, Any], fit: VariogramPosterior, covariates: Sequence[Covariate] = ()
 ) -> KrigingModel:
     return KrigingModel(
         **given,
@@ -249,7 +249,10 @@ def _usable(covariates: Sequence[Covariate], xy: Floats) -> tuple[list[Covariate
 
 
 def _cokriged(
-    given: dict[str, Any], alone: KrigingModel, survey: Survey, covariates: list[Covariate]
+    given: dict[str, Any],
+    alone: KrigingModel,
+    survey: StandardisedSites,
+    covariates: list[Covariate],
 ) -> KrigingModel:
     """The co-kriging model if both likelihood and cross-validation favour it, else `alone`."""
     covariates = _named_apart(alone.name, covariates)

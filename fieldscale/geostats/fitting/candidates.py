@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from fieldscale.geostats.fitting.likelihood import Survey, restricted_likelihood
+from fieldscale.geostats.fitting.likelihood import StandardisedSites, restricted_likelihood
 from fieldscale.geostats.fitting.whitening import MODELS
 from fieldscale.geostats.variogram import Structure, Variogram, correlation
 from fieldscale.support.arrays import Floats
@@ -41,7 +41,7 @@ class Form:
         """The number of parameters."""
         return 1 + 2 * len(self.models) + 2 * self.anisotropic
 
-    def terms(self, survey: Survey, parameters: Floats) -> tuple[Floats, Floats, Floats]:
+    def terms(self, survey: StandardisedSites, parameters: Floats) -> tuple[Floats, Floats, Floats]:
         """Nuggets (count,), and partial sills and ranges (structure, count), in survey units."""
         variance = np.exp(_SD_LOG_VARIANCE * parameters[:, 0])
         if not self.models:
@@ -63,7 +63,7 @@ class Form:
         sills = variance * (1 - nugget_share) * shares / np.maximum(within, 1e-6)
         return variance * nugget_share, sills, ranges
 
-    def likelihood(self, survey: Survey, parameters: Floats) -> tuple[Floats, Floats]:
+    def likelihood(self, survey: StandardisedSites, parameters: Floats) -> tuple[Floats, Floats]:
         """`restricted_likelihood` at each row of `parameters`."""
         models = np.array([MODELS.index(model) for model in self.models], dtype=np.int64)
         if self.anisotropic:
@@ -94,7 +94,7 @@ class Anisotropy:
         )
 
     def variogram(
-        self, survey: Survey, nugget: float, terms: list[tuple[str, float, float]]
+        self, survey: StandardisedSites, nugget: float, terms: list[tuple[str, float, float]]
     ) -> Variogram:
         """A variogram in the caller's units, from the survey's isotropic (model, sill, range)."""
         azimuth = float((self.azimuth + survey.north) % 180) if self.ratio < 1 else 0.0

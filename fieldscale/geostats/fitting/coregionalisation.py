@@ -15,8 +15,13 @@ from scipy.spatial import KDTree
 
 from fieldscale.geostats.engine.observations import Covariate
 from fieldscale.geostats.fitting.candidates import Form
-from fieldscale.geostats.fitting.likelihood import Survey, standardise
-from fieldscale.geostats.fitting.variogram_fit import Fit, coefficients, fit_survey, mode_of
+from fieldscale.geostats.fitting.likelihood import StandardisedSites, standardise
+from fieldscale.geostats.fitting.variogram_fit import (
+    VariogramPosterior,
+    coefficients,
+    fit_survey,
+    mode_of,
+)
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.support.arrays import Booleans, Floats
 
@@ -49,13 +54,13 @@ class _Components:
 class Cofit:
     """The joint model of a variable and the covariates `chosen` for it, by index."""
 
-    fit: Fit
+    fit: VariogramPosterior
     chosen: list[int]
     supported: bool  # if not, `chosen` holds just the most promising covariate
 
 
 def fit_coregionalisation(
-    xy: Floats, survey: Survey, covariates: Sequence[Covariate], name: str
+    xy: Floats, survey: StandardisedSites, covariates: Sequence[Covariate], name: str
 ) -> Cofit:
     """Choose the covariates that the sites' likelihood supports, and fit the joint variogram."""
     content = tuple((each.name, each.xy.tobytes(), each.values.tobytes()) for each in covariates)
@@ -73,7 +78,7 @@ def fit_coregionalisation(
     return Cofit(replace(fit, best=best_model, averaged=averaged), chosen, supported)
 
 
-def _choose(survey: Survey, components: _Components) -> tuple[list[int], bool]:
+def _choose(survey: StandardisedSites, components: _Components) -> tuple[list[int], bool]:
     """Every covariate with evidence of its own, then any that has it beside those.
 
     Of two that tell much the same, both stay. Their slopes shrink together, which predicts better
@@ -154,8 +159,8 @@ def _components(sites: Floats, covariates: Sequence[Covariate], joint: Variogram
 
 
 def _regression(
-    survey: Survey, components: _Components, chosen: Sequence[int]
-) -> tuple[Survey, float]:
+    survey: StandardisedSites, components: _Components, chosen: Sequence[int]
+) -> tuple[StandardisedSites, float]:
     """The survey with the chosen covariates as regressors, and the evidence for that model."""
     columns = components.columns(chosen)
     owner = np.array(columns) % len(components.shared)
@@ -171,13 +176,13 @@ def _regression(
 
 
 def _add_variable(
-    survey: Survey,
+    survey: StandardisedSites,
     components: _Components,
     chosen: Sequence[int],
     joint: Variogram,
     *,
     average: bool,
-) -> Fit:
+) -> VariogramPosterior:
     """`joint` with the survey's variable added last."""
     fit = fit_survey(_regression(survey, components, chosen)[0], average=average)
     columns = components.columns(chosen)

@@ -17,7 +17,7 @@ _DECIMALS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class StandardisedSites:
     """The sites that enter the likelihood, in a frame and a unit of their own.
 
     The frame is centred on the sites, has the farthest one due north at distance 1, and so
@@ -63,7 +63,7 @@ class Survey:
 
     def with_regressors(
         self, regressors: Floats, covariance: Floats, error_variance: Floats | float = 0.0
-    ) -> "Survey":
+    ) -> "StandardisedSites":
         """Add columns whose coefficients have the prior N(0, covariance), and more site error."""
         precision = np.pad(self.precision, (0, len(covariance)))
         precision[len(self.precision) :, len(self.precision) :] = np.linalg.inv(covariance)
@@ -82,7 +82,7 @@ def standardise(
     trend: Floats,
     error_variance: Floats | None = None,
     patches: int = 72,
-) -> Survey:
+) -> StandardisedSites:
     """Prepare sites for `restricted_likelihood`.
 
     `trend` (n, p) holds the functions that span the unknown mean; with none the mean is zero.
@@ -110,7 +110,7 @@ def standardise(
     used, members = np.unique(members, return_inverse=True)
     rows = order[used]
     columns = _orthonormal(trend[rows]).round(_DECIMALS + 3)
-    return Survey(
+    return StandardisedSites(
         rows=rows,
         xy=framed[rows],
         values=scores[rows],
@@ -133,7 +133,10 @@ def without_trend(values: Floats, trend: Floats) -> Floats:
 
 
 def restricted_likelihood(
-    survey: Survey, models: Integers, terms: tuple[Floats, Floats, Floats], metric: Floats
+    survey: StandardisedSites,
+    models: Integers,
+    terms: tuple[Floats, Floats, Floats],
+    metric: Floats,
 ) -> tuple[Floats, Floats]:
     """Log restricted likelihood, less a constant, of several variograms, given as for `whiten`.
 

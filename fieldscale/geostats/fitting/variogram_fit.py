@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from scipy.special import logsumexp, softmax
 
 from fieldscale.geostats.fitting.candidates import Anisotropy, Form, unit_covariance
-from fieldscale.geostats.fitting.likelihood import Survey
+from fieldscale.geostats.fitting.likelihood import StandardisedSites
 from fieldscale.geostats.fitting.posterior import Draws, Mode, draw, find_mode
 from fieldscale.geostats.fitting.whitening import MODELS
 from fieldscale.geostats.variogram import Variogram
@@ -30,7 +30,7 @@ _AVERAGING_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class VariogramPosterior:
     """What restricted likelihood makes of one variable."""
 
     best: Variogram  # the most probable single variogram
@@ -40,7 +40,7 @@ class Fit:
     coefficient_covariance: Floats
 
 
-def fit_survey(survey: Survey, *, average: bool = True) -> Fit:
+def fit_survey(survey: StandardisedSites, *, average: bool = True) -> VariogramPosterior:
     """Compare the forms of variogram, and average over them unless `average` is false."""
     modes = {Form((model,)): mode_of(survey, Form((model,))) for model in MODELS}
     noise = mode_of(survey, Form())
@@ -74,7 +74,7 @@ def fit_survey(survey: Survey, *, average: bool = True) -> Fit:
         curve = probabilities @ [_mean_curve(survey, *item, lags) for item in draws.items()]
         averaged = anisotropy.variogram(survey, *_condense(lags, curve, terms))
     names = [" + ".join(each.models) or "nugget" for each in draws]
-    return Fit(
+    return VariogramPosterior(
         best,
         averaged,
         dict(zip(names, probabilities.tolist(), strict=True)),
@@ -82,12 +82,12 @@ def fit_survey(survey: Survey, *, average: bool = True) -> Fit:
     )
 
 
-def mode_of(survey: Survey, form: Form, start: Floats | None = None) -> Mode:
+def mode_of(survey: StandardisedSites, form: Form, start: Floats | None = None) -> Mode:
     """The most probable parameters of one form."""
     return find_mode(lambda each: form.likelihood(survey, each)[0], form.dimension, start)
 
 
-def coefficients(survey: Survey, form: Form, mode: Mode) -> tuple[Floats, Floats]:
+def coefficients(survey: StandardisedSites, form: Form, mode: Mode) -> tuple[Floats, Floats]:
     """Generalised least-squares coefficients of the survey's columns, and their covariance."""
     factor = form.likelihood(survey, mode.parameters[None])[1][0]
     inverse = np.linalg.inv(factor[:-1, :-1])
@@ -98,7 +98,7 @@ def _leader(modes: dict[Form, Mode]) -> tuple[Form, Mode]:
     return max(modes.items(), key=lambda item: item[1].log_evidence)
 
 
-def _nested(survey: Survey, modes: dict[Form, Mode]) -> dict[Form, Mode]:
+def _nested(survey: StandardisedSites, modes: dict[Form, Mode]) -> dict[Form, Mode]:
     """Two structures of the leading model, and a short smooth one under a long rough one."""
     if len(survey.xy) < _SITES_FOR_NESTING:
         return {}
@@ -106,7 +106,7 @@ def _nested(survey: Survey, modes: dict[Form, Mode]) -> dict[Form, Mode]:
     return {form: mode_of(survey, form) for form in forms}
 
 
-def _anisotropy(survey: Survey, form: Form, mode: Mode) -> Anisotropy:
+def _anisotropy(survey: StandardisedSites, form: Form, mode: Mode) -> Anisotropy:
     """The anisotropy of the leading form if the data call for one."""
     narrow, wide = np.linalg.eigvalsh(np.cov(survey.xy.T)) if len(survey.xy) > 2 else (0, 1)
     if len(survey.xy) < _SITES_FOR_ANISOTROPY or narrow < 1e-3 * wide:
@@ -117,19 +117,19 @@ def _anisotropy(survey: Survey, form: Form, mode: Mode) -> Anisotropy:
     return Anisotropy.from_parameters(found.parameters)
 
 
-def _draws(survey: Survey, form: Form, mode: Mode, average: bool) -> Draws:
+def _draws(survey: StandardisedSites, form: Form, mode: Mode, average: bool) -> Draws:
     if not average:
         return Draws(mode.parameters[None], np.ones(1), mode.log_evidence)
     return draw(lambda each: form.likelihood(survey, each)[0], mode)
 
 
-def _lags(survey: Survey) -> Floats:
+def _lags(survey: StandardisedSites) -> Floats:
     """Distances at which kriging uses the variogram. About a known mean it uses the sill too."""
     lags = np.geomspace(survey.spacing / 8, 2.5, 40)
     return lags if np.any(np.diag(survey.precision) == 0) else np.append(lags, 1e3)
 
 
-def _mean_curve(survey: Survey, form: Form, draws: Draws, lags: Floats) -> Floats:
+def _mean_curve(survey: StandardisedSites, form: Form, draws: Draws, lags: Floats) -> Floats:
     """The semivariance at `lags`, averaged over the draws of one form."""
     nuggets, sills, ranges = form.terms(survey, draws.parameters)
     curves = nuggets[:, None] + np.zeros(len(lags))

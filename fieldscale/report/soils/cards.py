@@ -15,13 +15,14 @@ from fieldscale.report.wording import number
 from fieldscale.scaling import ScalingResult
 from fieldscale.scaling.result import Curves
 from fieldscale.soil.base import Ability
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Floats, evenly_spaced
 from fieldscale.support.measures import Measures
 
 _MOST_READINGS = 24
 _MOST_LAYERS = 12
 _BACKGROUND = 400
-_SUCTIONS = np.geomspace(1, 15_000, 24)
+_SUCTIONS = np.geomspace(1, LIMIT_SUCTIONS[1], 24)  # in cm, up to the wilting point
 # A curve's quantities: what a soil must be able to do to draw it, and how it does.
 _OWN_CURVES: dict[tuple[str, str], tuple[Ability, Any]] = {
     ("head", "theta"): (Ability.RETENTION, lambda soil, x: soil.theta(-x)),

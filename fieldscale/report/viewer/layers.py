@@ -18,7 +18,7 @@ from fieldscale.io.results.colour_scale import SPREAD_RAMP, ColourScale, hex_col
 from fieldscale.io.results.zone_files import CERTAINTY, zone_colours
 from fieldscale.maps.legend import Legend
 from fieldscale.report.content import MapFile
-from fieldscale.report.viewer.ground import Bounds
+from fieldscale.report.viewer.plane import Bounds
 from fieldscale.spatial.validation import Validation
 from fieldscale.support.arrays import Cells, Floats
 from fieldscale.support.measures import Measures

@@ -15,9 +15,9 @@ from fieldscale.io.results.colour_scale import ColourScale, hex_colours, ramp_co
 from fieldscale.report.charts.chart import Chart
 from fieldscale.report.content import MapFile
 from fieldscale.report.validation import check_chart, verdict
-from fieldscale.report.viewer.ground import Ground, svg_path
 from fieldscale.report.viewer.layers import THREADS, ViewLayer, read_layers, zones_layer
 from fieldscale.report.viewer.packing import packed, picture
+from fieldscale.report.viewer.plane import Plane, svg_path
 from fieldscale.report.viewer.sites import Sites
 from fieldscale.report.wording import labelled, number, unit_symbol
 from fieldscale.support.measures import Measures
@@ -129,17 +129,17 @@ class View:
         if zones and not zones_first:
             zones = [replace(zones[0], group=layers[0].group)]
         first = (zones if zones_first else layers)[0]
-        self.ground = ground = Ground.over(first.bounds, CRS(first.crs) if first.crs else None)
+        self.plane = plane = Plane.over(first.bounds, CRS(first.crs) if first.crs else None)
         self.measures, self.sites = measures, sites
         self.plates = [
             self._plate(each) for each in (zones + layers if zones_first else layers + zones)
         ]
-        self.outline = svg_path(ground.shapes(outline)) if outline is not None else ""
+        self.outline = svg_path(plane.shapes(outline)) if outline is not None else ""
         self.zone_edges = self.sectors = ""
         self._zone_labels: list[list[float]] = []
         if zoning:
             self._add_zones(zoning)
-        self._places = shapely.get_coordinates(ground.shapes(sites.points) if sites else [])
+        self._places = shapely.get_coordinates(plane.shapes(sites.points) if sites else [])
 
     @property
     def groups(self) -> dict[str, list[tuple[int, Plate]]]:
@@ -163,15 +163,15 @@ class View:
         """What the page's script reads."""
         with ThreadPoolExecutor(THREADS) as pool:
             layers = pool.map(self._layer_content, self.plates)
-            ground, cards = self.ground, self.sites.content() if self.sites else []
-        short, long = (self.measures.value(ground.metres / size, unit) for unit, size in _LENGTHS)
+            plane, cards = self.plane, self.sites.content() if self.sites else []
+        short, long = (self.measures.value(plane.metres / size, unit) for unit, size in _LENGTHS)
         return {
             "ground": {
-                "size": [ground.width, ground.height],
-                "corner": [ground.west, ground.north],
-                "step": [ground.x_step, ground.y_step],
-                "geographic": bool(ground.crs and ground.crs.is_geographic),
-                "degrees": ground.degrees(),
+                "size": [plane.width, plane.height],
+                "corner": [plane.west, plane.north],
+                "step": [plane.x_step, plane.y_step],
+                "geographic": bool(plane.crs and plane.crs.is_geographic),
+                "degrees": plane.degrees(),
                 "lengths": [[self.measures.unit("m"), short], [self.measures.unit("km"), long]],
             },
             "layers": list(layers),
@@ -186,19 +186,19 @@ class View:
         }
 
     def _plate(self, layer: ViewLayer) -> Plate:
-        box = self.ground.box(layer.bounds)
-        metres = self.ground.metres * box[2] / layer.bands["value"].shape[1]
+        box = self.plane.box(layer.bounds)
+        metres = self.plane.metres * box[2] / layer.bands["value"].shape[1]
         return Plate(layer, box, self.measures.show(metres, "m", 2))
 
     def _add_zones(self, zoning: Delineation) -> None:
-        shapes = self.ground.shapes(zoning.polygons)
+        shapes = self.plane.shapes(zoning.polygons)
         self.zone_edges = svg_path(shapes)
         for zone, shape in zip(zoning.polygons["zone"], shapes, strict=True):
             if len(parts := shapely.get_parts(shape)):
                 widest = shapely.maximum_inscribed_circle(max(parts, key=shapely.area), 5)
                 self._zone_labels.append([int(zone), *np.round(widest.coords[0], 1).tolist()])
         if zoning.pivot is not None:
-            self.sectors = svg_path(self.ground.shapes(zoning.pivot.sectors))
+            self.sectors = svg_path(self.plane.shapes(zoning.pivot.sectors))
 
     def _layer_content(self, plate: Plate) -> dict[str, Any]:
         layer = plate.layer

@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.errors import InputError
 from fieldscale.geostats.first_survey import (
     PAIRED_SHARE,
-    Layer,
+    CandidateCovariate,
     covering_sites,
     partners,
     walking_order,
@@ -97,17 +97,20 @@ def first_sites(
 
 def _layers(
     ground: GeoDataFrame, area: BaseGeometry, covariates: Any
-) -> tuple[dict[str, Layer], list[str]]:
+) -> tuple[dict[str, CandidateCovariate], list[str]]:
     """Each covariate at the points of `ground`, by a name that can head a column."""
     inputs = read_kriging_inputs(ground, area, covariates=covariates)
     xy = ground.get_coordinates().to_numpy()
     about_kriging = ("covariate-classes", "drift-classes", "class-unsampled", "drift-gaps")
     notes = [note for note in inputs.notes if not any(has_code([note], c) for c in about_kriging)]
-    found = [(drift.name, Layer(drift.cells_at(xy), classes=True)) for drift in inputs.drifts]
+    found = [
+        (drift.name, CandidateCovariate(drift.cells_at(xy), classes=True))
+        for drift in inputs.drifts
+    ]
     for each in inputs.covariates:
         count = _SMOOTHED if len(each.xy) > 40 * _SMOOTHED else 1
         distances, nearest = KDTree(each.xy).query(xy, k=range(1, count + 1))
-        found.append((each.name, Layer(np.median(each.values[nearest], axis=1))))
+        found.append((each.name, CandidateCovariate(np.median(each.values[nearest], axis=1))))
         usual = max(4 * np.quantile(distances[:, 0], 0.25), 0.15 * np.sqrt(area.area))
         if (far := np.mean(distances[:, 0] > usual)) > 0.05:
             text = (
@@ -115,7 +118,7 @@ def _layers(
                 "stand in there."
             )
             notes.append(worry("covariate-partial", text))
-    layers: dict[str, Layer] = {}
+    layers: dict[str, CandidateCovariate] = {}
     for name, layer in found:
         label = name
         while label.lower() in (*_OWN_COLUMNS, *map(str.lower, layers)):
@@ -138,7 +141,7 @@ def _table(xy: Floats, pairs: int, crs: Any) -> GeoDataFrame:
     return GeoDataFrame(columns, geometry=points_from_xy(*xy.T), crs=crs)
 
 
-def _reach(layer: Layer, at_sites: Floats) -> dict[str, Any]:
+def _reach(layer: CandidateCovariate, at_sites: Floats) -> dict[str, Any]:
     """How much of a covariate the sites have seen."""
     if layer.classes:
         codes = np.unique(at_sites)

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 
 from fieldscale.soil import Soil
 from fieldscale.soil.durner import Durner
+from fieldscale.soil.measured import LIMIT_SUCTIONS
 from fieldscale.support.arrays import Floats
 
 _TABLE_ROWS = 100  # the most that HYDRUS takes
@@ -15,7 +16,7 @@ _LEAST_K = 1e-30  # cm/day; HYDRUS takes its logarithm in single precision
 _SLIGHT_K = 1e-4  # cm/day, under half a millimetre a year; errors below it count for little
 _LN_K_PER_THETA = 40  # an error of 0.001 in θ weighs as 4 % in K
 _KS_WEIGHT = 10  # Ks alone decides whether rain runs off
-_JUDGED = np.geomspace(1, 15000, 100)  # suctions in cm
+_JUDGED = np.geomspace(1, LIMIT_SUCTIONS[1], 100)  # suctions in cm, up to the wilting point
 # θr/θs, θs, ln α, ln(n − 1), ln α₂, ln(n₂ − 1), w₂, ln Ks, l
 # With either n nearer to 1, HYDRUS stalls in rain.
 _LOWEST = np.array([0, 0.01, -12, np.log(0.35), -14, np.log(0.35), 0, -20, -2])

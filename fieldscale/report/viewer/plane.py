@@ -22,7 +22,7 @@ Bounds = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ground:
+class Plane:
     """Plane coordinates run right and down from the north-west corner, to SIDE on the longer side.
 
     `x_step` and `y_step` are one plane unit in the units of `crs`, and `metres` is its length.
