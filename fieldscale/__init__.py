@@ -24,17 +24,17 @@ if TYPE_CHECKING:
     from fieldscale.io.samples.reader import read_samples
     from fieldscale.maps.totals import FieldMean
     from fieldscale.scaling import ScalingResult
-    from fieldscale.workflow.descaling import descale
-    from fieldscale.workflow.field_fitting import krige_factors, read_field
-    from fieldscale.workflow.hydrus import export_hydrus
-    from fieldscale.workflow.mapping import map_field
+    from fieldscale.workflow.hydrus.export import export_hydrus
     from fieldscale.workflow.points.cleaning import CleanedSurvey, clean_survey
     from fieldscale.workflow.points.kriging import krige
     from fieldscale.workflow.points.planning import plan
     from fieldscale.workflow.points.site_plan import SitePlan
     from fieldscale.workflow.points.variography import VariogramFit, variogram
-    from fieldscale.workflow.scaling import scale
-    from fieldscale.workflow.season import map_season
+    from fieldscale.workflow.season.job import map_season
+    from fieldscale.workflow.soils.descaling import descale
+    from fieldscale.workflow.soils.field_fitting import krige_factors, read_field
+    from fieldscale.workflow.soils.mapping import map_field
+    from fieldscale.workflow.soils.scaling import scale
     from fieldscale.workflow.zoning import zone_rasters
 
 __all__ = [
@@ -92,15 +92,15 @@ def __getattr__(name: str) -> Any:
         case "ScalingResult":
             from fieldscale.scaling import ScalingResult as found
         case "descale":
-            from fieldscale.workflow.descaling import descale as found
+            from fieldscale.workflow.soils.descaling import descale as found
         case "krige_factors":
-            from fieldscale.workflow.field_fitting import krige_factors as found
+            from fieldscale.workflow.soils.field_fitting import krige_factors as found
         case "read_field":
-            from fieldscale.workflow.field_fitting import read_field as found
+            from fieldscale.workflow.soils.field_fitting import read_field as found
         case "export_hydrus":
-            from fieldscale.workflow.hydrus import export_hydrus as found
+            from fieldscale.workflow.hydrus.export import export_hydrus as found
         case "map_field":
-            from fieldscale.workflow.mapping import map_field as found
+            from fieldscale.workflow.soils.mapping import map_field as found
         case "CleanedSurvey":
             from fieldscale.workflow.points.cleaning import CleanedSurvey as found
         case "clean_survey":
@@ -118,9 +118,9 @@ def __getattr__(name: str) -> Any:
         case "variogram":
             from fieldscale.workflow.points.variography import variogram as found
         case "scale":
-            from fieldscale.workflow.scaling import scale as found
+            from fieldscale.workflow.soils.scaling import scale as found
         case "map_season":
-            from fieldscale.workflow.season import map_season as found
+            from fieldscale.workflow.season.job import map_season as found
         case "zone_rasters":
             from fieldscale.workflow.zoning import zone_rasters as found
         case "experiments":

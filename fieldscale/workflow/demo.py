@@ -20,8 +20,8 @@ from fieldscale.spatial.grid import Layout
 from fieldscale.support.arrays import Floats
 from fieldscale.support.options import Computing, group_of
 from fieldscale.workflow.invocation import invocation_of
-from fieldscale.workflow.jobs import MapJob, run_map
-from fieldscale.workflow.season import write_season
+from fieldscale.workflow.season.job import write_season
+from fieldscale.workflow.soils.jobs import MapJob, run_map
 
 _TRUTH = Legend(title="True saturated conductivity (synthetic)", unit="cm/day", bands=("truth",))
 _SEASON = {"crop": "maize", "start": "2023-04-20", "end": "2023-09-30"}

@@ -98,7 +98,9 @@ def _install(folder: Path, wheel: Path, feedback: Any) -> None:
     feedback.setProgress(90)
     feedback.setProgressText("Checking that the libraries load")
     _step(
-        [*python, "-c", "import fieldscale.workflow.mapping"], "the libraries do not load", feedback
+        [*python, "-c", "import fieldscale.workflow.soils.mapping"],
+        "the libraries do not load",
+        feedback,
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 import fieldscale as fs
 from fieldscale.experiments.methods import METHODS
 from fieldscale.sites.survey import Survey
-from fieldscale.workflow import jobs, scaling
+from fieldscale.workflow.soils import jobs, scaling
 
 RETENTION = "data/templates/retention.csv"
 

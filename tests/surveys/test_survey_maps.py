@@ -9,7 +9,7 @@ import pytest
 import rasterio
 
 import fieldscale as fs
-from fieldscale.workflow.field_fitting import model_of
+from fieldscale.workflow.soils.field_fitting import model_of
 from tests.surveys import survey_fields
 
 FAULTS = Path(__file__).parent / "faults"

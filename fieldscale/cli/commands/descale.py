@@ -20,6 +20,6 @@ def command(folder: Path, out: Path | None, **given: Any) -> list[Path]:
 
     An option that is not given stays as it was in that run.
     """
-    from fieldscale.workflow.descaling import further_maps
+    from fieldscale.workflow.soils.descaling import further_maps
 
     return further_maps(folder, out, given)[1]

@@ -61,7 +61,7 @@ def command(run: Path, out: Path, **given: Any) -> list[Path]:
     The site's own profile drains under a cover. With --weather, --crop, --start and --end it
     goes through that season.
     """
-    from fieldscale.workflow.hydrus import export_hydrus
+    from fieldscale.workflow.hydrus.export import export_hydrus
 
     export_hydrus(run, out=out, **given)
     return [out]

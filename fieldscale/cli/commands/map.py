@@ -35,7 +35,7 @@ def command(samples: tuple[Path, ...], out: Path, **given: Any) -> list[Path]:
     """The whole job: soil samples in, maps with uncertainty out."""
     with lasting_objects():
         from fieldscale.workflow.compiling import compiling_ahead
-        from fieldscale.workflow.mapping import map_field
+        from fieldscale.workflow.soils.mapping import map_field
 
     with compiling_ahead(given["threads"]):
         map_field(list(samples), out=out, **given)

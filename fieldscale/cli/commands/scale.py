@@ -18,7 +18,7 @@ from fieldscale.cli import options, soil_options
 @options.reporting
 def command(samples: tuple[Path, ...], out: Path, **given: Any) -> list[Path]:
     """Fit a reference soil and each site's factors. Needs no coordinates."""
-    from fieldscale.workflow.jobs import run_scale
+    from fieldscale.workflow.soils.jobs import run_scale
 
     run_scale(list(samples), out=out, **given)
     return [out]

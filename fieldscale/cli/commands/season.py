@@ -109,6 +109,6 @@ def season_options(*, required: bool) -> options.Decorator:
 @options.reporting
 def command(folder: Path, **given: Any) -> list[Path]:
     """Drainage, runoff and crop stress under real weather, on a finished run."""
-    from fieldscale.workflow.season import map_season
+    from fieldscale.workflow.season.job import map_season
 
     return map_season(folder, **given)

@@ -16,10 +16,10 @@ from fieldscale.io.spatial.kriging_inputs import several
 from fieldscale.support.measures import Measures
 from fieldscale.support.notes import FOUND, assumed, remark
 from fieldscale.support.options import Running, group_of, takes
-from fieldscale.workflow.field_fitting import model_of
 from fieldscale.workflow.points.first_sites import first_sites
 from fieldscale.workflow.points.next_sites import next_sites
 from fieldscale.workflow.points.site_plan import SitePlan
+from fieldscale.workflow.soils.field_fitting import model_of
 
 _RUN_FILES = ("model.json", "summary.json", "sites.gpkg")
 

@@ -29,8 +29,8 @@ from fieldscale.spatial.ground import KrigingSetup
 from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import Measures
 from fieldscale.support.options import KrigingOptions, group_of
-from fieldscale.workflow.field_fitting import kriging_setup
 from fieldscale.workflow.layout import borrowed_crs_note
+from fieldscale.workflow.soils.field_fitting import kriging_setup
 
 if TYPE_CHECKING:
     from fieldscale.geostats import Variogram

@@ -30,9 +30,9 @@ from fieldscale.season.plan import DEFAULT_DEPTH, SeasonPlan
 from fieldscale.season.sites import MEAN_YEAR, WHOLE
 from fieldscale.support.options import Computing, Running, group_of, takes
 from fieldscale.version import __version__
-from fieldscale.workflow.descaling import write_catalogue
-from fieldscale.workflow.field_fitting import model_of
 from fieldscale.workflow.invocation import invocation_of
+from fieldscale.workflow.soils.descaling import write_catalogue
+from fieldscale.workflow.soils.field_fitting import model_of
 
 _FORMAT_VERSION = 1
 _BESIDE_A_RUN = "season_"  # in front of report.html and summary.json, which the run has too
@@ -110,7 +110,7 @@ def write_season(
     prefix: str = _BESIDE_A_RUN,
 ) -> list[str]:
     """Run `plan` and write its results into `folder`. Return the names of the main files."""
-    from fieldscale.workflow.season_page import write_season_page
+    from fieldscale.workflow.season.page import write_season_page
 
     progress.notes(plan.notes)
     maps = run_season(model, plan, vars(computing), progress)

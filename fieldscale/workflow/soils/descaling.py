@@ -26,7 +26,7 @@ from fieldscale.sites.quantities.quantity import DAYS, SUCTION, Quantity
 from fieldscale.spatial.ground import Ground
 from fieldscale.support.notes import FOUND, assumed, remark
 from fieldscale.support.options import Computing, Descaling, Running, group_of, takes
-from fieldscale.workflow.field_fitting import model_of
+from fieldscale.workflow.soils.field_fitting import model_of
 
 
 @takes(Descaling, Computing, Running)

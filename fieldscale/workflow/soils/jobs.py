@@ -37,11 +37,11 @@ from fieldscale.support.options import (
     group_of,
 )
 from fieldscale.workflow.compiling import flow_is_compiled
-from fieldscale.workflow.descaling import map_request, write_catalogue
-from fieldscale.workflow.field_fitting import read_ground
 from fieldscale.workflow.invocation import invocation_of
-from fieldscale.workflow.map_zones import zone_maps
-from fieldscale.workflow.scaling import INVERSE_METHODS, scale_samples
+from fieldscale.workflow.soils.descaling import map_request, write_catalogue
+from fieldscale.workflow.soils.field_fitting import read_ground
+from fieldscale.workflow.soils.map_zones import zone_maps
+from fieldscale.workflow.soils.scaling import INVERSE_METHODS, scale_samples
 from fieldscale.zones.request import ZoneRequest
 
 

@@ -32,8 +32,8 @@ from fieldscale.sites.drainage import DEFAULT_DEPTH
 from fieldscale.soil.base import Ability
 from fieldscale.support.notes import assumed, remark, worry
 from fieldscale.support.phrases import counted, listed, percent
-from fieldscale.workflow.field_fitting import model_of
-from fieldscale.workflow.hydrus_places import SoilColumn, at_points, at_sites
+from fieldscale.workflow.hydrus.places import SoilColumn, at_points, at_sites
+from fieldscale.workflow.soils.field_fitting import model_of
 
 _PRINTED_EVERY = 30  # days of a season
 _POINT_ROLES = ("site", "x", "y")

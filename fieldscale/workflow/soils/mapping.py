@@ -9,7 +9,7 @@ from fieldscale.io.results.output import checked_origins, staged_folder
 from fieldscale.io.spatial.kriging_inputs import several
 from fieldscale.support.options import takes
 from fieldscale.workflow.invocation import invocation_of
-from fieldscale.workflow.jobs import MapJob, run_map
+from fieldscale.workflow.soils.jobs import MapJob, run_map
 
 
 @takes(*MapJob.groups())

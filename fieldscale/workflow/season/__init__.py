@@ -1,0 +1,1 @@
+"""The job of `season`, which maps the water balance under daily weather."""

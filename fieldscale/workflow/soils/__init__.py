@@ -1,0 +1,1 @@
+"""The jobs on a survey of soils: `scale`, `map` and `descale`."""
