@@ -8,7 +8,7 @@ from fieldscale.cli import options
 def thresholds(
     _: click.Context, __: click.Parameter, texts: tuple[str, ...]
 ) -> dict[str, list[float]]:
-    """Callback that turns repeated MAP=VALUE into the values of each map."""
+    """Return the values of each map from repeated MAP=VALUE options, as a click callback."""
     found: dict[str, list[float]] = {}
     for text in texts:
         name, _equals, value = text.partition("=")

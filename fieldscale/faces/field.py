@@ -58,7 +58,7 @@ class Field:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed, dropped or doubtful."""
+        """The notes on what was assumed, dropped or doubtful."""
         return (*self.scaling.notes, *self._model.notes)
 
     def factor(self, name: str) -> SoilMap:

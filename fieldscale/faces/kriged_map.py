@@ -32,7 +32,7 @@ class KrigedMap(GriddedMap):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed, left out or doubtful."""
+        """The notes on what was assumed, left out or doubtful."""
         return tuple(self._notes)
 
     def _repr_html_(self) -> str:

@@ -49,7 +49,7 @@ class Season:
 
     @property
     def stress(self) -> SoilMap:
-        """1 − actual/potential transpiration, from soil that was too dry or too wet."""
+        """The map of 1 − actual/potential transpiration, from soil too dry or too wet."""
         return self._soil_map("stress")
 
     @property
@@ -91,7 +91,7 @@ class Season:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed, left out or doubtful."""
+        """The notes on what was assumed, left out or doubtful."""
         return (*self._maps.plan.notes, *self._maps.sites.notes)
 
     def mean_year(self, quantity: str) -> SoilMap:

@@ -31,12 +31,12 @@ class SoilMap(GriddedMap):
 
     @property
     def route(self) -> str:
-        """How it is made: "scaled", from the kriged factors, or "sites", from their own values."""
+        """The route: "scaled", from the kriged factors, or "sites", from the sites' own values."""
         return self._map.route
 
     @property
     def validation(self) -> Validation | None:
-        """How well it predicts each site that is left out, or None with too few sites' values.
+        """The test of the map at each left-out site, or None if too few sites have values.
 
         It has `rmse`, `rmse_field_mean` and `bias` in `unit`, the `coverage` of the 90 % intervals
         from 0 to 1, and the `band` that is tested and drawn: "mean", or "p50" for the median.
@@ -45,7 +45,7 @@ class SoilMap(GriddedMap):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What to know of this map in particular, and of the kriging behind it."""
+        """The notes on this map in particular, and on the kriging behind it."""
         return self._map.notes
 
     def quantile(self, q: float) -> Cells:

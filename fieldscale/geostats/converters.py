@@ -32,7 +32,7 @@ class _CustomModel:
 
 
 def to_pykrige(variogram: Variogram) -> dict[str, Any]:
-    """Keyword arguments for PyKrige's `OrdinaryKriging` or `UniversalKriging`.
+    """Return keyword arguments for PyKrige's `OrdinaryKriging` or `UniversalKriging`.
 
     Nested and Matérn models become a custom function, which PyKrige's C backend does not take.
     All the structures must share one azimuth and one ratio.
@@ -60,7 +60,7 @@ def to_pykrige(variogram: Variogram) -> dict[str, Any]:
 
 
 def from_pykrige(kriging: Any) -> Variogram:
-    """The variogram of a PyKrige `OrdinaryKriging` or `UniversalKriging`, given or fitted.
+    """Return the variogram of a PyKrige `OrdinaryKriging` or `UniversalKriging`, given or fitted.
 
     Args:
         kriging: With coordinates in metres.
@@ -86,7 +86,7 @@ def to_skgstat(
     azimuth: float | None = None,
     **options: Any,
 ) -> Any:
-    """A scikit-gstat variogram of these data, with this model in place of a fitted one.
+    """Return a scikit-gstat variogram of these data, with this model in place of a fitted one.
 
     scikit-gstat has no anisotropic model. An anisotropic variogram, or any `azimuth`, gives a
     `DirectionalVariogram` with the ranges in that direction.
@@ -128,7 +128,7 @@ def to_skgstat(
 
 
 def from_skgstat(variogram: Any, *, across: Any = None) -> Variogram:
-    """The model of a fitted scikit-gstat variogram.
+    """Return the model of a fitted scikit-gstat variogram.
 
     For an anisotropic model, give two `DirectionalVariogram`s at right angles. The sills and the
     nugget are those of the first, and `across` gives only its ranges.
@@ -181,7 +181,7 @@ def _factor(model: str, factors: dict[str, float], library: str) -> float:
 
 
 def _oriented(structure: Structure, azimuth: float, across: float) -> Structure:
-    """The structure with its own range towards `azimuth`, and that of `across` at right angles."""
+    """Return the structure with its own range towards `azimuth` and `across` at right angles."""
     if math.isclose(across, structure.range):
         return structure
     short, long = sorted((structure.range, across))

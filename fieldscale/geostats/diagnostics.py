@@ -20,14 +20,14 @@ _OUTLIER_SHARE = 0.25  # of the squared errors, above which one site sways the f
 
 
 def kriged_name(model: KrigingModel) -> str:
-    """The name of what the variogram and the cross-validation describe."""
+    """Return the name of what the variogram and the cross-validation describe."""
     if model.shift:
         return f"ln ({model.name} + {model.shift:g})"
     return f"ln {model.name}" if model.log else model.name
 
 
 def site_notes(name: str, xy: Floats) -> list[str]:
-    """Whether the sites are too few, or too narrowly placed, for a variogram."""
+    """Return warnings if the sites are too few, or too narrowly placed, for a variogram."""
     notes: list[str] = []
     if len(xy) < _TOO_FEW_SITES:
         notes.append(
@@ -60,7 +60,7 @@ def site_notes(name: str, xy: Floats) -> list[str]:
 def structure_notes(
     name: str, *, has_structure: bool, nugget_share: float, flat: bool
 ) -> list[str]:
-    """Whether there is a pattern to map. `flat` says that the mean is one constant."""
+    """Return a note if there is little pattern to map. `flat` says that the mean is constant."""
     if not has_structure:
         result = "the map is the field mean" if flat else "the map shows only the fitted trend"
         return [
@@ -84,7 +84,7 @@ def structure_notes(
 
 
 def trend_notes(name: str, xy: Floats, values: Floats) -> list[str]:
-    """Whether a plane explains so much that the variogram may not be stationary."""
+    """Return a note if a plane explains so much that the variogram may not be stationary."""
     if len(xy) < _TOO_FEW_SITES or not np.ptp(values):
         return []
     plane = np.column_stack([np.ones(len(xy)), xy - xy.mean(axis=0)])
@@ -120,7 +120,7 @@ def validation_sentence(model: KrigingModel, found: CrossValidation, measures: M
 
 
 def validation_notes(name: str, validation: CrossValidation) -> list[str]:
-    """Whether the intervals miss more sites than chance allows."""
+    """Return a warning if the intervals miss more sites than chance allows."""
     count = len(validation.observed)
     if validation.gap:  # neighbours that face the same gap err together
         count = min(count // 4, _ENOUGH_SITES)
@@ -137,7 +137,7 @@ def validation_notes(name: str, validation: CrossValidation) -> list[str]:
 
 
 def outlier_notes(model: KrigingModel) -> list[str]:
-    """Whether the values are too skewed, or one is too far out, for normal intervals."""
+    """Return notes if the values are too skewed, or one is too far out, for normal intervals."""
     values, scores = model.values, np.abs(model.cross_validation.standardised_errors)
     if len(values) < _TOO_FEW_SITES:
         return []
@@ -172,7 +172,7 @@ def _skewness(values: Floats) -> float:
 
 
 def covariate_notes(model: KrigingModel) -> list[str]:
-    """What the covariates did for the map."""
+    """Return notes on which covariates improved the map and which were left out."""
     name, gain = kriged_name(model), model.covariate_gain
     if gain is None:
         return []

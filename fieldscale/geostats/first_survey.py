@@ -41,7 +41,7 @@ def covering_sites(
     layers: Sequence[CandidateCovariate],
     seed: int = 0,
 ) -> Integers:
-    """Which `count` points of `lattice` to sample, each as far as can be from those before it.
+    """Return the rows of `count` points of `lattice` to sample, each far from those before it.
 
     Points that are not `allowed`, as along the edge, count as field but are not chosen.
     """
@@ -66,7 +66,7 @@ def covering_sites(
 
 
 def partners(anchors: Floats, spacing: float, seed: int = 0) -> Floats:
-    """Places, (anchors, choices, 2), close to each anchor at a range of distances between anchors.
+    """Return places (anchors, choices, 2) for each anchor's close partner, at varied distances.
 
     `spacing` is the usual distance between sites. Each anchor's choices ring it, the best first.
     """
@@ -80,7 +80,7 @@ def partners(anchors: Floats, spacing: float, seed: int = 0) -> Floats:
 
 
 def walking_order(xy: Floats) -> Integers:
-    """A short path through the sites from the south-west: nearest first, then without crossings."""
+    """Return the order of a short walk through the sites from the south-west, with no crossings."""
     apart = np.hypot(*(xy[:, None] - xy).transpose(2, 0, 1))
     path = [int(xy.sum(axis=1).argmin())]
     while len(path) < len(xy):
@@ -101,7 +101,7 @@ def walking_order(xy: Floats) -> Integers:
 
 
 def _compact_strata(lattice: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """The best of a few runs of Lloyd's algorithm."""
+    """Return the centres of `count` compact strata, the best of a few runs of Lloyd's algorithm."""
     best, least = lattice[:count], np.inf
     for _ in range(_RESTARTS):
         centres = lattice[_far_apart_first(lattice, int(rng.integers(len(lattice))), count)]
@@ -125,7 +125,7 @@ def _far_apart_first(xy: Floats, first: int | None = None, count: int | None = N
 
 
 def _misses(layer: CandidateCovariate, count: int) -> Floats:
-    """What it costs to meet each of `count` targets at each candidate, (candidates, targets)."""
+    """Return the cost of meeting each of `count` targets at each place, (candidates, targets)."""
     values = layer.values
     if layer.classes:
         codes, cells = np.unique(values, return_counts=True)

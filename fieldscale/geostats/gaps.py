@@ -37,7 +37,7 @@ class Gaps:
 
     @classmethod
     def like_the_map(cls, xy: Floats, targets: Floats) -> "Gaps | None":
-        """The gaps for a map at `targets`. None if leaving one site out is a fair test already."""
+        """Return the gaps for a map at `targets`, or None if leaving one site out is fair."""
         places = distinct(xy)
         if len(places) < _FEWEST_PLACES or not len(targets):
             return None
@@ -87,7 +87,7 @@ class Gaps:
 
 
 def _radius(tree: KDTree, centre: Floats, reach: float, inside: int) -> float:
-    """The distance to the place just within `reach` or just beyond: the closer of them in ratio."""
+    """Return the distance to the place just within `reach` or just beyond, the closer in ratio."""
     inside = min(inside, tree.n // 2)
     within, beyond = tree.query(centre, k=[inside, inside + 1])[0]
     return float(within if within * beyond > reach**2 else beyond)

@@ -54,7 +54,7 @@ class Prediction:
 
     @property
     def sd(self) -> Floats:
-        """Standard deviation of the error."""
+        """The standard deviation of the kriging error."""
         return np.sqrt(self.variance)
 
     def __repr__(self) -> str:
@@ -153,7 +153,7 @@ class Kriging:
     def predict(
         self, xy: ArrayLike, *, drift: ArrayLike | None = None, threads: int = 1
     ) -> Prediction:
-        """Mean and variance at the targets. A site with no error variance keeps its value.
+        """Return the mean and variance at the targets. A site with no error keeps its value.
 
         Args:
             xy: The targets, (m, 2) in metres. The cells of a map are faster as `DenseTargets`.
@@ -166,7 +166,7 @@ class Kriging:
         return Prediction(centre + scale * found.mean[:, 0], variance, scale**2 * found.lagrange)
 
     def leave_one_out(self) -> Prediction:
-        """What `predict` gives at each site without the samples there; covariates stay in place.
+        """Return what `predict` gives at each site without its samples. Covariates stay in place.
 
         It is in closed form and is for points, not blocks. The variance leaves out the site's own
         `error_variance`, and is infinite where the other sites cannot fix the mean or the trend.
@@ -202,7 +202,7 @@ class Kriging:
         return self._interpolated(xy, [values, *covariate_values], drift, threads).mean
 
     def covariance(self, xy: ArrayLike, *, drift: ArrayLike | None = None) -> Floats:
-        """Covariance (m, m) of the errors at the points `xy`, where the drift is `drift`.
+        """Return the covariance (m, m) of the errors at `xy`, where the drift is `drift`.
 
         It needs a global neighbourhood.
         """
@@ -217,7 +217,7 @@ class Kriging:
     def _interpolated(
         self, xy: ArrayLike, values: Sequence[ArrayLike], drift: ArrayLike | None, threads: int = 1
     ) -> Prediction:
-        """The means of `interpolate`, with the variance that all sets have."""
+        """Return the means of `interpolate`, with the variance that all sets have."""
         problem = self._problem
         data = replace(problem.data, values=problem.standardise(values))
         with serial_blas():
@@ -263,7 +263,7 @@ class Kriging:
             keep(rows, solver.estimate(points, trend.take(rows, axis=0), self._support))
 
         def solve_patches(by_patch: PatchSolver, patches: list[Patch]) -> list[Integers]:
-            """Returns the targets that are left to the ordinary way."""
+            """Solve the patches that can be solved whole, and return the rows of the others."""
             solved, found = by_patch.estimate(patches, trend)
             if solved:
                 keep(np.concatenate([patch.rows for patch in solved]), found)

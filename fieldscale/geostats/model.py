@@ -33,7 +33,7 @@ from fieldscale.support.notebook import sentences, table
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class KrigingModel:
-    """What `fit_kriging` returns.
+    """A variable's data with its fitted variograms, as `fit_kriging` returns them.
 
     Attributes:
         name: Of the variable.
@@ -101,7 +101,7 @@ class KrigingModel:
     def predict(
         self, xy: ArrayLike, *, drift: ArrayLike | None = None, threads: int = 1
     ) -> Prediction:
-        """Mean and variance at the targets, in the units of the data.
+        """Return the mean and variance at the targets, in the units of the data.
 
         With `log`, they are those of a lognormal variable, and the mean is unbiased
         (Journel 1980).
@@ -119,7 +119,7 @@ class KrigingModel:
     def simulate(
         self, xy: ArrayLike, *, count: int = 100, seed: int = 0, drift: ArrayLike | None = None
     ) -> Floats:
-        """`count` equally likely fields at `xy` (m, 2), as (count, m) in the units of the data.
+        """Return `count` equally likely fields at `xy` (m, 2), as (count, m) in the data's units.
 
         They honour the sites, and have the mean and variance of `predict`. Unlike the map, they
         are as rough as the ground, so a total or a threshold is computed on each in turn.
@@ -217,7 +217,7 @@ class KrigingModel:
         return float((nugget + error) / (within + error)) if within else 0.0
 
     def summary(self) -> dict[str, Any]:
-        """The variograms and how well they do, as plain JSON."""
+        """Return the variograms and how well they do, as plain JSON."""
         gain = self.covariate_gain
         return {
             "name": self.name,
@@ -234,14 +234,14 @@ class KrigingModel:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """The whole model as plain JSON, from which `from_dict` rebuilds it with no refit."""
+        """Return the whole model as plain JSON, which `from_dict` rebuilds with no refit."""
         from fieldscale.geostats import saving  # pydantic is slow to load
 
         return saving.to_content(vars(self))
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "KrigingModel":
-        """The model that `to_dict` saved. It predicts the same numbers.
+        """Return the model that `to_dict` saved. It predicts the same numbers.
 
         Args:
             content: What `to_dict` returned.
@@ -264,27 +264,27 @@ class KrigingModel:
 
 
 def measured(model: KrigingModel) -> Floats:
-    """The sites' values, less the wild ones, in the units of the data."""
+    """Return the sites' values, less the wild ones, in the units of the data."""
     values = model.values if model.wild is None else np.delete(model.values, model.wild)
     return (np.exp(values) - model.shift).clip(0) if model.log else values
 
 
 def trend_columns(xy: Floats, drift: Floats | None, trend: str | None) -> Floats:
-    """A column of ones, then the centred terms of a linear trend and of the drifts."""
+    """Return a column of ones, then the centred terms of a linear trend and of the drifts."""
     terms = Trend.of(xy, drifts := checked_drift(drift, len(xy)), linear=trend == "linear")
     return np.column_stack([np.ones(len(xy)), terms.terms(xy, drifts)])
 
 
 def usual_error(model: KrigingModel) -> float:
-    """The median error variance of the sites."""
+    """Return the median error variance of the sites."""
     return 0.0 if model.error_variance is None else float(np.median(model.error_variance))
 
 
 def closest_distance(model: KrigingModel) -> float:
-    """Between any two sites, in metres."""
+    """Return the least distance between any two sites, in metres."""
     return float(KDTree(model.xy).query(model.xy, k=2)[0][:, 1].min())
 
 
 def is_dense(covariate: Covariate, model: KrigingModel) -> bool:
-    """Whether the covariate covers the ground between the sites."""
+    """Return whether the covariate covers the ground between the sites."""
     return len(covariate.xy) >= 3 * len(model.xy)

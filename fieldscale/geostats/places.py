@@ -11,12 +11,12 @@ _MOST_DISTORTION = 0.01
 
 
 def has_geometry(places: object) -> bool:
-    """Whether `places` is a GeoSeries or a GeoDataFrame."""
+    """Return whether `places` is a GeoSeries or a GeoDataFrame."""
     return hasattr(places, "geom_type") and hasattr(places, "to_crs")
 
 
 def metric_crs(places: Any) -> str | None:
-    """The WKT of the points' CRS if its unit is a true metre there, or else of their UTM zone."""
+    """Return the WKT of the points' CRS if its unit is a true metre there, or of their UTM zone."""
     if not has_geometry(places) or places.crs is None:
         return None
     crs = places.crs
@@ -40,7 +40,7 @@ def _in_true_metres(points: Any) -> bool:
 
 
 def coordinates(places: Any, crs: str | None = None, what: str = "places") -> Any:
-    """Points of GeoPandas as (n, 2) in `crs`. Anything else is returned as it is."""
+    """Return points of GeoPandas as (n, 2) in `crs`, and anything else as it is."""
     if not has_geometry(places):
         return places
     points = places.geometry

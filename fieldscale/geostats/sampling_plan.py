@@ -51,7 +51,7 @@ def plan_sites(
     add: int,
     drift_at: DriftAt = lambda xy: None,
 ) -> SamplingPlan:
-    """The `add` places in `area` that most lower the mean variance over the points of `lattice`.
+    """Return the `add` places in `area` that most lower the mean variance over `lattice`.
 
     Each model's variance counts as a share of its present value. Sites are added one by one, and
     then each is moved to the best place given the others (Fedorov 1972), first on the lattice
@@ -112,13 +112,13 @@ class _Errors:
         return cls(np.asfortranarray(covariance / total), noise, counted)
 
     def gains(self) -> Floats:
-        """What a site at each candidate would take off the lattice's summed variance."""
+        """Return how much a site at each candidate would lower the lattice's summed variance."""
         rows = self.covariance[: self.counted]
         return np.einsum("ij,ij->j", rows, rows) / (self.covariance.diagonal() + self.noise)
 
 
 def _global(model: KrigingModel, lattice: Floats) -> KrigingModel:
-    """The data nearest to the lattice, which are few enough for one system."""
+    """Return the model with only the data nearest to the lattice, few enough for one system."""
     if len(model.xy) > len(lattice):
         model = select_sites(model, np.unique(KDTree(model.xy).query(lattice, k=2)[1]))
     return replace(thinned(model, lattice, points=1), neighbours="all")
@@ -164,7 +164,7 @@ def _shifted(xy: Floats, shifts: Floats, area: BaseGeometry) -> Floats:
 
 
 def _spreading(model: KrigingModel, area: BaseGeometry) -> KrigingModel:
-    """With no structure all places are equally good. This stand-in fills the gaps between sites."""
+    """Return a stand-in for a model with no structure, under which new sites fill the gaps."""
     reach = 3 * np.sqrt(area.area / len(model.xy))
     variogram = Variogram(0.0, [Structure("exponential", 1.0, reach)])
     return replace(model, averaged_variogram=variogram, covariates=(), error_variance=None)
@@ -187,7 +187,7 @@ def _mean_variance(model: KrigingModel, new: Floats, lattice: Floats, drift_at: 
 
 
 def grid_error(model: KrigingModel, spacing: float) -> float:
-    """The greatest kriging SD inside a square grid of sites (McBratney and others 1981).
+    """Return the greatest kriging SD inside a square grid of sites (McBratney and others 1981).
 
     It is that at the centre of a cell. A dense covariate is known there and beside each site.
     """
@@ -207,7 +207,7 @@ def grid_error(model: KrigingModel, spacing: float) -> float:
 
 
 def grid_spacing(model: KrigingModel, target: float, finest: float, widest: float) -> float | None:
-    """The widest spacing, within these bounds, whose `grid_error` is `target` or less."""
+    """Return the widest spacing within the bounds whose `grid_error` meets `target`, or None."""
     if grid_error(model, widest) <= target:
         return widest
     if grid_error(model, finest) > target:

@@ -40,7 +40,7 @@ class _Options(BaseModel):
 
 
 class _Covariate(BaseModel):
-    """`points`, which may be many, are Base64 of little-endian doubles: x, y, value, x, …"""
+    """A stored covariate, whose `points` are Base64 of little-endian doubles: x, y, value, x, …"""
 
     name: str
     points: str
@@ -71,7 +71,7 @@ _VARIOGRAMS = ("variogram", "averaged_variogram")
 
 
 def to_content(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a model as plain JSON."""
+    """Return the fields of a model as plain JSON."""
     gain = fields["covariate_gain"]
     later = {key: np.asarray(fields[key]).tolist() for key in _LATER}
     later |= {"note_kinds": note_kinds(fields["notes"]) or None, "shift": fields["shift"] or None}
@@ -88,7 +88,7 @@ def to_content(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def from_content(content: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields that `to_content` saved. Keys that it does not know are ignored."""
+    """Return the fields that `to_content` saved. Keys that it does not know are ignored."""
     with validated(_Version, content, _damaged) as stated:
         version = stated.format_version
     if version > FORMAT_VERSION:
@@ -118,13 +118,13 @@ def from_content(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def encoded_covariate(covariate: Covariate) -> dict[str, str]:
-    """A covariate as plain JSON."""
+    """Return a covariate as plain JSON."""
     table = np.column_stack([covariate.xy, covariate.values]).astype("<f8")
     return {"name": covariate.name, "points": base64.b64encode(table.tobytes()).decode()}
 
 
 def decoded_covariate(content: Any) -> Covariate:
-    """The inverse of `encoded_covariate`."""
+    """Return the covariate that `encoded_covariate` stored."""
     stored = _Covariate.model_validate(content)
     try:
         table = np.frombuffer(base64.b64decode(stored.points, validate=True), "<f8").reshape(-1, 3)

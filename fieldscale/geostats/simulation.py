@@ -33,7 +33,7 @@ def random_fields(
     rng: np.random.Generator,
     block: float | None = None,
 ) -> Iterator[tuple[list[Floats], Floats]]:
-    """Batches of zero-mean fields: each variable at its `samples`, and the first at `targets`.
+    """Yield batches of zero-mean fields: each variable at its `samples`, the first at `targets`.
 
     Each array is (fields, places). Samples at one place are replicates, with nuggets of their own.
     With `block`, a target is the mean over a square of that side, which has no nugget.
@@ -65,7 +65,7 @@ def random_fields(
 
 
 def _loadings(matrix: Floats) -> Floats:
-    """L with LL' = matrix, and a column for each independent source of variation."""
+    """Return L with LL' = matrix, and a column for each independent source of variation."""
     spreads = np.sqrt(matrix.diagonal())
     units = np.where(spreads > 0, spreads, 1.0)
     strengths, axes = np.linalg.eigh(matrix / np.outer(units, units))
@@ -74,7 +74,7 @@ def _loadings(matrix: Floats) -> Floats:
 
 
 def _replicates(xy: Floats) -> Floats:
-    """Each place, with the number of earlier samples there."""
+    """Return each place, with the number of earlier samples there."""
     order = np.lexsort(xy.T)
     new = np.append(True, np.diff(xy[order], axis=0).any(axis=1))
     rank = np.arange(len(xy))
@@ -83,7 +83,7 @@ def _replicates(xy: Floats) -> Floats:
 
 
 def _spectrum(structure: Structure, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Frequencies (waves, 2) in radians per metre, and each one's share of the variance."""
+    """Return frequencies (waves, 2) in radians per metre, and each one's share of the variance."""
     # Both tails are sampled densely: the longest waves decide a field's mean, and the shortest
     # its kriging errors. `above` is the share of the spectrum at higher frequencies.
     u = (np.arange(_WAVES) + rng.uniform(1e-6, 1 - 1e-6)) / _WAVES
@@ -118,7 +118,7 @@ def _add_waves(fields: Floats, xy: Floats, frequencies: Floats, amplitudes: Floa
 
 @fast_kernel
 def _fill_waves(xy: Floats, per_metre: Floats, waves: NDArray[np.float32]) -> None:
-    """Each place's cosines, then its sines. Within one turn, single precision is ample."""
+    """Fill `waves` with each place's cosines, then sines. Single precision suffices in one turn."""
     one = np.float32(1)
     for i in range(len(xy)):
         x, y, row = xy[i, 0], xy[i, 1], waves[i]

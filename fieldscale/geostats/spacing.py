@@ -10,13 +10,13 @@ _PLASTIC = 1.324717957244746  # its inverse powers step evenly through a square
 
 
 def distinct(xy: Floats) -> Floats:
-    """The distinct places, sorted. As complex numbers they sort far faster than as rows."""
+    """Return the distinct places, sorted as complex numbers, which is far faster than as rows."""
     places = np.unique(xy[:, 0] + 1j * xy[:, 1])
     return np.column_stack([places.real, places.imag])
 
 
 def ground_between(xy: Floats) -> Floats:
-    """Points spread evenly over the sites' convex hull. Sites on one line have none."""
+    """Return points spread evenly over the sites' convex hull, or none for sites on one line."""
     try:
         corners = xy[ConvexHull(xy - xy[0]).vertices]
     except QhullError:
@@ -32,5 +32,5 @@ def ground_between(xy: Floats) -> Floats:
 
 
 def nearest_other(tree: KDTree, places: Floats) -> Floats:
-    """From each of `places`, which are among the tree's distinct points, to the next one."""
+    """Return the distance from each of `places`, which are in the tree, to its nearest other."""
     return np.asarray(tree.query(places, k=2)[0][:, 1])

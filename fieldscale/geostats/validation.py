@@ -30,22 +30,22 @@ class CrossValidation:
 
     @property
     def errors(self) -> Floats:
-        """Predicted less observed."""
+        """The predicted less the observed value at each site."""
         return self.predicted - self.observed
 
     @property
     def standardised_errors(self) -> Floats:
-        """Errors over `sd`. Under a right model they have mean 0 and SD 1."""
+        """The errors divided by `sd`. Under a right model they have mean 0 and SD 1."""
         return np.divide(self.errors, self.sd, out=np.zeros(len(self.sd)), where=self.sd > 0)
 
     @property
     def rmse(self) -> float:
-        """Root mean squared error."""
+        """The root mean squared error."""
         return float(np.sqrt(np.mean(self.errors**2)))
 
     @property
     def bias(self) -> float:
-        """Mean error."""
+        """The mean error, which is positive where predictions are too high."""
         return float(np.mean(self.errors))
 
     @property
@@ -61,11 +61,11 @@ class CrossValidation:
         return float(self.within(0.9).mean())
 
     def within(self, level: float) -> Booleans:
-        """Whether each site is inside its central interval of probability `level`."""
+        """Return whether each site is inside its central interval of probability `level`."""
         return np.abs(self.standardised_errors) <= ndtri((1 + level) / 2)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each site, with the `mean` and `variance` predicted for its measurement."""
+        """Return a row for each site, with the `mean` and `variance` predicted for its reading."""
         import pandas as pd
 
         return pd.DataFrame(
@@ -79,7 +79,7 @@ class CrossValidation:
         )
 
     def summary(self) -> dict[str, Any]:
-        """The figures, as plain JSON."""
+        """Return the sizes of the errors and the intervals' coverage, as plain JSON."""
         return {
             "sites": len(self.observed),
             "rmse": self.rmse,
@@ -129,5 +129,5 @@ class CovariateGain:
         return 1 - self.rmse_with / self.rmse_without if self.rmse_without else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, as plain JSON."""
+        """Return the fields, as plain JSON."""
         return asdict(self) | {"used": list(self.used), "left_out": list(self.left_out)}

@@ -23,7 +23,7 @@ Sill: TypeAlias = Any
 
 
 def correlation(model: str, r: ArrayLike, smoothness: float | None = None) -> Floats:
-    """Correlation of a model at r = distance / range.
+    """Return the correlation of a model at r = distance / range.
 
     The spherical model reaches zero at r = 1; the others have fallen to about 0.05 there.
 
@@ -47,7 +47,7 @@ def correlation(model: str, r: ArrayLike, smoothness: float | None = None) -> Fl
 
 
 def _matern(x: Floats, smoothness: float) -> Floats:
-    """2^(1−ν) / Γ(ν) · x^ν · K_ν(x), in closed form for the usual half-integers."""
+    """Return 2^(1−ν) / Γ(ν) · x^ν · K_ν(x), in closed form for the usual half-integers."""
     if smoothness == 0.5:
         return np.exp(-x)
     if smoothness == 1.5:
@@ -116,7 +116,7 @@ class Structure:
         return np.array([[sin, cos], [cos / self.ratio, -sin / self.ratio]]) / self.range
 
     def correlation(self, east: ArrayLike, north: ArrayLike) -> Floats:
-        """Correlation across a lag, from 1 at no distance towards 0.
+        """Return the correlation across a lag, from 1 at no distance towards 0.
 
         Args:
             east: The lag towards the east, in metres.
@@ -164,11 +164,11 @@ class Variogram:
 
     @property
     def sill(self) -> float:
-        """Nugget plus partial sills: the variance of the first variable."""
+        """The nugget plus the partial sills, which is the variance of the first variable."""
         return float(self.matrices[:, 0, 0].sum())
 
     def select(self, *indices: int) -> Variogram:
-        """The model of these variables alone, in this order. One index gives a direct variogram.
+        """Return the model of these variables, in this order. One gives a direct variogram.
 
         Args:
             *indices: Places in `variables`, from 0.
@@ -186,7 +186,7 @@ class Variogram:
         pair: tuple[int, int] = (0, 0),
         nugget: bool = True,
     ) -> Floats:
-        """Covariance matrix between two sets of places: C(h) = sill − γ(h).
+        """Return the covariance matrix between two sets of places: C(h) = sill − γ(h).
 
         Args:
             xy_a: (n, 2) in metres.
@@ -205,7 +205,7 @@ class Variogram:
     def semivariance(
         self, distance: ArrayLike, *, azimuth: float | None = None, pair: tuple[int, int] = (0, 0)
     ) -> Floats:
-        """Semivariance, in squared units of the values: γ(h) = nugget + Σ sill · (1 − ρ(h)).
+        """Return the semivariance, in the values' squared unit: γ(h) = nugget + Σ sill·(1 − ρ(h)).
 
         Args:
             distance: The lags h, in metres.
@@ -222,12 +222,12 @@ class Variogram:
         return total
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of a variogram file. Keys at their default are left out."""
+        """Return the content of a variogram file. Keys at their default are left out."""
         return _content(self) | {"structures": [_content(s) for s in self.structures]}
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Variogram:
-        """Build from the content of a variogram file. A missing nugget is zero.
+        """Build a variogram from the content of its file. A missing nugget is zero.
 
         Args:
             content: The parsed JSON, as `to_dict` returns it.
@@ -251,7 +251,7 @@ class Variogram:
 
 
 def describe(model: Variogram, measures: Measures = METRIC) -> str:
-    """A variogram in one line, with its ranges in the reader's units."""
+    """Return a variogram in one line, with its ranges in the reader's units."""
 
     def number(sill: Sill) -> str:
         return f"{sill:.3g}" if np.ndim(sill) == 0 else f"[{', '.join(map(number, sill))}]"
@@ -266,7 +266,7 @@ def describe(model: Variogram, measures: Measures = METRIC) -> str:
 
 
 def _content(part: Structure | Variogram) -> dict[str, Any]:
-    """The fields that differ from their defaults, as plain numbers, strings and lists."""
+    """Return the fields that differ from their defaults, as plain numbers, strings and lists."""
     return {
         field.name: np.asarray(value).tolist()
         for field in fields(part)
@@ -302,7 +302,7 @@ def _checked_number(value: Any, name: str) -> float:
 
 
 def _checked_sill(value: Any, name: str) -> Sill:
-    """A variance as a float, or a covariance matrix as a tuple of rows."""
+    """Return a variance as a float, or a covariance matrix as a tuple of rows."""
     try:
         matrix = np.atleast_2d(np.asarray(value, dtype=float))
     except (TypeError, ValueError):

@@ -26,7 +26,7 @@ _WAVES = 400
 
 
 def random_field(xy: Floats, *, length: float, seed: list[int]) -> Floats:
-    """A standard normal field, Matérn of smoothness 1 and scale `length`, as a sum of waves."""
+    """Return a standard normal Matérn field of smoothness 1 and scale `length`, made of waves."""
     rng = np.random.default_rng(seed)
     frequencies = rng.normal(size=(2, _WAVES)) / np.sqrt(rng.chisquare(2, _WAVES)) / length
     phases = rng.uniform(0, 2 * np.pi, _WAVES)
@@ -36,7 +36,7 @@ def random_field(xy: Floats, *, length: float, seed: list[int]) -> Floats:
 
 
 def measured_cores(xy: Floats, log_factors: Floats, rng: np.random.Generator) -> pd.DataFrame:
-    """Noisy retention and conductivity of `LOAM` under these factors, one reading a row."""
+    """Return noisy retention and conductivity of `LOAM` under these factors, a reading a row."""
     head, conductivity, water = np.exp(log_factors).T[:, :, None]
     reduced = -_SUCTIONS / head
     theta = LOAM.theta_r + water * (LOAM.theta(reduced) - LOAM.theta_r)
@@ -57,7 +57,7 @@ def measured_cores(xy: Floats, log_factors: Floats, rng: np.random.Generator) ->
 
 @dataclass(frozen=True)
 class SyntheticField:
-    """About 23 ha. The same `seed` gives the same soil, sites and readings."""
+    """A synthetic field of about 23 ha. The same `seed` gives the same soil, sites and readings."""
 
     seed: int = 0
     site_count: int = 60
@@ -70,7 +70,7 @@ class SyntheticField:
         return shapely.transform(outline - _FARMYARD - _POND, lambda xy: (xy + ORIGIN).round(2))
 
     def log_factors(self, xy: Floats) -> Floats:
-        """The true ln head, conductivity and water factors against `LOAM`, (n, 3)."""
+        """Return the true ln head, conductivity and water factors against `LOAM`, (n, 3)."""
         texture = self._texture(xy)
         return np.column_stack(
             [
@@ -81,7 +81,7 @@ class SyntheticField:
         )
 
     def cores(self) -> pd.DataFrame:
-        """The laboratory's readings at evenly spread sites."""
+        """Return the laboratory's readings at evenly spread sites."""
         rng = np.random.default_rng([self.seed, 3])
         west, south, east, north = self.area.bounds
         spread = qmc.Halton(2, seed=rng).random(3 * self.site_count)
@@ -90,7 +90,7 @@ class SyntheticField:
         return measured_cores(xy, self.log_factors(xy), rng).assign(crs=CRS)
 
     def survey(self) -> pd.DataFrame:
-        """Apparent electrical conductivity in mS/m along driven lines. Finer soil conducts more."""
+        """Return apparent conductivity in mS/m along driven lines. Finer soil conducts more."""
         rng = np.random.default_rng([self.seed, 4])
         west, south, east, north = self.area.bounds
         step = np.sqrt(self.area.area / self.survey_points / 3)
@@ -102,11 +102,11 @@ class SyntheticField:
         return pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "eca": eca.round(1), "crs": CRS})
 
     def boundary(self) -> GeoDataFrame:
-        """`area` as a layer."""
+        """Return `area` as a GeoDataFrame of one polygon."""
         return GeoDataFrame({"name": ["Synthetic field"]}, geometry=[self.area], crs=CRS)
 
     def _texture(self, xy: Floats) -> Floats:
-        """Coarseness, with a mean near 0 and an SD near 1."""
+        """Return the soil's coarseness at `xy`, with a mean near 0 and an SD near 1."""
         x, y = (xy - ORIGIN).T
         stream = y - (90 + 0.42 * x + 55 * np.sin(x / 75))
         return 1.9 * np.exp(-((stream / 48) ** 2)) - 0.4 + 0.75 * self._field(xy, 70, 0)

@@ -10,7 +10,7 @@ from fieldscale.spatial.grid import TILE, Layout, Tile
 from fieldscale.support.arrays import Floats
 
 Evaluate = Callable[[Floats], Mapping[str, Floats]]
-"""From n points in metres to each map's values, (bands, n). A cluster needs it picklable."""
+"""Maps n points in metres to each map's values, (bands, n). A cluster needs it picklable."""
 
 Blocks = dict[str, NDArray[np.float32]]
 
@@ -25,7 +25,7 @@ class TileJob:
     evaluate: Evaluate
 
     def __call__(self, tile: Tile) -> Blocks:
-        """Each map's (bands, rows, columns), NaN outside the field; nothing for an empty tile."""
+        """Return each map's (bands, rows, columns), NaN outside the field; none if it is empty."""
         inside, xy = self.layout.cells(tile)
         rows, columns = np.nonzero(inside)
         quarter = 2 * (rows // _QUARTER) + columns // _QUARTER

@@ -32,7 +32,7 @@ def cleaning_figure(
     measures: Measures,
     ax: Any = None,
 ) -> Figure:
-    """All values, the faults, and the kept values; or in `ax`, the kept values alone."""
+    """Draw all values, the faults and the kept values; or in `ax`, the kept values alone."""
     xy, values, kept = survey.xy, survey.values, codes == 0
     bounds = _frame(xy, kept)
     shown = np.logical_and.reduce((xy >= bounds[:2]) & (xy <= bounds[2:]), axis=1)
@@ -66,7 +66,7 @@ def cleaning_figure(
 
 
 def _frame(xy: Floats, kept: NDArray[np.bool_]) -> tuple[float, float, float, float]:
-    """The kept readings and the faults near them. A lost fix may be a continent away."""
+    """Return the bounds of the kept readings and nearby faults. A lost fix may lie far away."""
     low, high = xy[kept].min(axis=0), xy[kept].max(axis=0)
     side = max((high - low).max(), 1.0)
     near = xy[((xy >= low - 0.2 * side) & (xy <= high + 0.2 * side)).all(axis=1)]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def evaporation_figure(estimate: "EvaporationEstimate") -> Figure:
-    """Storage with its readings, and evaporation by the day and in all, with 90 % intervals."""
+    """Draw storage with its readings, and daily and total evaporation, with 90 % intervals."""
     figure, panels = new_figure(rows=3, panel=(8.4, 2.5))
     series, days = estimate.series, estimate.series["time_day"]
     labels = {

@@ -54,7 +54,7 @@ def map_figure(
 
 
 def panel_size(area: BaseGeometry) -> tuple[float, float]:
-    """Inches for one map of `area` with its colour bar."""
+    """Return the width and height in inches of one map of `area` with its colour bar."""
     west, south, east, north = area.bounds
     return 4.4, float(np.clip(3.2 * (north - south) / (east - west) + 0.7, 2.4, 5.2))
 

@@ -39,7 +39,7 @@ _MOST_NOTES = 200
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Page:
-    """What `write_page` takes. `findings` pairs a label with its sentences.
+    """The content that `write_page` takes. `findings` pairs a label with its sentences.
 
     `sites` gives the cards of as many sites as it is asked for, at most. `understood` tells what
     was read, and `methods` pairs each stage with how it was done.
@@ -201,7 +201,7 @@ def _as_table(table: ReportTable | pd.DataFrame) -> ReportTable:
 
 
 def _key_of(chart: Chart) -> list[tuple[str, str, str]]:
-    """The label, colour and look of each mark that has a label and something to show."""
+    """Return the label, colour and look of each mark that has a label and something to show."""
     looks = [
         "band"
         if isinstance(mark, Band)

@@ -44,7 +44,7 @@ class Mapped:
         return self.catalogue.properties
 
     def summary(self) -> dict[str, Any]:
-        """Return its entries of summary.json."""
+        """Return the entries that mapping adds to summary.json."""
         layout, factors = self.model.layout, self.model.factors
         grid, area = layout.grid, layout.area.area
         variograms = {name: model.summary() for name, model in factors.kriging.items()}

@@ -38,7 +38,7 @@ class _Figure(Figure):
 def new_figure(
     columns: int = 1, rows: int = 1, *, panel: tuple[float, float] = (4.2, 3.2)
 ) -> tuple[Figure, list[Any]]:
-    """A figure and its axes, row by row. `panel` is one panel's size in inches.
+    """Return a figure and its axes, row by row. `panel` is one panel's size in inches.
 
     Write symbols as Unicode (θ, α, ²): dollar signs are shown as they are.
     """
@@ -52,14 +52,14 @@ def new_figure(
 
 
 def to_png(figure: Figure, *, dpi: int = 120) -> bytes:
-    """The figure as a PNG."""
+    """Return the figure as a PNG."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
 
 
 def chart_figure(rows: Sequence[Sequence[Chart]], *, ax: Any = None) -> Figure:
-    """Rows of charts as one figure. With `ax`, the first chart is drawn there."""
+    """Draw rows of charts as one figure. With `ax`, only the first chart is drawn, there."""
     columns = max(map(len, rows))
     figure: Figure
     figure, panels = (ax.figure, [ax]) if ax else new_figure(columns, len(rows), panel=(4.2, 3.4))

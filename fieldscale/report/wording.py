@@ -26,7 +26,7 @@ _NAMES = {
 
 
 def number(value: Any, digits: int = 3) -> str:
-    """A value to `digits` significant figures. Text stays text, and a gap is a dash."""
+    """Return a value as text of `digits` significant figures. Text stays, and a gap is a dash."""
     if isinstance(value, list | tuple):
         return ", ".join(number(each, digits) for each in value)
     if value is not None and (isinstance(value, bool) or not isinstance(value, Real)):
@@ -37,7 +37,7 @@ def number(value: Any, digits: int = 3) -> str:
 
 
 def span(low: float, high: float, digits: int = 3) -> str:
-    """Two ends, with the digits that tell them apart.
+    """Return "low to high", with enough digits to tell the two apart.
 
     >>> span(0.30012, 0.30041), span(1234.5, 20000)
     ('0.3001 to 0.3004', '1,234 to 20,000')
@@ -47,41 +47,41 @@ def span(low: float, high: float, digits: int = 3) -> str:
 
 
 def amount(value: float, digits: int = 3) -> str:
-    """A result, whose trailing zeros show how well it is known."""
+    """Return a result as text, with trailing zeros that show how well it is known."""
     return written(value, digits, zeros=True) if math.isfinite(value) else "–"
 
 
 def percent(share: float | None) -> str:
-    """A share of 1 as a whole percentage."""
+    """Return a share of 1 as a whole percentage."""
     if share is None or not math.isfinite(share):
         return "–"
     return f"{round(100 * share)}\N{NO-BREAK SPACE}%".replace("-", "−")
 
 
 def unit_symbol(unit: str) -> str:
-    """A stored unit, typeset."""
+    """Return the typeset symbol of a stored unit."""
     return _SYMBOLS.get(unit, unit)
 
 
 def quantity(value: float, unit: str, digits: int = 3) -> str:
-    """A number with its unit."""
+    """Return a number with its unit."""
     return f"{amount(value, digits)} {unit_symbol(unit)}".rstrip()
 
 
 def labelled(name: str, unit: str) -> str:
-    """A heading with its unit in brackets, if it has one."""
+    """Return a heading with its unit in brackets, if it has one."""
     return f"{name} ({unit_symbol(unit)})".removesuffix(" ()")
 
 
 def spoken(key: str) -> str:
-    """A key or column name in words."""
+    """Return a key or column name in words."""
     if key.startswith("rmse_"):
         return f"RMSE of {spoken(key.removeprefix('rmse_'))}"
     return _NAMES.get(key, key.replace("_", " "))
 
 
 def typeset(heading: str) -> str:
-    """A heading made of stored names and units, for a reader.
+    """Return a heading of stored names and units, with spaces and symbols for a reader.
 
     >>> typeset("Mean available_water (cm3/cm3)")
     'Mean available water (cm³/cm³)'
@@ -92,7 +92,7 @@ def typeset(heading: str) -> str:
 
 
 def in_sentence(title: str) -> str:
-    """A title whose qualifier would be misread in running text.
+    """Return a title with its qualifier in brackets, so that running text is not misread.
 
     >>> in_sentence("Available water, 0–100 cm")
     'Available water (0–100 cm)'
@@ -102,15 +102,15 @@ def in_sentence(title: str) -> str:
 
 
 def short_title(title: str) -> str:
-    """A title without its qualifier, for a list within a sentence."""
+    """Return a title without its qualifier, for a list within a sentence."""
     return lowered(title.partition(", ")[0])
 
 
 def lowered(title: str) -> str:
-    """A title for the middle of a sentence."""
+    """Return a title with a small first letter, for the middle of a sentence."""
     return title[:1].lower() + title[1:] if title[1:2].islower() else title
 
 
 def joined(parts: Sequence[str], *, last: str = " and ") -> str:
-    """a, b and c."""
+    """Return the parts as a list in words, such as "a, b and c"."""
     return last.join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

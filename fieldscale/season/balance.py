@@ -17,7 +17,7 @@ _CELLS, _TOLERANCE = 60, 2e-3
 
 
 def water_balance(plan: SeasonPlan, profile: SoilProfile, site: str | None = None) -> pd.DataFrame:
-    """Each day's amounts in mm, for the soil above the plan's depth.
+    """Return each day's amounts in mm, for the soil above the plan's depth.
 
     `storage` is the water held at the day's end. It changes by `rain` + `irrigation` +
     `capillary_rise` − `runoff` − `evaporation` − `transpiration` − `drainage`.
@@ -31,7 +31,7 @@ def water_balance(plan: SeasonPlan, profile: SoilProfile, site: str | None = Non
 
 
 def whole_balance(plan: SeasonPlan, profile: SoilProfile, site: str | None = None) -> pd.DataFrame:
-    """`water_balance`, with the days of the spin-up in front."""
+    """Return what `water_balance` does, with the days of the spin-up in front."""
     mesh, run = _solved(plan.case(profile, site))
     days = plan.days
     downward = 10 * np.diff(mesh.at_depth(run.passed, plan.depth))
@@ -55,7 +55,7 @@ def whole_balance(plan: SeasonPlan, profile: SoilProfile, site: str | None = Non
 
 
 def settled_case(plan: SeasonPlan, profile: SoilProfile, site: str | None = None) -> FlowCase:
-    """A site's season alone, as any other solver can run it.
+    """Return the flow case of a site's season with no spin-up, which any other solver can run.
 
     It starts from the heads that the spin-up left, and its rain holds all irrigation, also that
     which was given by need. Its times are the ends of the days.

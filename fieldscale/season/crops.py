@@ -104,7 +104,9 @@ class Crop:
                 raise InputError(f"The crop {self.name} needs {rule}.")
 
     def calendar(self, age: Floats, climate: pd.DataFrame) -> pd.DataFrame:
-        """`transpiration` and `evaporation` as multiples of ET0, `root_depth` (cm) and `refill_at`.
+        """Return each day's `transpiration`, `evaporation`, `root_depth` and `refill_at`.
+
+        The first two are multiples of ET0, and the depth is in cm.
 
         Args:
             age: Each day's number since the last planting, from 0. Beyond the stages, soil is bare.
@@ -139,14 +141,14 @@ class Crop:
         )
 
     def _dryness(self, climate: pd.DataFrame) -> float:
-        """What a windy, dry climate adds to a coefficient (equations 70 and 72)."""
+        """Return what a windy, dry climate adds to a coefficient (equations 70 and 72)."""
         means = climate.reindex(columns=["wind", "rh_min"]).mean().fillna({"wind": 2, "rh_min": 45})
         wind, humidity = np.clip(means["wind"], 1, 6), np.clip(means["rh_min"], 20, 80)
         return float((0.04 * (wind - 2) - 0.004 * (humidity - 45)) * (self.height / 3) ** 0.3)
 
 
 def crop_named(name: str) -> Crop | None:
-    """A crop from FAO-56's Tables 11, 12, 17 and 22, or None for `bare`.
+    """Return a crop from FAO-56's Tables 11, 12, 17 and 22, or None for `bare`.
 
     Its roots reach the middle of the tabulated range of depths.
 

@@ -26,12 +26,12 @@ _GUESSED = {"ks": np.log(10) * PUBLISHED_ERRORS[2][1], "alpha": 0.9, "theta_s": 
 
 
 def has_limits(profile: SoilProfile) -> bool:
-    """Whether every layer is a field capacity and a wilting point."""
+    """Return whether every layer is a field capacity and a wilting point."""
     return all(isinstance(s, WaterLimits) and s.theta_fc and s.theta_wp for s in profile.soils)
 
 
 def with_curves(profiles: SiteProfiles) -> SiteProfiles:
-    """The profiles, with estimated curves at each site that `has_limits`."""
+    """Return the profiles, with estimated curves at each site that `has_limits`."""
     sites = [_estimated(site) if has_limits(site.best) else site for site in profiles.sites]
     return replace(profiles, sites=sites, source="estimated from the limits of water")
 
@@ -72,7 +72,7 @@ def _through(limits: Any) -> Anchored:
 
 @cache
 def _textures() -> tuple[VanGenuchten, Floats, Floats]:
-    """Over the texture triangle: one soil, every soil's step from it, and every soil's limits."""
+    """Return one soil, each texture's step from it, and each texture's limits of water."""
     fractions = np.array(
         [(s, 100 - s - c, c) for s in range(5, 96, 5) for c in range(3, 61, 5) if s + c < 100],
         float,

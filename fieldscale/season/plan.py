@@ -17,7 +17,7 @@ from fieldscale.support.arrays import Booleans, Floats
 from fieldscale.support.notes import Note, assumed, remark, worry
 
 DEFAULT_DEPTH = 200.0
-"""In cm: where drainage is counted, unless a season says otherwise."""
+"""The depth in cm at which drainage is counted, unless a season says otherwise."""
 
 _YEAR = pd.DateOffset(years=1)
 _DAY = pd.Timedelta(days=1)
@@ -43,16 +43,16 @@ class Irrigation:
     automatic: bool = False
 
     def on(self, dates: pd.DatetimeIndex, site: str | None) -> Floats:
-        """The mm that `site` is given on each of `dates`."""
+        """Return the mm that `site` is given on each of `dates`."""
         records = [self.everywhere, *(own for name, own in self.by_site.items() if name == site)]
         return np.sum([record.reindex(dates, fill_value=0.0) for record in records], axis=0)
 
     def lacks(self, site: str) -> bool:
-        """Whether the record is by site alone, and says nothing of this one."""
+        """Return whether the record is by site alone, and says nothing of this one."""
         return bool(self.by_site) and self.everywhere.empty and site not in self.by_site
 
     def any_on(self, dates: pd.DatetimeIndex) -> bool:
-        """Whether any record falls on one of `dates`."""
+        """Return whether any record falls on one of `dates`."""
         return any(r.index.isin(dates).any() for r in (self.everywhere, *self.by_site.values()))
 
 
@@ -89,7 +89,7 @@ class SeasonPlan:
 
     @property
     def conditions(self) -> str:
-        """The season in a line."""
+        """A description of the season in one line."""
         parts = [
             f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}",
             self.crop.name if self.crop else "bare soil",
@@ -120,18 +120,18 @@ class SeasonPlan:
         return [slice(*pair) for pair in pairwise(edges)] if len(edges) > 2 else []
 
     def applied(self, site: str | None = None) -> Floats:
-        """The irrigation (mm) that is known beforehand, on each day that is run."""
+        """Return the irrigation in mm that is known beforehand, on each day that is run."""
         if self.irrigation is None:
             return np.zeros(len(self.days))
         return self.irrigation.on(pd.DatetimeIndex(self.days["irrigated_as"]), site)
 
     def refilled_on(self, watered: Booleans) -> "SeasonPlan":
-        """With irrigation by need on just these of the days that are run, in the amount needed."""
+        """Return the plan with irrigation by need on just the `watered` days that are run."""
         never = self.days["refill_at"] + _NEVER
         return replace(self, days=self.days.assign(refill_at=never.mask(watered, 0.0)))
 
     def case(self, profile: SoilProfile, site: str | None = None) -> FlowCase:
-        """The flow case of a `site` with this profile: the spin-up and then the season, by day."""
+        """Return the daily flow case of a `site` with this profile: spin-up, then season."""
         bottom, boundary = lower_end(self.depth, self.water_table)
         soil, layers = layers_of(profile, bottom)
         days, automatic = self.days, self.irrigation is not None and self.irrigation.automatic
@@ -230,7 +230,7 @@ def plan_season(
 def _spin_up(
     known: pd.DatetimeIndex, dates: pd.DatetimeIndex
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, Note]:
-    """The dates that are lived through first, and the dates whose weather they take.
+    """Return the dates of the spin-up, the dates whose weather they take, and a note on it.
 
     A day of the year before that has no record takes that of a year later, or is skipped.
     """
@@ -266,7 +266,7 @@ def _planting(
 
 
 def _age(dates: pd.DatetimeIndex, planting: pd.Timestamp) -> Floats:
-    """The days since the last anniversary of `planting`."""
+    """Return the days since the last anniversary of `planting`."""
     years = range(dates.year.min() - 1 - planting.year, dates.year.max() + 1 - planting.year)
     plantings = pd.DatetimeIndex([planting + pd.DateOffset(years=count) for count in years])
     last = plantings[plantings.searchsorted(dates, side="right") - 1]

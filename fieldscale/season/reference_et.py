@@ -14,7 +14,7 @@ _POLAR_CIRCLE = 66.0  # degrees; beyond it the sunset angle is undefined on some
 
 
 def penman_monteith(days: pd.DataFrame, latitude: float, elevation: float) -> Floats:
-    """ET0 of grass in mm/day (equation 6), or NaN on a day with no temperature or radiation.
+    """Return ET0 of grass in mm/day (equation 6), or NaN with no temperature or radiation.
 
     With no humidity, the dew point is 2 °C below the minimum temperature. With no wind it is 2 m/s.
 
@@ -46,7 +46,7 @@ def penman_monteith(days: pd.DataFrame, latitude: float, elevation: float) -> Fl
 
 
 def hargreaves(days: pd.DataFrame, latitude: float) -> Floats:
-    """ET0 = 0.0023 (T + 17.8) √(Tmax − Tmin) · Ra/λ in mm/day (equation 52).
+    """Return ET0 = 0.0023 (T + 17.8) √(Tmax − Tmin) · Ra/λ in mm/day (equation 52).
 
     Args:
         days: A frame of days.
@@ -59,12 +59,12 @@ def hargreaves(days: pd.DataFrame, latitude: float) -> Floats:
 
 
 def wind_at_two_metres(wind: Floats, height: float) -> Floats:
-    """The speed at 2 m of a `wind` that was measured at `height` m (equation 47)."""
+    """Return the speed at 2 m of a `wind` that was measured at `height` m (equation 47)."""
     return wind if height == 2 else wind * 4.87 / np.log(67.8 * height - 5.42)
 
 
 def _sun(day_of_year: Floats, latitude: float) -> tuple[Floats, Floats]:
-    """Radiation above the atmosphere (MJ/m² a day) and the hours of daylight."""
+    """Return the radiation above the atmosphere (MJ/m² a day) and the hours of daylight."""
     angle, north = 2 * np.pi * day_of_year / 365, np.radians(latitude)
     nearness, declination = 1 + 0.033 * np.cos(angle), 0.409 * np.sin(angle - 1.39)  # 23, 24
     sunset = np.arccos(np.clip(-np.tan(north) * np.tan(declination), -1, 1))  # 25
@@ -78,5 +78,5 @@ def _saturation(temperature: Floats) -> Floats:
 
 
 def _first_of(days: pd.DataFrame, *names: str) -> Floats:
-    """Each day's value in the first of these columns that has one."""
+    """Return each day's value in the first of these columns that has one."""
     return days.reindex(columns=list(names)).bfill(axis=1).iloc[:, 0].to_numpy(dtype=float)

@@ -116,7 +116,7 @@ _UNSOLVED = "Richards' equation found no solution that can be trusted. Check the
 
 
 class _Run:
-    """From a profile to its season's numbers. It is what runs on each core, or on a cluster."""
+    """A callable that turns a profile into its season's numbers, on a core or on a cluster."""
 
     def __init__(self, plan: SeasonPlan) -> None:
         self._plan, self._years = plan, plan.years

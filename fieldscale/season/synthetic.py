@@ -7,7 +7,7 @@ _RAIN_ON_A_WET_DAY = 8.0  # mm
 
 
 def synthetic_weather(first_year: int, years: int, seed: int = 0) -> pd.DataFrame:
-    """A table of `date`, `rain_mm`, `et0_mm`, `tmin_c` and `tmax_c` for whole calendar years.
+    """Return whole calendar years of daily `date`, `rain_mm`, `et0_mm`, `tmin_c` and `tmax_c`.
 
     Wet days follow a two-state Markov chain and their amounts a gamma distribution, as in
     Richardson's (1981) generator.

@@ -33,7 +33,7 @@ class Weather:
     notes: tuple[str, ...] = ()
 
     def usable(self) -> pd.DataFrame:
-        """The days that have rain and ET0. Short gaps in ET0 are bridged, and none in rain."""
+        """Return the days with rain and ET0. Short gaps in ET0 are bridged, but none in rain."""
         et0 = self.days["et0"]
         gap = et0.isna().groupby(et0.notna().cumsum()).transform("sum")
         bridged = et0.interpolate(limit_direction="both").where(gap <= _LONGEST_BRIDGED, et0)
@@ -75,7 +75,7 @@ class Weather:
 
 
 def spans(dates: pd.DatetimeIndex) -> str:
-    """Ascending dates as the first few unbroken runs.
+    """Return ascending dates as text that names their first few unbroken runs.
 
     >>> spans(pd.to_datetime(["2020-05-01", "2020-05-02", "2020-05-09"]))
     '2020-05-01 to 2020-05-02, 2020-05-09'
@@ -89,7 +89,7 @@ def spans(dates: pd.DatetimeIndex) -> str:
 def with_reference_et(
     days: pd.DataFrame, *, latitude: float | None, elevation: float | None
 ) -> tuple[pd.DataFrame, list[Note]]:
-    """`days` with `et0`: its own, else Penman–Monteith's, else Hargreaves'; and what was assumed.
+    """Return `days` with `et0` (its own, else Penman–Monteith's, else Hargreaves'), and notes.
 
     Args:
         days: A frame of days, as `reference_et` describes it.

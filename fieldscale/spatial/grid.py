@@ -56,22 +56,22 @@ class Grid:
 
     @property
     def transform(self) -> Affine:
-        """From column and row to x and y."""
+        """The affine map from column and row to x and y."""
         return Affine(self.cell_width, 0, self.west, 0, -self.cell_height, self.north)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """West, south, east and north."""
+        """The grid's west, south, east and north edges."""
         south = self.north - self.height * self.cell_height
         return self.west, south, self.west + self.width * self.cell_width, self.north
 
     def centres(self, row: Integers, column: Integers) -> tuple[Floats, Floats]:
-        """x and y of these cells."""
+        """Return the x and y of these cells' centres."""
         x = self.west + (column + 0.5) * self.cell_width
         return np.asarray(x), np.asarray(self.north - (row + 0.5) * self.cell_height)
 
     def tiles(self) -> Iterator[Tile]:
-        """Every tile, row by row."""
+        """Yield every tile, row by row."""
         for row in range(0, self.height, TILE):
             for column in range(0, self.width, TILE):
                 yield Tile(
@@ -94,7 +94,7 @@ class Layout:
         return reproject(self.area, self.crs, self.grid.crs)
 
     def tiles(self) -> list[Tile]:
-        """The tiles that touch the field. The rest cost nothing."""
+        """Return the tiles that touch the field. The rest cost nothing."""
         tiles = list(self.grid.tiles())
         row, column, height, width = np.array(tiles).T
         corners = self.grid.transform @ (column, row + height)
@@ -103,7 +103,7 @@ class Layout:
         return [tiles[index] for index in np.sort(touched)]
 
     def cells(self, tile: Tile) -> tuple[Booleans, Floats]:
-        """Which cells of `tile` have their centre in the field, and those centres in metres."""
+        """Return which cells of `tile` have their centre in the field, and those in metres."""
         corner = self.grid.transform @ Affine.translation(tile.column, tile.row)
         with _RASTERISING:
             inside = geometry_mask([self.outline], (tile.height, tile.width), corner, invert=True)
@@ -114,7 +114,7 @@ class Layout:
         return inside, np.column_stack([x, y])
 
     def lattice(self, count: int) -> Floats:
-        """About `count` evenly spread points in the field, for averages over it."""
+        """Return about `count` evenly spread points in the field, for averages over it."""
         west, south, east, north = self.area.bounds
         step = max(math.sqrt(self.area.area / count), (east - west + north - south) / 4000)
         x, y = np.meshgrid(
@@ -127,7 +127,7 @@ class Layout:
 
 
 def make_grid(area: BaseGeometry, *, crs: str | None, cell: float | None = None) -> Grid:
-    """The grid over `area` whose edges are whole multiples of `cell` (metres)."""
+    """Return the grid over `area` whose edges are whole multiples of `cell` (metres)."""
     west, south, east, north = area.bounds
     if cell is None:
         cell = _round_cell((east - west) * (north - south))
@@ -147,7 +147,7 @@ def make_grid(area: BaseGeometry, *, crs: str | None, cell: float | None = None)
 
 
 def buffered_hull(xy: Floats) -> BaseGeometry:
-    """The sites' convex hull, widened by half their usual spacing or a fiftieth of its size."""
+    """Return the sites' convex hull, widened by half their spacing or a fiftieth of its size."""
     places = np.unique(xy, axis=0)
     if len(places) < 2:
         raise InputError("All sites lie at one place. Check the x and y columns.")
@@ -157,7 +157,7 @@ def buffered_hull(xy: Floats) -> BaseGeometry:
 
 
 def reproject(shape: BaseGeometry, source: str | None, target: str | None) -> BaseGeometry:
-    """`shape` in another CRS, with enough vertices to follow its curved edges."""
+    """Return `shape` in another CRS, with enough vertices to follow its curved edges."""
     if source == target:
         return shape
     convert = Transformer.from_crs(source, target, always_xy=True).transform

@@ -10,7 +10,7 @@ _MOST = 0.05  # more than this share of the sites are another soil, not accident
 
 
 def wild_sites(xy: Floats, logs: Floats, variances: Floats) -> Booleans:
-    """Whether any of a site's `logs` (n, factors) is wild, by more than its own error explains."""
+    """Return which sites have one of `logs` (n, factors) wilder than its own error explains."""
     wild = np.zeros(len(xy), bool)
     for column, errors in zip(logs.T, variances.T, strict=True):
         sure = (column - np.median(column)) ** 2 > _FAR**2 * errors
@@ -19,5 +19,5 @@ def wild_sites(xy: Floats, logs: Floats, variances: Floats) -> Booleans:
 
 
 def wild_errors(values: Floats, wild: Booleans) -> Floats:
-    """Error variances under which the wild sites move a map very little."""
+    """Return error variances under which the wild sites move a map very little."""
     return np.where(wild, (3 * (values - np.median(values))) ** 2, 0.0)

@@ -198,7 +198,7 @@ class Running:
 
 
 def group_of(group: type[Group], keywords: Mapping[str, Any]) -> Group:
-    """The group, with those of `keywords` that are its own."""
+    """Return the group of options, built from those of `keywords` that are its own."""
     names = {each.name for each in fields(cast(Any, group))}
     return group(**{name: value for name, value in keywords.items() if name in names})
 
@@ -240,7 +240,7 @@ def takes(*groups: Any, others: bool = False) -> Callable[[Function], Function]:
 
 
 def _described(group: Any) -> dict[str, str]:
-    """The entry of each option in a group's docstring."""
+    """Return the entry of each option in a group's docstring."""
     entries: dict[str, str] = {}
     section = (inspect.getdoc(group) or "").partition("Attributes:\n")[2].partition("\n\n")[0]
     name = ""

@@ -45,7 +45,7 @@ def flow_is_compiled() -> bool:
 
 
 def _awaits_cache(kernel: Any) -> bool:
-    """Whether the kernel has a cache, with nothing in it that is as new as its source."""
+    """Return whether the kernel has a cache, with nothing in it that is as new as its source."""
     if kernel.signatures or not (folder := kernel.stats.cache_path):
         return False
     source = Path(kernel.py_func.__code__.co_filename)

@@ -18,7 +18,7 @@ _REPEATED = ("covariates", "drift")
 
 
 def invocation_of(command: str, given: Mapping[str, Any]) -> Invocation:
-    """The `samples`, and the other options that differ from their defaults."""
+    """Return the record of a run: its `samples`, and the options that differ from the defaults."""
     inputs = _each(_recorded(given["samples"]))
     options = {
         name: value
@@ -49,7 +49,7 @@ def _recorded(value: Any) -> Any:
 
 
 def _texts(name: str, value: Any) -> list[str]:
-    """The value of each use of an option's flag."""
+    """Return the value of each use of an option's flag."""
     if isinstance(value, dict):
         return [f"{key}={text}" for key, item in value.items() for text in _each(item)]
     return _each(value) if name in _REPEATED else [",".join(_each(value))]

@@ -25,7 +25,7 @@ def lay_out(
     cell: float | None = None,
     like: RasterSource | None = None,
 ) -> Layout:
-    """The field and its grid. The field is `boundary`, else all of `like`, else the sites' hull."""
+    """Return the field and its grid. The field is `boundary`, else `like`, else the sites' hull."""
     if cell is not None and like is not None:
         raise InputError("`cell` and `like` both set the grid. Give one of them.")
     crs = sites.crs.to_wkt() if sites.crs else None
@@ -53,7 +53,7 @@ def lay_out(
 
 
 def borrowed_crs_note(like: RasterSource, crs: str) -> Note:
-    """That sites with no CRS were taken to be in that of `like`."""
+    """Return the note that sites with no CRS were taken to be in that of `like`."""
     text = (
         "The sites state no coordinate system, so they were taken to be in that of "
         f"{Path(raster_label(like)).name}: {crs_name(CRS(crs))}."

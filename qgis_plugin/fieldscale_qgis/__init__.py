@@ -7,7 +7,7 @@ from typing import Any
 
 
 def classFactory(iface: Any) -> Any:
-    """QGIS's entry point."""
+    """Return the plugin. QGIS calls this to load it."""
     from .provider import Plugin
 
     return Plugin()

@@ -55,7 +55,7 @@ _ROLES = {
 
 
 def advanced(*options: Option) -> tuple[Option, ...]:
-    """The same options, folded away under "Advanced Parameters"."""
+    """Return the same options, folded away under "Advanced Parameters"."""
     return tuple(option.but(advanced=True) for option in options)
 
 
@@ -273,7 +273,7 @@ WATER_TABLE = Number(
 
 
 def zoning(*, advanced: bool) -> tuple[Option, ...]:
-    """The options that follow the number of zones."""
+    """Return the options that follow the number of zones."""
     return (
         Option(
             "--breaks",

@@ -23,7 +23,7 @@ class Cancelled(Exception):
 
 
 def child_environment() -> dict[str, str]:
-    """QGIS's environment, less what belongs to QGIS, with UTF-8 forced."""
+    """Return QGIS's environment variables, less those that belong to QGIS, with UTF-8 forced."""
     kept = {
         name: value
         for name, value in os.environ.items()
@@ -38,7 +38,7 @@ def run(
     cancelled: Callable[[], bool],
     python_home: str | None = None,
 ) -> tuple[int, str]:
-    """Run a program, passing on each line that it prints. Returns its status and standard error."""
+    """Run a program, pass on each line that it prints, and return its status and standard error."""
     lines: queue.Queue[str | None] = queue.Queue()
     errors: list[str | None] = []
     process = _start(command, python_home)
@@ -60,7 +60,7 @@ def run(
 
 
 def ask(command: Sequence[str], python_home: str | None = None) -> str | None:
-    """What a quick command prints, or None if it cannot start or fails."""
+    """Return what a quick command prints, or None if it cannot start or fails."""
     try:
         process = _start(command, python_home)
     except OSError:

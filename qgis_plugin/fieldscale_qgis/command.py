@@ -83,7 +83,7 @@ class Command(Algorithm):
                 return self.destination.results(call, given, self._run(command, out, feedback))
 
     def _run(self, command: list[str], out: Path, feedback: QgsProcessingFeedback) -> list[Path]:
-        """Returns the paths that the command wrote."""
+        """Run the command, and return the paths that it wrote."""
         feedback.pushCommandInfo(shlex.join(command))
         relay = _Relay(feedback)
         try:
@@ -100,7 +100,7 @@ class Command(Algorithm):
         return relay.written
 
     def _explain(self, status: int, errors: str) -> str:
-        """The command's own message, with the dialog's names for the options that it mentions."""
+        """Return the command's error message, with the dialog's names for the options in it."""
         message = re.split(r"^Error: ", errors, maxsplit=1, flags=re.M)[-1].strip()
         if not message:
             return f"fieldscale ended with status {status} and no message. Memory may have run out."
@@ -111,7 +111,7 @@ class Command(Algorithm):
 
 
 class _Relay:
-    """Shows the lines of `--progress json`."""
+    """A callable that shows the lines of `--progress json` in QGIS."""
 
     def __init__(self, feedback: QgsProcessingFeedback) -> None:
         self._feedback = feedback

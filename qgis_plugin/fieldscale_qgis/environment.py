@@ -45,7 +45,7 @@ class Failed(Exception):
 
 
 def program_of(environment: Path, name: str) -> str:
-    """A program of an environment."""
+    """Return the path of a program in a Python environment."""
     return str(environment / (f"Scripts/{name}.exe" if os.name == "nt" else f"bin/{name}"))
 
 
@@ -79,7 +79,7 @@ def _make(folder: Path, python: Python, feedback: Any) -> None:
 
 
 def _point_home(folder: Path, home: Path) -> None:
-    """Python seeks its library upward from `home` in pyvenv.cfg, so PYTHONHOME need not be kept."""
+    """Set `home` in pyvenv.cfg, so that Python finds its library with no PYTHONHOME."""
     settings = folder / "pyvenv.cfg"
     lines = settings.read_text(encoding="utf-8").splitlines()
     others = [line for line in lines if line.partition("=")[0].strip() != "home"]
@@ -115,7 +115,7 @@ def _step(command: Sequence[str], failure: str, feedback: Any, home: str | None 
 
 
 def explain(errors: str, otherwise: str) -> str:
-    """The cause of a failure in plain words, and then the program's own last lines."""
+    """Return the cause of a failure in plain words, and then the program's own last lines."""
     cause = next((cause for sign, cause in _CAUSES if re.search(sign, errors)), otherwise)
     return "\n".join([f"{cause}.", *(line[:400] for line in errors.splitlines()[-_SHOWN_LINES:])])
 

@@ -26,17 +26,17 @@ _checked: set[tuple[str, float]] = set()
 
 
 def own_environment() -> Path:
-    """The Python environment that the plugin keeps in the QGIS profile."""
+    """Return the Python environment that the plugin keeps in the QGIS profile."""
     return Path(QgsApplication.qgisSettingsDirPath()).absolute() / "fieldscale" / "environment"
 
 
 def own_program(name: str) -> str:
-    """A program of that environment."""
+    """Return the path of a program in the plugin's own environment."""
     return program_of(own_environment(), name)
 
 
 def chosen_by_user() -> tuple[str, str] | None:
-    """The executable that the setting or the variable names, and which of the two names it."""
+    """Return the executable that the setting or the variable names, and which of them does."""
     for path, source in (
         (ProcessingConfig.getSetting(SETTING), f"the setting in {_SETTING_PLACE}"),
         (os.environ.get(SETTING), f"the environment variable {SETTING}"),
@@ -47,7 +47,7 @@ def chosen_by_user() -> tuple[str, str] | None:
 
 
 def find_executable() -> str:
-    """The user's choice, or else the plugin's own environment, or else the PATH."""
+    """Return the fieldscale that the user chose, else the plugin's own, else that on the PATH."""
     chosen = chosen_by_user()
     if chosen:
         path, source = chosen
@@ -62,7 +62,7 @@ def find_executable() -> str:
 
 
 def check(program: str, remedy: str) -> str:
-    """The full path of `program`, a fieldscale that has all of this plugin's options."""
+    """Return the full path of `program`, or refuse it if it is no fieldscale of a fit version."""
     path = shutil.which(program)
     if path is None:
         raise QgsProcessingException(f"No fieldscale executable was found at {program}. {remedy}")

@@ -64,11 +64,11 @@ class Call:
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def get(self, kind: str, name: str) -> Any:
-        """A parameter's value, by QGIS's `parameterAs<kind>`."""
+        """Return a parameter's value, by QGIS's `parameterAs<kind>`."""
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
 
     def source_file(self, name: str) -> str | None:
-        """A file that holds the features of a source parameter, or None if it is empty."""
+        """Return a file with the features of a source parameter, or None if that is empty."""
         given = self.parameters.get(name)
         if isinstance(given, str) and given.lower().endswith(_TABLES) and Path(given).is_file():
             return str(Path(given).absolute())  # fieldscale reads untidy tables better than QGIS
@@ -84,7 +84,7 @@ class Call:
         return _own_file(self.get("VectorLayer", name)) or self.copy_features(source)
 
     def layer_file(self, layer: QgsMapLayer) -> str:
-        """A file that holds a whole vector or raster layer."""
+        """Return a file that holds a whole vector or raster layer."""
         if isinstance(layer, QgsRasterLayer):
             return self._raster_file(layer)
         return _own_file(layer) or self.copy_features(
@@ -92,7 +92,7 @@ class Call:
         )
 
     def copy_features(self, source: QgsProcessingFeatureSource) -> str:
-        """A GeoPackage of the features, in their order."""
+        """Write the features in their order to a GeoPackage, and return its path."""
         path = self.new_file(source.sourceName(), ".gpkg")
         # fieldscale repairs a boundary that crosses itself, so QGIS need not refuse it.
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
@@ -159,13 +159,13 @@ class Call:
         return path
 
     def new_file(self, name: str, suffix: str) -> str:
-        """Named after the layer, because the command's messages and columns use the file's name."""
+        """Return a scratch path named after the layer, since messages and columns use that name."""
         stem = re.sub(r"[^\w-]+", "_", name)[:60] or "layer"
         return str(Path(tempfile.mkdtemp(dir=self._scratch), stem + suffix))
 
 
 def _name_bands(layer: QgsRasterLayer, copy: str) -> None:
-    """QGIS's writer drops the bands' names, by which the command knows a mean from its SD."""
+    """Restore the band names that QGIS's writer drops, which tell a mean from its SD."""
     bands = "".join(
         f'<PAMRasterBand band="{band}"><Description>{escape(name)}</Description></PAMRasterBand>'
         for band in range(1, layer.bandCount() + 1)
@@ -185,7 +185,7 @@ def _nuller(layer: QgsRasterLayer) -> QgsRasterNuller:
 
 
 def _own_file(layer: QgsVectorLayer | None) -> str | None:
-    """The layer's file, if the layer is that whole file with nothing changed in QGIS."""
+    """Return the layer's file, if the layer is that whole file with nothing changed in QGIS."""
     if layer is None or layer.providerType() != "ogr" or layer.subsetString() or layer.isModified():
         return None
     provider = layer.dataProvider()

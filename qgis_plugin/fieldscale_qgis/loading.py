@@ -28,7 +28,7 @@ _waiting: set[_Placer] = set()
 
 
 def is_map(file: Path) -> bool:
-    """Whether a file of a run is a map of the soil, as the zones' rasters are not."""
+    """Return whether a file of a run is a map of the soil, as the zones' rasters are not."""
     return file.suffix == ".tif" and not file.stem.startswith("zones")
 
 
@@ -47,7 +47,7 @@ def load_file(call: Call, file: Path) -> None:
 
 
 def style_output(call: Call, out: str, above: Sequence[Path] = ()) -> None:
-    """If the user asked for a file's layer to be opened, style and group it, with those `above`."""
+    """Style and group a file's layer, with those `above`, if the user asked to open it."""
     if call.context.willLoadLayerOnCompletion(out):
         group = _Group(call, Path(out), "", [*above, Path(out)])
         if Path(out).resolve() not in call.shown:
@@ -63,7 +63,7 @@ def _map_order(file: Path) -> tuple[int, str]:
 
 
 def _load(call: Call, group: _Group, files: Sequence[Path]) -> None:
-    """Layers that an earlier run loaded are left where they are, and read their files anew."""
+    """Ask for the files to be loaded. Layers of an earlier run stay, and read their files anew."""
     project = call.context.project()
     for file in files if project is not None else ():
         if file.resolve() not in call.shown:

@@ -35,8 +35,9 @@ RASTERS = QgsProcessing.SourceType.TypeRaster
 
 
 class Option:
-    """`--min-area` is the parameter MIN_AREA. With no flag, the values are plain arguments.
+    """An option, whose flag `--min-area` is the parameter MIN_AREA.
 
+    With no flag, the values are plain arguments.
     An option left empty passes nothing, so that every default is the command's own.
     """
 
@@ -55,17 +56,17 @@ class Option:
         self.optional, self.advanced = not required, advanced
 
     def definitions(self) -> list[QgsProcessingParameterDefinition]:
-        """New parameters for one instance of an algorithm."""
+        """Return new parameters for one instance of an algorithm."""
         return [self._described(self._parameter(), self.help)]
 
     def but(self, **changes: Any) -> Option:
-        """The same option with another `help`, or with `advanced` changed."""
+        """Return the same option with another `help`, or with `advanced` changed."""
         changed = copy.copy(self)
         vars(changed).update(changes)
         return changed
 
     def arguments(self, call: Call) -> list[str]:
-        """Joined by =, so that a value may start with a minus."""
+        """Return the command's words, as flag=value so that a value may start with a minus."""
         values = [value for value in self._values(call) if value]
         return [f"{self.flag}={value}" if self.flag else value for value in values]
 
@@ -84,7 +85,7 @@ class Option:
 
 
 class Pairs(Option):
-    """KEY=VALUE, several separated by commas or semicolons."""
+    """An option of KEY=VALUE pairs, separated by commas or semicolons."""
 
     def _values(self, call: Call) -> Sequence[str | None]:
         return [pair.strip() for pair in re.split("[,;]", call.get("String", self.name))]

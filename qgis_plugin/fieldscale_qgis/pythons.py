@@ -65,7 +65,7 @@ class Python:
 
     @property
     def fault(self) -> str:
-        """Why it cannot be used, or nothing."""
+        """The reason why this Python cannot be used, if there is one."""
         if self.version < _OLDEST:
             return "it is too old"
         return f"it lacks the module {' and '.join(self.lacks)}" if self.lacks else ""
@@ -76,7 +76,7 @@ class Python:
 
 
 def find_pythons(computer: Computer, cancelled: Callable[[], bool] = bool) -> list[Python]:
-    """Each installation once, however many names it has."""
+    """Return the Pythons on the computer, the likeliest first, and each installation once."""
     found: dict[tuple[str, tuple[int, ...]], Python] = {}
     for program in _programs(computer):
         if cancelled():
@@ -112,12 +112,12 @@ def _rank(python: Python) -> tuple[bool, int, bool]:
 
 
 def _installation(computer: Computer) -> Path:
-    """QGIS.app/Contents, or OSGeo4W's root: the folder above that of QGIS's program."""
+    """Return QGIS.app/Contents or OSGeo4W's root, the folder above that of QGIS's program."""
     return computer.qgis_program.resolve().parent.parent
 
 
 def _programs(computer: Computer) -> Iterator[str]:
-    """Every file with a Python's name in the likely folders, and not just the first."""
+    """Yield every file with a Python's name in the likely folders, and not just the first."""
     seen = set()
     if computer.platform == "darwin":  # Apple's stub, which opens a window that offers Xcode
         seen.add((computer.root / "usr/bin/python3").resolve())
@@ -134,7 +134,10 @@ def _programs(computer: Computer) -> Iterator[str]:
 
 
 def _folders(computer: Computer) -> Iterator[Path]:
-    """QGIS resets the PATH on Windows, and one started from the macOS Dock has a bare one."""
+    """Yield the folders that may hold a Python.
+
+    The PATH is not enough: QGIS resets it on Windows, and from the macOS Dock it is bare.
+    """
     variables, windows = computer.variables, computer.platform == "win32"
     yield computer.qgis_prefix if windows else computer.qgis_prefix / "bin"
     yield computer.qgis_program.parent
@@ -157,7 +160,7 @@ def _folders(computer: Computer) -> Iterator[Path]:
 
 
 def _known_to_launcher(computer: Computer) -> Iterator[Path]:
-    """The launcher lists the Pythons that are registered with Windows, wherever they are."""
+    """Yield the folders of the Pythons that the Windows launcher lists, wherever they are."""
     for variable, name in (
         ("WINDIR", "py.exe"),
         ("LOCALAPPDATA", "Programs/Python/Launcher/py.exe"),

@@ -32,7 +32,7 @@ _PATIENCE_SECONDS = 30
 
 
 def file_of(layer: QgsMapLayer | None) -> Path | None:
-    """The file that a layer reads."""
+    """Return the file that a layer reads."""
     if layer is None or layer.providerType() not in ("gdal", "ogr"):
         return None
     try:
@@ -42,14 +42,14 @@ def file_of(layer: QgsMapLayer | None) -> Path | None:
 
 
 def unfold(node: QgsLayerTreeNode, unfolded: bool) -> None:
-    """The panel can be out of step with a node that has a long legend, until that node changes."""
+    """Fold or unfold a node, toggling it first, since a long legend puts the panel out of step."""
     node.setExpanded(not unfolded)
     node.setExpanded(unfolded)
 
 
 @contextmanager
 def released(project: QgsProject | None, files: Collection[Path]) -> Iterator[set[Path]]:
-    """Close the layers of `files` during the block. Yields the files that had a layer."""
+    """Close the layers of `files` during the block, and yield the files that had a layer."""
     if project is None or not files:
         yield set()
         return
@@ -130,7 +130,7 @@ def _set_source(layer: QgsMapLayer, source: str, provider: str) -> None:
 
 
 class _MainThread(QObject):
-    """An algorithm runs in a thread of its own, from which layers must not be touched."""
+    """A way to run code on QGIS's main thread, since an algorithm's own must not touch layers."""
 
     _asked = pyqtSignal(object, object)
 

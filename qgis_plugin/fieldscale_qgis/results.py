@@ -80,15 +80,15 @@ class Destination:
             algorithm.addOutput(output(name, label))
 
     def path(self, call: Call) -> str:
-        """Ask once only: each call for a temporary output makes up a new name."""
+        """Return the output's path. Ask only once: a temporary one is named anew each time."""
         raise NotImplementedError
 
     def written_by_command(self, call: Call, out: str) -> Path:
-        """What `--out` names."""
+        """Return the path that `--out` names."""
         return Path(out).absolute()
 
     def replaced(self, call: Call, out: str) -> list[Path]:
-        """The earlier results that this run may replace or remove."""
+        """Return the earlier results that this run may replace or remove."""
         raise NotImplementedError
 
     def results(self, call: Call, out: str, written: Sequence[Path]) -> dict[str, Any]:
@@ -227,7 +227,7 @@ class NewFolder(Folder):
 
 
 class OptionalFolder(NewFolder):
-    """Without OUTPUT, the results join the finished run that INPUT names."""
+    """An optional folder. Without OUTPUT, the results join the finished run that INPUT names."""
 
     optional = True
     pattern = "*.tif"  # of the files that it may replace in that run
@@ -246,7 +246,7 @@ class SeasonFolder(OptionalFolder):
     pattern = "season_*"
 
     def results(self, call: Call, out: str, written: Sequence[Path]) -> dict[str, Any]:
-        """Its report is season_report.html beside a run, and report.html in a folder of its own."""
+        """Return the outputs, with the report: season_report.html in a run, else report.html."""
         return {**super().results(call, out, written), **_report_among(written)}
 
 
@@ -286,7 +286,7 @@ def _earlier_results(folder: Path) -> dict[str, list[Path]]:
 
 
 def _page_of(pictures: Sequence[Path]) -> str:
-    """The Results Viewer lists only pages, so pictures get a temporary one."""
+    """Write pictures into a temporary page and return its path, since QGIS lists only pages."""
     page = Path(QgsProcessingUtils.generateTempFilename("pictures.html"))
     images = "".join(
         f'<p><img src="{escape(file.absolute().as_uri())}" alt="{escape(file.stem)}" '

@@ -70,7 +70,7 @@ def _grade(layer: QgsVectorLayer, column: str, symbol: QgsSymbol, unit: str = ""
 
 
 def _mark_reasons(layer: QgsVectorLayer) -> None:
-    """Kept readings in grey, and the dropped ones in a colour for each reason."""
+    """Colour kept readings grey, and the dropped ones by their reason."""
     reasons = sorted(filter(None, layer.uniqueValues(layer.fields().indexOf(_REASONS))))
     categories = [QgsRendererCategory("", _dot("#bbbbbb", "0.8", "circle"), "kept")]
     for reason, (shape, colour) in zip(reasons, product(("circle", "square"), _COLOURS)):

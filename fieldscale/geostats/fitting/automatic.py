@@ -127,7 +127,7 @@ def fit_kriging(
 
 
 def _with_wild_sites(model: KrigingModel, samples: Samples) -> KrigingModel:
-    """The model with a row for every site again, so that callers can match the rows to theirs."""
+    """Return the model with its wild sites put back, so that its rows match the caller's."""
     if (tame := samples.tame).all():
         return model
 
@@ -219,7 +219,7 @@ def _model_of(
 
 
 def _usable(covariates: Sequence[Covariate], xy: Floats) -> tuple[list[Covariate], list[str]]:
-    """The covariates that could say something about the places between the sites."""
+    """Return the covariates that can inform the places between sites, and notes on the others."""
     usable: list[Covariate] = []
     notes: list[str] = []
     for each in covariates:
@@ -254,7 +254,7 @@ def _cokriged(
     survey: StandardisedSites,
     covariates: list[Covariate],
 ) -> KrigingModel:
-    """The co-kriging model if both likelihood and cross-validation favour it, else `alone`."""
+    """Return the co-kriging model if likelihood and cross-validation favour it, else `alone`."""
     covariates = _named_apart(alone.name, covariates)
     cofit = fit_coregionalisation(alone.xy, survey, covariates, alone.name)
     joint = _model_of(given, cofit.fit, [covariates[index] for index in cofit.chosen])
@@ -271,12 +271,12 @@ def _named_apart(name: str, covariates: list[Covariate]) -> list[Covariate]:
 
 
 def _distinct(xy: Floats) -> Any:
-    """The distinct places, as complex numbers, which sort far faster than rows."""
+    """Return the distinct places, as complex numbers, which sort far faster than rows."""
     return np.unique(xy[:, 0] + 1j * xy[:, 1])
 
 
 def _amended(model: KrigingModel, **remarks: Any) -> KrigingModel:
-    """A copy with other remarks, which keeps the systems already solved."""
+    """Return a copy of the model with other remarks, which keeps the systems already solved."""
     amended = replace(model, **remarks)
     vars(amended).update(vars(model) | remarks)
     return amended

@@ -42,7 +42,10 @@ class Form:
         return 1 + 2 * len(self.models) + 2 * self.anisotropic
 
     def terms(self, survey: StandardisedSites, parameters: Floats) -> tuple[Floats, Floats, Floats]:
-        """Nuggets (count,), and partial sills and ranges (structure, count), in survey units."""
+        """Return nuggets (count,), and partial sills and ranges (structure, count).
+
+        They are in the units of `survey`.
+        """
         variance = np.exp(_SD_LOG_VARIANCE * parameters[:, 0])
         if not self.models:
             return variance, np.empty((0, len(variance))), np.empty((0, len(variance)))
@@ -64,7 +67,7 @@ class Form:
         return variance * nugget_share, sills, ranges
 
     def likelihood(self, survey: StandardisedSites, parameters: Floats) -> tuple[Floats, Floats]:
-        """`restricted_likelihood` at each row of `parameters`."""
+        """Return `restricted_likelihood` at each row of `parameters`."""
         models = np.array([MODELS.index(model) for model in self.models], dtype=np.int64)
         if self.anisotropic:
             metric = _metric(parameters[:, -2:])
@@ -75,19 +78,19 @@ class Form:
 
 @dataclass(frozen=True)
 class Anisotropy:
-    """The long axis, in degrees from the survey frame's north, and short range over long."""
+    """The long axis's azimuth in the sites' own frame, and the short range over the long one."""
 
     azimuth: float = 0.0
     ratio: float = 1.0
 
     @classmethod
     def from_parameters(cls, parameters: Floats) -> "Anisotropy":
-        """From the last two parameters of an anisotropic form."""
+        """Return the anisotropy that the last two parameters of an anisotropic form describe."""
         cosine, sine = _SD_LOG_RATIO * parameters[-2:]
         return cls(np.degrees(np.arctan2(sine, cosine)) / 2, np.exp(-np.hypot(cosine, sine)))
 
     def remove(self, xy: Floats) -> Floats:
-        """Coordinates, with areas kept, in which the variogram is isotropic."""
+        """Return `xy` in coordinates in which the variogram is isotropic and areas are kept."""
         sine, cosine = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
         return (
             xy @ np.array([[cosine, sine], [-sine, cosine]]) * self.ratio ** np.array([-0.5, 0.5])
@@ -96,7 +99,7 @@ class Anisotropy:
     def variogram(
         self, survey: StandardisedSites, nugget: float, terms: list[tuple[str, float, float]]
     ) -> Variogram:
-        """A variogram in the caller's units, from the survey's isotropic (model, sill, range)."""
+        """Return a variogram in the caller's units from isotropic (model, sill, range) terms."""
         azimuth = float((self.azimuth + survey.north) % 180) if self.ratio < 1 else 0.0
         structures = [
             Structure(
@@ -113,12 +116,12 @@ class Anisotropy:
 
 
 def unit_covariance(model: str, reduced_distance: Floats) -> Floats:
-    """Correlation of one of `MODELS` at distance / range."""
+    """Return the correlation of one of `MODELS` at distance / range."""
     return correlation(model, reduced_distance, SMOOTHNESS.get(model))
 
 
 def _metric(parameters: Floats) -> Floats:
-    """Weights of east², north² and east·north in the squared distance; see `Anisotropy`."""
+    """Return the weights of east², north² and east·north in the anisotropic squared distance."""
     cosine, sine = _SD_LOG_RATIO * parameters.T
     stretch = np.hypot(cosine, sine) + 1e-12
     even, odd = np.cosh(stretch), np.sinh(stretch) / stretch

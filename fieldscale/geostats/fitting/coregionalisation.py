@@ -79,8 +79,9 @@ def fit_coregionalisation(
 
 
 def _choose(survey: StandardisedSites, components: _Components) -> tuple[list[int], bool]:
-    """Every covariate with evidence of its own, then any that has it beside those.
+    """Return the indices of the covariates to use, and whether the evidence supports any.
 
+    Those with evidence of their own come first, and then any that have it beside those.
     Of two that tell much the same, both stay. Their slopes shrink together, which predicts better
     than picking one.
     """
@@ -103,7 +104,7 @@ def _choose(survey: StandardisedSites, components: _Components) -> tuple[list[in
 def _covariate_model(
     content: tuple[tuple[str, bytes, bytes], ...],
 ) -> tuple[list[Covariate], Variogram]:
-    """The covariates, with repeated places averaged, and their own joint variogram."""
+    """Return the covariates, with repeated places averaged, and their own joint variogram."""
     merged: list[Covariate] = []
     for name, xy, values in content:
         places, place = np.unique(np.frombuffer(xy, dtype=complex), return_inverse=True)
@@ -126,7 +127,10 @@ def _covariate_model(
 
 
 def _components(sites: Floats, covariates: Sequence[Covariate], joint: Variogram) -> _Components:
-    """Factorial co-kriging from the nearest points of each covariate, about their means."""
+    """Return each covariate's signal and nugget at the sites, by factorial co-kriging.
+
+    It uses the nearest points of each covariate, about their means.
+    """
     spreads = np.array([each.values.std() for each in covariates])
     nugget, *sills = joint.matrices / np.outer(spreads, spreads)
     places, scores, variable, shared = [], [], [], []
@@ -161,7 +165,7 @@ def _components(sites: Floats, covariates: Sequence[Covariate], joint: Variogram
 def _regression(
     survey: StandardisedSites, components: _Components, chosen: Sequence[int]
 ) -> tuple[StandardisedSites, float]:
-    """The survey with the chosen covariates as regressors, and the evidence for that model."""
+    """Return the sites with the chosen covariates as regressors, and that model's log evidence."""
     columns = components.columns(chosen)
     owner = np.array(columns) % len(components.shared)
     prior = _SD_SLOPE**2 * np.where(owner[:, None] == owner, _SLOPE_CORRELATION, 0.0)
@@ -183,7 +187,7 @@ def _add_variable(
     *,
     average: bool,
 ) -> VariogramPosterior:
-    """`joint` with the survey's variable added last."""
+    """Return the fit of the covariates' `joint` variogram with the sites' variable added last."""
     fit = fit_survey(_regression(survey, components, chosen)[0], average=average)
     columns = components.columns(chosen)
     units = np.tile(survey.scale / components.spreads, 2)
@@ -199,7 +203,7 @@ def _add_variable(
 
 
 def _extended(joint: Variogram, residual: Variogram, slopes: Floats, doubt: Floats) -> Variogram:
-    """The joint variogram averaged over slopes with this mean and covariance."""
+    """Return `joint` with one more variable, averaged over slopes of this mean and covariance."""
     size = len(slopes) // 2
     corner = np.diag([0.0] * size + [1.0])
 

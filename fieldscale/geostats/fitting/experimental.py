@@ -32,7 +32,7 @@ class ExperimentalVariogram:
     azimuth: float | None = None  # degrees clockwise from north; None for all directions
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each lag class."""
+        """Return a table with a row for each lag class."""
         import pandas as pd
 
         return pd.DataFrame(
@@ -57,7 +57,7 @@ class Autocorrelogram:
     correlation_length: float  # λ of exp(−h/λ), m; 0 if even the nearest sites are unrelated
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each lag class."""
+        """Return a table with a row for each lag class."""
         import pandas as pd
 
         return pd.DataFrame(
@@ -84,7 +84,7 @@ def experimental_variogram(
     estimator: str = "matheron",
     seed: int = 0,
 ) -> ExperimentalVariogram:
-    """The variogram of one variable, or the cross-variogram of two.
+    """Return the variogram of one variable, or the cross-variogram of two.
 
     Matheron's estimator is γ(h) = Σ (zᵢ − zⱼ)² / 2N, over the N pairs in the class of lag h.
 
@@ -144,7 +144,7 @@ def autocorrelogram(
     max_lag: float | None = None,
     seed: int = 0,
 ) -> Autocorrelogram:
-    """The autocorrelogram and correlation length (Soil Hydrology, equations 8.5 and 8.6).
+    """Return the autocorrelogram and correlation length (Soil Hydrology, equations 8.5 and 8.6).
 
     The length is fitted, with the numbers of pairs as weights, to the classes as far as the first
     without positive correlation.
@@ -213,7 +213,7 @@ def _sample(xy: ArrayLike, columns: list[ArrayLike], seed: int) -> tuple[Floats,
 def _lag_classes(
     xy: Floats, lag: float | None, max_lag: float | None
 ) -> tuple[Integers, Integers, Floats, list[Integers]]:
-    """Both ends and the length of every pair, and the pairs in each class."""
+    """Return both ends and the length of every pair, and the pairs in each class."""
     distances = pdist(xy)
     if not distances.any():
         raise InputError("All sites lie at one place. Check the x and y columns.")

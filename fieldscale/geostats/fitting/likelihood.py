@@ -127,7 +127,7 @@ def standardise(
 
 
 def without_trend(values: Floats, trend: Floats) -> Floats:
-    """The values less their least-squares fit to the columns of `trend`."""
+    """Return the values less their least-squares fit to the columns of `trend`."""
     basis = _orthonormal(trend)
     return values - basis @ (basis.T @ values)
 
@@ -138,7 +138,7 @@ def restricted_likelihood(
     terms: tuple[Floats, Floats, Floats],
     metric: Floats,
 ) -> tuple[Floats, Floats]:
-    """Log restricted likelihood, less a constant, of several variograms, given as for `whiten`.
+    """Return the log restricted likelihood, less a constant, of variograms given as to `whiten`.
 
     Also returned are the Cholesky factors of the generalised normal equations, bordered by the
     values.
@@ -156,7 +156,7 @@ def restricted_likelihood(
 
 
 def _orthonormal(columns: Floats) -> Floats:
-    """An orthonormal basis of the columns' span."""
+    """Return an orthonormal basis of the columns' span."""
     if not columns.shape[1]:
         return columns
     lengths = np.linalg.norm(columns, axis=0)
@@ -171,7 +171,7 @@ def _spacing(xy: Floats, among: Integers) -> float:
 
 
 def _patches(xy: Floats, budget: int) -> tuple[Integers, Booleans]:
-    """Terms of Vecchia's (1988) approximation, taken in groups and at every scale.
+    """Return the patches of Vecchia's (1988) approximation, and which of their members count.
 
     The sites come in random order, so the first third of them is a thinned survey. Each
     thinning gives a few patches of neighbours. A patch counts only the sites that the next

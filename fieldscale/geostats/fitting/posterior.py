@@ -34,7 +34,7 @@ class Mode:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Parameters (count, dimension) whose weights sum to 1."""
+    """Weighted draws of the parameters, (count, dimension). The weights sum to 1."""
 
     parameters: Floats
     weights: Floats
@@ -70,7 +70,7 @@ def find_mode(log_likelihood: LogLikelihood, dimension: int, start: Floats | Non
 
 
 def draw(log_likelihood: LogLikelihood, mode: Mode) -> Draws:
-    """Importance sampling, each round adapted to the draws before it and all rounds pooled."""
+    """Return weighted draws of the posterior, by importance sampling in pooled, adapted rounds."""
     dimension = len(mode.parameters)
     count = _DRAWS_PER_DIMENSION * dimension
     centre, covariance = mode.parameters, mode.covariance
@@ -100,7 +100,7 @@ def _log_density(points: Floats, centre: Floats, root: Floats) -> Floats:
 
 
 def _normal_sequence(skip: int, count: int, dimension: int) -> Floats:
-    """Evenly spread normal scores, from the additive sequence of the generalised golden ratio."""
+    """Return evenly spread normal scores, from the generalised golden ratio's additive sequence."""
     ratio = 2.0
     for _ in range(30):
         ratio = (1 + ratio) ** (1 / (dimension + 1))
@@ -109,7 +109,7 @@ def _normal_sequence(skip: int, count: int, dimension: int) -> Floats:
 
 
 def _hessian(cost: Callable[[Floats], Floats], at: Floats, step: float = 0.1) -> Floats:
-    """Second differences, over a step wide enough to ignore the spherical model's ripples."""
+    """Return the Hessian of `cost`, over a step wide enough to ignore spherical models' ripples."""
     dimension = len(at)
     rows, columns = np.triu_indices(dimension)
     unit = step * np.eye(dimension)

@@ -46,7 +46,7 @@ def prepared(
     log: bool,
     keep_extremes: bool,
 ) -> Samples:
-    """The samples without masked rows and wild values. The arguments are those of `fit_kriging`."""
+    """Return the samples without masked rows and wild values, from `fit_kriging`'s arguments."""
     notes: list[Note] = []
     crs = metric_crs(xy)
     if has_geometry(xy) and crs and not xy.crs.equals(crs):
@@ -103,7 +103,7 @@ def _unmasked(given: Any) -> Any:
 
 
 def _shift(name: str, values: Floats) -> float:
-    """What to add before taking logarithms: nothing, unless there are zeros.
+    """Return the amount to add before taking logarithms, which is 0 unless there are zeros.
 
     Too small a shift throws the zeros far out, and the lognormal mean far up. The least is taken
     with which a lognormal variable has the samples' own mean.

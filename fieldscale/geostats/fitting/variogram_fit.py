@@ -31,7 +31,7 @@ _AVERAGING_TOLERANCE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class VariogramPosterior:
-    """What restricted likelihood makes of one variable."""
+    """The variograms that restricted likelihood finds for one variable, and their probabilities."""
 
     best: Variogram  # the most probable single variogram
     averaged: Variogram  # the posterior mean, as a nested variogram
@@ -83,12 +83,12 @@ def fit_survey(survey: StandardisedSites, *, average: bool = True) -> VariogramP
 
 
 def mode_of(survey: StandardisedSites, form: Form, start: Floats | None = None) -> Mode:
-    """The most probable parameters of one form."""
+    """Return the most probable parameters of one form."""
     return find_mode(lambda each: form.likelihood(survey, each)[0], form.dimension, start)
 
 
 def coefficients(survey: StandardisedSites, form: Form, mode: Mode) -> tuple[Floats, Floats]:
-    """Generalised least-squares coefficients of the survey's columns, and their covariance."""
+    """Return the generalised least-squares coefficients of the columns, and their covariance."""
     factor = form.likelihood(survey, mode.parameters[None])[1][0]
     inverse = np.linalg.inv(factor[:-1, :-1])
     return factor[-1, :-1] @ inverse, inverse.T @ inverse
@@ -99,7 +99,10 @@ def _leader(modes: dict[Form, Mode]) -> tuple[Form, Mode]:
 
 
 def _nested(survey: StandardisedSites, modes: dict[Form, Mode]) -> dict[Form, Mode]:
-    """Two structures of the leading model, and a short smooth one under a long rough one."""
+    """Return the modes of the nested forms, if there are enough sites to try them.
+
+    One has two structures of the leading model; one has a short smooth and a long rough one.
+    """
     if len(survey.xy) < _SITES_FOR_NESTING:
         return {}
     forms = dict.fromkeys([Form(_leader(modes)[0].models * 2), Form(("gaussian", "spherical"))])
@@ -107,7 +110,7 @@ def _nested(survey: StandardisedSites, modes: dict[Form, Mode]) -> dict[Form, Mo
 
 
 def _anisotropy(survey: StandardisedSites, form: Form, mode: Mode) -> Anisotropy:
-    """The anisotropy of the leading form if the data call for one."""
+    """Return the anisotropy of the leading form if the data call for one."""
     narrow, wide = np.linalg.eigvalsh(np.cov(survey.xy.T)) if len(survey.xy) > 2 else (0, 1)
     if len(survey.xy) < _SITES_FOR_ANISOTROPY or narrow < 1e-3 * wide:
         return Anisotropy()
@@ -124,13 +127,13 @@ def _draws(survey: StandardisedSites, form: Form, mode: Mode, average: bool) -> 
 
 
 def _lags(survey: StandardisedSites) -> Floats:
-    """Distances at which kriging uses the variogram. About a known mean it uses the sill too."""
+    """Return the lags at which kriging uses the variogram, and a far one if the mean is known."""
     lags = np.geomspace(survey.spacing / 8, 2.5, 40)
     return lags if np.any(np.diag(survey.precision) == 0) else np.append(lags, 1e3)
 
 
 def _mean_curve(survey: StandardisedSites, form: Form, draws: Draws, lags: Floats) -> Floats:
-    """The semivariance at `lags`, averaged over the draws of one form."""
+    """Return the semivariance at `lags`, averaged over the draws of one form."""
     nuggets, sills, ranges = form.terms(survey, draws.parameters)
     curves = nuggets[:, None] + np.zeros(len(lags))
     for model, sill, reach in zip(form.models, sills, ranges, strict=True):
@@ -141,7 +144,7 @@ def _mean_curve(survey: StandardisedSites, form: Form, draws: Draws, lags: Float
 def _condense(
     lags: Floats, curve: Floats, best: list[tuple[str, float, float]]
 ) -> tuple[float, list[tuple[str, float, float]]]:
-    """A nugget and the fewest structures that follow `curve` in relative terms."""
+    """Return a nugget and the fewest structures that follow `curve` in relative terms."""
     if not best:
         return curve[0], []
     shapes = [(model, reach) for model, _, reach in best]

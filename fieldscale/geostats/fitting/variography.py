@@ -50,7 +50,10 @@ def variography(
     tolerance: float = 22.5,
     estimator: str = "matheron",
 ) -> Variography:
-    """Options are those of `experimental_variogram`. Default `azimuths` follow the model's axes."""
+    """Return the experimental variograms and the autocorrelogram of a model's residuals.
+
+    The options are those of `experimental_variogram`. Default `azimuths` follow the model's axes.
+    """
     if azimuths is None:
         axis = next((s.azimuth for s in model.variogram.structures if s.ratio < 1), 0.0)
         azimuths = [(round(axis) + turn) % 180 for turn in (0, 45, 90, 135)]

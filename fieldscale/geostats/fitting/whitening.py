@@ -31,7 +31,7 @@ def whiten(
     terms: tuple[Floats, Floats, Floats],
     metric: Floats,
 ) -> tuple[Floats, Floats]:
-    """Half the log determinant of the covariance C, and B'C⁻¹B, for each of several variograms.
+    """Return half the log determinant of the covariance C, and B'C⁻¹B, for several variograms.
 
     Both are summed over the counted members of every patch.
 

@@ -13,7 +13,7 @@ _FEWEST_SITES = 2
 
 
 def holds_classes(cells: NDArray[np.floating]) -> bool:
-    """Whether a raster (rows, columns) holds codes, whose sizes mean nothing.
+    """Return whether a raster (rows, columns) holds codes, whose sizes mean nothing.
 
     Codes are whole numbers with few levels, in patches. A rounded amount has patches too, but its
     levels are evenly spaced, and it passes through each on the way to the next.
@@ -48,13 +48,13 @@ class Classes:
 
     @classmethod
     def seen(cls, at_sites: Floats) -> "Classes":
-        """From the code at each site."""
+        """Return the classes that hold enough sites, from the code at each site."""
         codes, counts = np.unique(at_sites, return_counts=True)
         kept = counts >= _FEWEST_SITES
         return cls(tuple(codes[kept].tolist()), tuple((counts[kept] / counts[kept].sum()).tolist()))
 
     def indicators(self, codes: Floats) -> Floats:
-        """(n, classes − 1): 1 in the column of each code's class. The first class has no column.
+        """Return (n, classes − 1), with 1 in each code's column. The first class has no column.
 
         >>> Classes.seen(np.array([3, 3, 3, 8, 8, 5])).indicators(np.array([3, 8, 5])).ravel()
         array([0. , 1. , 0.4])

@@ -12,7 +12,7 @@ _ALIKE = 0.05  # samples that agree more closely than this share still allow a m
 
 
 def check_map(name: str, cells: ArrayLike, samples: ArrayLike, *, unit: str = "") -> list[Note]:
-    """A warning if the mean or the range of a map lies far outside the range of its samples.
+    """Return a warning if a map's mean or range lies far outside the range of its samples.
 
     Args:
         name: What the note calls the map.
@@ -61,7 +61,7 @@ def check_map(name: str, cells: ArrayLike, samples: ArrayLike, *, unit: str = ""
 
 
 def check_sign(name: str, cells: ArrayLike, samples: ArrayLike) -> list[Note]:
-    """A warning if a map is negative in places although none of its samples is."""
+    """Return a warning if a map is negative in places although none of its samples is."""
     mapped = np.asarray(cells, dtype=float)
     mapped, measured = mapped[~np.isnan(mapped)], np.asarray(samples, dtype=float)
     negative = mapped < -1e-6 * np.abs(measured).max()

@@ -19,7 +19,7 @@ _FAR_OUT = 3.0  # interquartile ranges beyond a quartile: 4.7 SD of a normal var
 
 
 def drift_limits(at_sites: Floats) -> Floats:
-    """The least and the greatest value, (2, drifts), to which each drift is followed.
+    """Return the least and the greatest value, (2, drifts), to which each drift is followed.
 
     >>> drift_limits(np.array([[2.0], [3.0], [6.0]])).ravel()
     array([0., 8.])
@@ -57,7 +57,7 @@ def limited(covariate: Covariate, xy: Floats) -> Covariate:
 
 
 def range_notes(name: str, at_sites: Floats, xy: Floats, values: Floats) -> list[Note]:
-    """Where a drift, which has `values` at the targets `xy`, passes its `drift_limits`."""
+    """Return a note if a drift, with `values` at the targets `xy`, passes its `drift_limits`."""
     low, high = drift_limits(at_sites)
     excess = np.maximum(low - values, values - high)
     if low == high or not (beyond := excess > 0).any():
@@ -74,6 +74,6 @@ def range_notes(name: str, at_sites: Floats, xy: Floats, values: Floats) -> list
 
 
 def _part(xy: Floats, chosen: Booleans) -> str:
-    """The side of the field on which the chosen points lie, if they lie on one."""
+    """Return a phrase for the side of the field on which the chosen points lie, if there is one."""
     east, north = (xy[chosen].mean(axis=0) - xy.mean(axis=0)) / np.maximum(xy.std(axis=0), 1e-9)
     return f", in the {compass(east, north)}" if np.hypot(east, north) > 0.7 else ""

@@ -17,7 +17,7 @@ SENSOR_POINTS = 500
 def tame_sites(
     name: str, xy: Floats, values: Floats, drift: Floats, *, keep_extremes: bool
 ) -> tuple[Booleans, list[Note]]:
-    """Which sites have neither a wild value nor a code for "no value" in a drift."""
+    """Return which sites have no wild value and no fill code in a drift, and notes on the rest."""
     tame, notes = np.ones(len(xy), dtype=bool), []
     if not keep_extremes and (wild := wild_points(xy, values)).either.any():
         tame &= ~wild.either
@@ -35,7 +35,7 @@ def tame_sites(
 
 
 def tame_covariates(covariates: Sequence[Covariate]) -> tuple[list[Covariate], list[Note]]:
-    """The covariates without their wild values."""
+    """Return the covariates without their wild values, and notes that name those."""
     tamed, notes = [], []
     for each in covariates:
         wild = wild_points(each.xy, each.values)

@@ -47,7 +47,7 @@ class Wild:
 
 
 def wild_points(xy: Floats, values: Floats, *, far: float | None = None) -> Wild:
-    """The wild ones among finite `values` (n,) at `xy` (n, 2), in metres.
+    """Return which of the finite `values` (n,) at `xy` (n, 2), in metres, are wild.
 
     `far` is the normal score of a spike, for values that are known to be about normal.
 
@@ -67,7 +67,7 @@ def wild_points(xy: Floats, values: Floats, *, far: float | None = None) -> Wild
 
 
 def wild_cells(cells: Floats) -> Wild:
-    """The wild cells of a raster (rows, columns) that has NaN where it says it has no value."""
+    """Return which cells of a raster (rows, columns) are wild. NaN marks its stated gaps."""
     fills = np.isin(cells, fill_values(cells))
     spikes = np.zeros(cells.shape, dtype=bool)
     for raised, far in _tails(np.where(fills, np.nan, cells) if fills.any() else cells):
@@ -78,7 +78,7 @@ def wild_cells(cells: Floats) -> Wild:
 
 
 def fill_values(values: Floats, *, commonest: float = 1.0) -> list[float]:
-    """The least and greatest values, where they stand for "no value".
+    """Return the least and greatest values, where they stand for "no value".
 
     Such a value is parted from all the others by a gap wider than their whole range; a long code
     needs less. It is a usual code, such as −999 or the limit of an integer type. Or else it is
@@ -128,7 +128,7 @@ def _is_fill(value: float, others: Floats, count: int, most: float) -> bool:
 
 
 def _tails(values: Floats, score: float | None = None) -> list[tuple[Booleans, Booleans]]:
-    """For each side that has values far out: which are raised above the rest, and which far."""
+    """Return, for each side with values far out, which values are raised and which are far."""
     known = values[np.isfinite(values)]
     if known.size < _FEWEST:
         return []
@@ -151,7 +151,7 @@ def _tails(values: Floats, score: float | None = None) -> list[tuple[Booleans, B
 
 
 def _fences(values: Floats, scores: Floats) -> Floats:
-    """Upper values with these normal scores, under the most lenient of three distributions.
+    """Return the values at these normal scores, under the most lenient of three distributions.
 
     They are the normal, the lognormal, and a shifted lognormal, each through the values' quantiles.
     """
@@ -181,7 +181,7 @@ def _fences(values: Floats, scores: Floats) -> Floats:
 
 
 def _unsupported(xy: Floats, raised: Integers, far: Booleans) -> Booleans:
-    """Which of the `raised` rows lie in a patch that holds a far value and is too small."""
+    """Return which of the `raised` rows lie in a patch that holds a far value and is too small."""
     places = distinct(xy)
     if len(places) <= _LINKS:
         return far
@@ -209,7 +209,7 @@ def _unsupported(xy: Floats, raised: Integers, far: Booleans) -> Booleans:
 
 
 def _with_nearby_runs(xy: Floats, patch: Integers, sizes: Integers, reach: float) -> Integers:
-    """Each run's size together with the runs within `reach`, as where tracks cross a hot spot."""
+    """Return each run's size with that of the runs within `reach`, as tracks cross a hot spot."""
     runs = np.flatnonzero(sizes > 2)
     centres = np.column_stack([np.bincount(patch, axis) for axis in xy.T])[runs] / sizes[runs, None]
     totals = sizes.copy()

@@ -29,14 +29,14 @@ class ColourScale:
 
     @classmethod
     def of(cls, legend: Legend, values: ArrayLike) -> Self:
-        """The scale for a map's first band."""
+        """Return the scale for a map's first band."""
         if legend.bands == ("probability",):
             return cls(low=0.0, high=1.0, ramp=legend.ramp)
         return cls.spanning(values, legend.ramp, logarithmic=legend.logarithmic)
 
     @classmethod
     def spanning(cls, values: ArrayLike, ramp: str, *, logarithmic: bool = False) -> Self:
-        """Over the middle 98 % of `values`, so that a few cells do not flatten the rest."""
+        """Return a scale over the middle 98 % of `values`, so that outliers do not flatten it."""
         cells = np.asarray(values)
         cells = cells[np.isfinite(cells)]
         cells = cells[:: len(cells) // _SAMPLE + 1].astype(float)
@@ -49,19 +49,19 @@ class ColourScale:
         return cls(low=low, high=high, ramp=ramp, logarithmic=low > 0 and (logarithmic or skewed))
 
     def share(self, values: ArrayLike) -> Floats:
-        """How far along the ramp each value lies, from 0 to 1."""
+        """Return how far along the ramp each value lies, from 0 to 1."""
         held = np.clip(np.asarray(values, float), self.low, self.high)
         if self.logarithmic:
             return np.asarray(np.log(held / self.low) / np.log(self.high / self.low))
         return np.asarray((held - self.low) / (self.high - self.low))
 
     def stops(self, count: int) -> list[float]:
-        """The values at `count` even steps along the ramp."""
+        """Return the values at `count` even steps along the ramp."""
         spaced = np.geomspace if self.logarithmic else np.linspace
         return [float(value) for value in spaced(self.low, self.high, count)]
 
     def ticks(self, most: int = 5) -> dict[float, str]:
-        """Round values with their labels, no two alike."""
+        """Return round values with their labels, no two of which are alike."""
         if self.flat:
             middle = (self.low + self.high) / 2
             return {middle: written(middle)}
@@ -73,12 +73,12 @@ class ColourScale:
 
 @cache
 def ramp_colours(ramp: str, count: int) -> NDArray[np.uint8]:
-    """Red, green and blue (0 to 255) at `count` even steps along a ramp."""
+    """Return red, green and blue (0 to 255) at `count` even steps along a ramp."""
     from matplotlib import colormaps
 
     return np.asarray(colormaps[ramp](np.linspace(0, 1, count), bytes=True)[:, :3])
 
 
 def hex_colours(colours: ArrayLike) -> list[str]:
-    """Rows of red, green and blue as #rrggbb."""
+    """Return rows of red, green and blue as #rrggbb."""
     return [f"#{bytes(colour).hex()}" for colour in np.asarray(colours, np.uint8)]

@@ -1,4 +1,4 @@
-"""sites.csv, sites.gpkg and layers.csv."""
+"""Writing the tables of a run's sites: sites.csv, sites.gpkg and layers.csv."""
 
 from collections.abc import Iterable
 from pathlib import Path

@@ -28,7 +28,7 @@ _SUMS = _NULL + 3
 def nearly_normal(
     surface: Surface, centres: Floats, covariances: Floats, scores: Floats
 ) -> tuple[Floats, Booleans]:
-    """Rows of mean, SD and the quantile at each normal score, and the cells for which they hold.
+    """Return rows of mean, SD and each normal score's quantile, and the cells where they hold.
 
     `centres` (3, n) and `covariances` (6, n) are those of a, d and u. An axis that the surface
     lacks must have no variance.
@@ -90,7 +90,7 @@ def expand_cells(
 
 @fast_part
 def _sum_up(rule: Floats, samples: Floats, powers: Floats, sums: Floats) -> None:
-    """The rule's means of y's powers, of exp(y) − 1 and its square, and its null sums."""
+    """Fill `sums` with the rule's means of y's powers, exp(y) − 1 and its square, and null sums."""
     for row in range(len(sums)):
         for i in range(_BLOCK):
             sums[row, i] = 0.0
@@ -113,7 +113,7 @@ def _sum_up(rule: Floats, samples: Floats, powers: Floats, sums: Floats) -> None
 
 @fast_part
 def _shape(sums: Floats, i: int, rest: float) -> tuple[float, float, float, float, bool]:
-    """y's SD, its standardised cumulants 3 to 5, and whether the series holds."""
+    """Return y's SD, its standardised cumulants 3 to 5, and whether the series holds."""
     m = sums[0, i]
     k2 = max(sums[1, i] - m**2, 0.0)
     k3 = sums[2, i] - m * (3 * k2 + m**2)
@@ -130,7 +130,7 @@ def _shape(sums: Floats, i: int, rest: float) -> tuple[float, float, float, floa
 
 @fast_part
 def _corrected(z: float, skew: float, kurtosis: float, fifth: float) -> float:
-    """The standardised quantile that has the normal score z."""
+    """Return the standardised quantile that has the normal score z."""
     square = z * z
     first = skew * (square - 1) / 6
     second = z * (kurtosis * (square - 3) / 24 - skew**2 * (2 * square - 5) / 36)

@@ -13,7 +13,7 @@ ROWS, COLUMNS = np.tril_indices(3)
 
 @fast_part
 def cholesky(covariances: Floats, cell: int) -> tuple[float, float, float, float, float, float]:
-    """The same entries of the lower Cholesky factor of a matrix that may be singular."""
+    """Return the six entries of the lower Cholesky factor of a covariance that may be singular."""
     aa = math.sqrt(max(covariances[0, cell], 0.0))
     over = 1 / aa if aa > 0 else 0.0
     da, ua = covariances[1, cell] * over, covariances[3, cell] * over
@@ -29,7 +29,7 @@ def _root_of_rest(whole: float, taken: float) -> float:
 
 @fast_part
 def expm1(x: float) -> float:
-    """exp(x) − 1 by doubling a short series, which vectorises where the library call does not."""
+    """Return exp(x) − 1 by doubling a short series, which vectorises unlike the library call."""
     x = min(max(x, -100.0), 100.0) / 256
     x *= 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720))))
     for _ in range(8):

@@ -38,7 +38,7 @@ def integrate(
     scores: Floats,
     thresholds: Floats,
 ) -> Floats:
-    """Rows of mean, SD, each quantile, and the chance of passing each threshold, for n cells.
+    """Return rows of mean, SD, each quantile and the chance above each threshold, for n cells.
 
     The value is a mixture over groups, in `shares` (n, groups), of `lifts[group]` + exp(y) with g
     from `tables[group]`. a, d and u have these `centres` (3, n) and `covariances` (6, n).
@@ -141,7 +141,7 @@ def _sensitivity(table: Floats, axes: Floats, mean: Floats, root: Floats, spread
 
 @fast_part
 def _principal_axes(matrix: Floats, turn: Floats) -> None:
-    """Jacobi rotations: eigenvalues onto the diagonal, largest first, and vectors into `turn`."""
+    """Rotate eigenvalues onto the diagonal, largest first, and vectors into `turn` (Jacobi)."""
     for i in range(3):
         for j in range(3):
             turn[i, j] = i == j
@@ -171,7 +171,7 @@ def _principal_axes(matrix: Floats, turn: Floats) -> None:
 
 @fast_part
 def _effort(spread: Floats, curvature: float, for_chances: bool) -> tuple[int, int]:
-    """The rule that places the lines, and their steps from the median to Z95."""
+    """Return the rule that places the lines, and their steps from the median to Z95."""
     # A quantile must be right to a share of itself, but a chance to a share of y's spread.
     detail = max(1.0, 1 / math.sqrt(spread[0, 0] + 1e-300)) if for_chances else 1.0
     wide, deep = (
@@ -185,7 +185,7 @@ def _effort(spread: Floats, curvature: float, for_chances: bool) -> tuple[int, i
 
 @fast_part
 def _tier(variation: float, main: float, detail: float) -> int:
-    """How many lines an axis needs, from y's mean squared slope along it and along the first."""
+    """Return the tier of lines for an axis, from y's mean squared slope along it and the first."""
     if variation <= min(4e-6, 1e-3 * main):
         return 0
     # Too few lines show as steps in the distribution, of about this size in y.
@@ -238,7 +238,7 @@ def _moments(samples: Floats, weights: Floats, shapes: Integers, lines: int) -> 
 
 @fast_part
 def _start(samples: Floats, weights: Floats, shapes: Integers, lines: int, score: float) -> float:
-    """The lines' mean y at `score`, which is the quantile where they are alike and rise."""
+    """Return the lines' mean y at `score`, which is the quantile where they are alike and rise."""
     total = weight = 0.0
     for line in range(lines):
         place = shapes[line, 0] * (3 + min(max(score / Z95, -2.99), 2.99))
@@ -253,7 +253,7 @@ def _start(samples: Floats, weights: Floats, shapes: Integers, lines: int, score
 def _distribution(
     samples: Floats, weights: Floats, shapes: Integers, lines: int, level: float
 ) -> tuple[float, float]:
-    """P(y ≤ level), and the density there."""
+    """Return P(y ≤ level), and the density there."""
     chance = density = 0.0
     for line in range(lines):
         values, steps = samples[line], shapes[line, 0]
@@ -275,7 +275,7 @@ def _distribution(
 def _quantile(
     samples: Floats, weights: Floats, shapes: Integers, lines: int, score: float
 ) -> float:
-    """Newton's method on the distribution function, kept inside a shrinking bracket."""
+    """Return y's quantile at a normal score, by Newton's method inside a shrinking bracket."""
     level = _start(samples, weights, shapes, lines, score)
     wanted = 0.5 * math.erfc(-score / math.sqrt(2))
     low, high = -math.inf, math.inf

@@ -19,14 +19,14 @@ EVEN_RULE = TIERS**2
 
 
 def _hermite(wide: int, deep: int) -> Floats:
-    """Rows of two normal scores and a weight."""
+    """Return a Gauss–Hermite rule over two axes, as rows of two normal scores and a weight."""
     (x, x_weights), (y, y_weights) = hermegauss(wide), hermegauss(deep)
     weights = np.outer(x_weights, y_weights).ravel() / (2 * math.pi)
     return np.column_stack([x.repeat(deep), np.tile(y, wide), weights])[weights > 1e-8]
 
 
 def _even() -> Floats:
-    """A Fibonacci lattice. Its equal weights suit a chance, which may jump from line to line."""
+    """Return a Fibonacci lattice, whose equal weights suit a chance that jumps between lines."""
     count, stride = 144, 89
     index = np.arange(count)
     scores = ndtri((np.column_stack([index, index * stride % count]) + 0.5) / count)
@@ -34,14 +34,14 @@ def _even() -> Floats:
 
 
 def _line_weights() -> Floats:
-    """Row k holds the trapezoid weights of a line with k steps from the median to Z95."""
+    """Return in row k the trapezoid weights of a line with k steps from the median to Z95."""
     steps = np.arange(MOST_STEPS + 1).clip(1)[:, None]
     weights = np.exp(-0.5 * ((np.arange(MOST_SAMPLES) - 3 * steps) * Z95 / steps) ** 2)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _along(axis: int) -> Floats:
-    """Gauss–Hermite's seven nodes, less the centre.
+    """Return the seven-node Gauss–Hermite rule along one axis, less its centre.
 
     Rows hold two normal scores, a weight, and the weights of three null sums. Those give the
     highest terms that the nodes can tell, which are tiny where the function is smooth.
@@ -54,7 +54,10 @@ def _along(axis: int) -> Floats:
 
 
 def _rings() -> Floats:
-    """The like for both axes: two rings of ten, which with the centre are exact to degree 9."""
+    """Return rows like `_along`'s for both axes: two rings of ten nodes.
+
+    With the centre, they are exact to degree 9.
+    """
     halved_squares = 3 + np.array([-1, 1]) * math.sqrt(3)  # of the radii, by Radau–Laguerre
     shares = np.linalg.solve([halved_squares, halved_squares**2], [1, 2])
     ring, place = np.divmod(np.arange(20), 10)

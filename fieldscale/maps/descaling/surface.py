@@ -32,14 +32,14 @@ class Surface:
         return np.array([self.head_start, self.speed_start, 1 / self.step])
 
     def __call__(self, head: Floats, speed: Floats) -> Floats:
-        """g at each pair of a and d."""
+        """Return g at each pair of a and d."""
         values = np.empty(head.shape)
         _look_up_all(self.table, self.axes, head.ravel(), speed.ravel(), values.reshape(-1))
         return values
 
 
 def constant(value: float) -> Surface:
-    """A property that neither a nor d changes."""
+    """Return the surface of a property that neither a nor d changes."""
     return Surface(np.full((1, 1), math.log(value)))
 
 
@@ -58,7 +58,7 @@ def over_speed(value: Callable[[Floats], Floats]) -> Surface:
 
 
 def refined(values: Floats, *, head_start: float, speed_start: float, step: float) -> Surface:
-    """A fine table from a property's `values` at coarse nodes, such as a series of flow runs."""
+    """Return a fine surface from a property's `values` at coarse nodes, such as flow runs."""
     finer = 8
     table = _log(values)
     for axis, count in enumerate(values.shape):
@@ -75,7 +75,7 @@ def _log(values: Floats) -> Floats:
 
 @fast_part
 def look_up(table: Floats, axes: Floats, head: float, speed: float) -> float:
-    """Bilinear interpolation in a `Surface`."""
+    """Return the value of a `Surface`'s table at one point, by bilinear interpolation."""
     rows, columns = table.shape
     row = min(max((head - axes[0]) * axes[2], 0.0), rows - 1.0)
     column = min(max((speed - axes[1]) * axes[2], 0.0), columns - 1.0)

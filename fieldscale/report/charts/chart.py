@@ -21,7 +21,7 @@ INK = "#222222"
 
 @dataclass(frozen=True)
 class Axis:
-    """An end that is not given follows the data. Zero has its own place on a logarithmic axis."""
+    """A chart's axis, whose ends follow the data unless given. A logarithmic one can show zero."""
 
     label: str = ""
     low: float | None = None

@@ -26,14 +26,14 @@ from fieldscale.support.measures import METRIC, Measures
 
 
 def kriging_charts(model: KrigingModel, measures: Measures = METRIC) -> list[Chart]:
-    """What a page shows of how a variable was kriged."""
+    """Return the charts that a page shows of how a variable was kriged."""
     chart = variogram_chart(model, model.experimental)
     marks = [replace(mark, x=measures.value(np.asarray(mark.x), "m")) for mark in chart.marks]
     return [replace(chart, marks=marks, x=Axis(f"Distance ({measures.unit('m')})", low=0))]
 
 
 def variogram_chart(model: KrigingModel, classes: ExperimentalVariogram) -> Chart:
-    """The experimental variogram, with the model that the map uses."""
+    """Return a chart of the experimental variogram, with the model that the map uses."""
     lags, error = _lags(classes), _site_error(model)
     used = model.averaged_variogram.semivariance(lags)
     label = "average of plausible models" if model.probabilities else "model"
@@ -49,7 +49,7 @@ def variogram_chart(model: KrigingModel, classes: ExperimentalVariogram) -> Char
 
 
 def variography_charts(model: KrigingModel, found: Variography) -> list[list[Chart]]:
-    """The variogram, by direction too, and the autocorrelogram; then a row for each covariate."""
+    """Return a row of charts of variograms and autocorrelogram, then a row for each covariate."""
     rows = [
         [
             variogram_chart(model, found.direct),
@@ -76,7 +76,7 @@ def variography_charts(model: KrigingModel, found: Variography) -> list[list[Cha
 
 
 def _site_error(model: KrigingModel) -> float:
-    """What the sites' own errors add to an experimental variogram."""
+    """Return the variance that the sites' own errors add to an experimental variogram."""
     return 0.0 if model.error_variance is None else float(np.mean(model.error_variance))
 
 

@@ -22,12 +22,12 @@ _LABELS = {
 
 
 def plotted(name: str, values: Floats) -> Floats:
-    """A stored quantity as people plot it: K for ln K, and suction for head."""
+    """Return a stored quantity as people plot it: K for ln K, and suction for head."""
     return np.exp(values) if name == "ln_k" else np.abs(values) if name == "head" else values
 
 
 def curve_axes(curves: Curves) -> tuple[Axis, Axis]:
-    """The axes that suit these readings."""
+    """Return the axes that suit these readings."""
     x, y = plotted(curves.x_name, curves.x), plotted(curves.y_name, curves.y)
     positive = x[x > 0]
     wide = curves.x_name != "theta" and positive.size > 0 and np.ptp(np.log10(positive)) > _WIDE
@@ -41,7 +41,7 @@ def curve_axes(curves: Curves) -> tuple[Axis, Axis]:
 
 
 def scaling_charts(result: ScalingResult) -> list[Chart]:
-    """Each kind of reading as measured, and scaled onto the reference. One colour is one curve."""
+    """Return charts of each kind of reading, as measured and as scaled, with a colour a curve."""
     charts = []
     for curves in result.curves:
         if len(np.unique(curves.x)) < 3:  # Ks alone, or two limits, make no curve
@@ -68,7 +68,7 @@ def scaling_charts(result: ScalingResult) -> list[Chart]:
 
 
 def distribution_charts(result: ScalingResult) -> list[Chart]:
-    """A probability plot of each free factor that varies. Lognormal factors lie on the line."""
+    """Return a probability plot of each free factor that varies, straight if it is lognormal."""
     charts = []
     for name in result.free_factors:
         factors = result.sites[name].dropna()
@@ -95,7 +95,7 @@ def distribution_charts(result: ScalingResult) -> list[Chart]:
 
 
 def drainage_chart(curves: SeepageCurves, measures: Measures) -> Chart:
-    """The field's mean seepage through time, beside that of its mean soil."""
+    """Return a chart of the field's mean seepage through time, beside that of its mean soil."""
     stored = np.array([curves.mean, curves.low, curves.high, curves.mean_soil])
     mean, low, high, mean_soil = measures.value(stored, "cm")
     past = f"Seepage past {measures.show(curves.depth, 'cm')}" if curves.depth else "Drainage"

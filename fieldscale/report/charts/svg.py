@@ -28,7 +28,7 @@ class Ruler:
 
     @classmethod
     def fitted(cls, axis: Axis, values: Sequence[ArrayLike]) -> "Ruler":
-        """The ruler that holds all `values`, with a little room."""
+        """Return the ruler that holds all `values`, with a little room."""
         data = np.concatenate([[], *(np.ravel(np.asarray(each, float)) for each in values)])
         data = data[np.isfinite(data)]
         logarithmic = axis.logarithmic and bool((data > 0).any())
@@ -44,7 +44,7 @@ class Ruler:
         return cls(low, high if high > low else low + 1, logarithmic, zero)
 
     def share(self, values: ArrayLike) -> Floats:
-        """How far along the axis each value lies."""
+        """Return how far along the axis each value lies, from 0 at its start to 1 at its end."""
         data = np.asarray(values, float)
         if not self.logarithmic:
             return (data - self.low) / (self.high - self.low)
@@ -53,14 +53,14 @@ class Ruler:
         return np.maximum(_ZERO_GAP + (1 - _ZERO_GAP) * share, 0.02) if self.zero else share
 
     def ticks(self, most: int) -> dict[float, str]:
-        """Round values with their labels."""
+        """Return round values with their labels."""
         ticks = (log_ticks if self.logarithmic else linear_ticks)(self.low, self.high, most)
         ticks = [0.0] * self.zero + ticks
         return dict(zip(ticks, tick_labels(ticks, logarithmic=self.logarithmic), strict=True))
 
 
 def rulers(chart: Chart) -> tuple[Ruler, Ruler]:
-    """The x and y axes that hold a chart's marks."""
+    """Return the x and y axes that hold a chart's marks."""
     heights = [
         y
         for mark in chart.marks
@@ -80,12 +80,12 @@ class Frame:
         self._right, self._top, self._bottom = width - 12, 8, height - 40
 
     def pixels(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """The place of each point in the picture, (n, 2)."""
+        """Return the place of each point in the picture, (n, 2)."""
         across, up = np.broadcast_arrays(self._x.share(x), self._y.share(y))
         return np.column_stack([self._across(across), self._down(up)])
 
     def path(self, x: ArrayLike, y: ArrayLike) -> str:
-        """The SVG path through these points. It breaks at NaN."""
+        """Return the SVG path through these points. It breaks at NaN."""
         steps, pen = [], "M"
         for across, down in self.pixels(x, y).clip(-1e4, 1e4).round(1).tolist():
             if math.isnan(across + down):
@@ -96,13 +96,13 @@ class Frame:
         return "".join(steps)
 
     def dots(self, x: ArrayLike, y: ArrayLike) -> str:
-        """An SVG path of strokes with no length, whose round ends are dots."""
+        """Return an SVG path of strokes with no length, whose round ends are dots."""
         places = self.pixels(x, y).round(1)
         places = places[np.isfinite(places).all(axis=1)]
         return "".join(f"M{across:g},{down:g}h0" for across, down in places.tolist())
 
     def svg(self) -> Markup:
-        """The whole picture."""
+        """Return the whole picture as an SVG element."""
         chart, (width, height) = self._chart, self._size
         box = self._left, self._top, self._right - self._left, self._bottom - self._top
         name = escape(chart.title or f"{chart.y.label} against {chart.x.label}")
@@ -123,7 +123,7 @@ class Frame:
         return self._bottom - share * (self._bottom - self._top)
 
     def _x_ticks(self) -> list[tuple[float, str]]:
-        """As many as fit side by side."""
+        """Return the places and labels of as many ticks as fit side by side."""
         for most in range(7, 1, -1):
             ticks = self._x.ticks(most)
             places = self._across(self._x.share(list(ticks)))

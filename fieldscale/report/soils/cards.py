@@ -32,7 +32,7 @@ _OWN_CURVES: dict[tuple[str, str], tuple[Ability, Any]] = {
 
 
 def site_cards(scaling: ScalingResult, measures: Measures, most: int) -> Sites:
-    """The cards of at most `most` of the sites that have a place."""
+    """Return the cards of at most `most` of the sites that have a place."""
     table = scaling.sites
     placed = np.flatnonzero(~(table.geometry.isna() | table.geometry.is_empty))
     rows = placed[evenly_spaced(len(placed), most)].tolist()
@@ -66,7 +66,7 @@ def _facts(site: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _background(readings: Curves) -> Chart:
-    """All sites' readings in grey, against which one site's can be judged."""
+    """Return a chart of all sites' readings in grey, against which one site's can be judged."""
     x, y = plotted(readings.x_name, readings.x), plotted(readings.y_name, readings.y)
     ends = [x.argmin(), x.argmax(), y.argmin(), y.argmax(), np.where(x > 0, x, np.inf).argmin()]
     rows = np.append(np.random.default_rng(0).permutation(len(x))[:_BACKGROUND], ends)
@@ -77,7 +77,10 @@ def _background(readings: Curves) -> Chart:
 def _measured(
     scaling: ScalingResult, readings: Curves, chart: int, wanted: set[int], measures: Measures
 ) -> Iterator[tuple[int, SiteCurve]]:
-    """Curves are numbered as the rows of the table of layers, or without layers of sites."""
+    """Yield the row of each wanted site with the readings and fitted curve of each sample.
+
+    Curves are numbered as the rows of the table of layers, or of sites if there are no layers.
+    """
     samples = scaling.sites if scaling.layers is None else scaling.layers
     owners = pd.Index(scaling.sites["site"]).get_indexer(samples["site"]).tolist()
     depths = None if scaling.layers is None else samples["depth"].to_numpy()
@@ -107,7 +110,7 @@ def _measured(
 def _unmeasured(
     scaling: ScalingResult, rows: list[int], measures: Measures
 ) -> Iterator[tuple[int, SiteCurve]]:
-    """The retention curves of sites that have them without readings, as from texture."""
+    """Yield the retention curves of sites that have them without readings, as from texture."""
     if scaling.profiles is None:
         return
     for row in rows:
@@ -128,7 +131,7 @@ def _soil_at(scaling: ScalingResult, row: int, depth: float) -> Any:
 
 
 def _steps(x: Floats, *, logarithmic: bool) -> Floats:
-    """Enough values over the range of the sorted `x` to draw a smooth curve."""
+    """Return enough values over the range of the sorted `x` to draw a smooth curve."""
     if logarithmic and x[-1] > 0:
         return np.append(x[:1], np.geomspace(x[x > 0][0], x[-1], 20))
     return np.linspace(x[0], x[-1], 20)

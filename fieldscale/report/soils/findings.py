@@ -42,7 +42,7 @@ _MOST_ASSUMPTIONS = 2
 
 
 def found_sentences(run: Run, maps: Sequence[RunMap], measures: Measures) -> list[str]:
-    """The result, in a sentence for each of the leading maps."""
+    """Return the result, in a sentence for each of the leading maps."""
     if run.mapped is None:
         return [_factors_found(run)]
     area = measures.show(run.mapped.model.layout.area.area / 1e4, "ha")
@@ -57,7 +57,7 @@ def found_sentences(run: Run, maps: Sequence[RunMap], measures: Measures) -> lis
 
 
 def trust_sentence(run: Run, maps: Sequence[RunMap]) -> str:
-    """How the maps, or without them the scaling, stood their tests."""
+    """Return a sentence on how the maps, or without them the scaling, stood their tests."""
     if run.mapped is None:
         return _fit_trust(run)
     checks = [each.check for each in maps if each.check and each.group == maps[0].group]
@@ -96,7 +96,7 @@ def _spoken_variable(each: RunMap) -> str:
 
 
 def assumed_sentence(run: Run, maps: Sequence[RunMap]) -> str:
-    """The weightiest assumptions, in the words of their notes."""
+    """Return the weightiest assumptions, in the words of their notes."""
     notes = weighing(run.notes, Weight.ASSUMED)
     weighty = [note for code in _WEIGHTY for note in notes if note.code == code]
     sentences = [with_flags(note) for note in weighty[:_MOST_ASSUMPTIONS]]
@@ -108,7 +108,7 @@ def assumed_sentence(run: Run, maps: Sequence[RunMap]) -> str:
 
 
 def unmapped_sentence(run: Run) -> str:
-    """The first note on maps that the samples cannot give."""
+    """Return the first note on maps that the samples cannot give."""
     notes = [note for note in map(as_note, run.notes) if note.code == "not-mapped"]
     return with_flags(notes[0]) if notes else ""
 

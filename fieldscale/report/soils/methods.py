@@ -8,7 +8,7 @@ from fieldscale.report.soils.maps import RunMap
 
 
 def method_paragraphs(run: Run, maps: Sequence[RunMap]) -> list[tuple[str, str]]:
-    """Pairs of a stage and how it was done."""
+    """Return pairs of a stage's name and a paragraph on how it was done."""
     name = run.scaling.method
     citation = METHODS[name].citation if name in METHODS else ""
     scaling = ("Scaling", f"The method is “{name}”. {citation}")

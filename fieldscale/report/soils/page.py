@@ -1,4 +1,4 @@
-"""report.html of `map` and `scale`."""
+"""Writing the report.html of `map` and `scale`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -68,7 +68,7 @@ def write_report(run: Run, folder: Path, progress: Progress = SILENT) -> None:
 
 
 def _shown_later(each: RunMap) -> tuple[bool, bool]:
-    """The page opens on a main map that tells more than the field mean, if there is one."""
+    """Return a sort key that opens the page on a main map that beats the field mean, if any."""
     return not each.main, each.main and each.check is not None and each.check.no_better
 
 

@@ -31,7 +31,7 @@ def _flattened(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def reference_table(scaling: ScalingResult) -> ReportTable:
-    """Each group's reference soil."""
+    """Return a table of each group's reference soil."""
     return _from_records(
         [
             ({"group": name} if scaling.groups or name != UNGROUPED else {})
@@ -43,7 +43,7 @@ def reference_table(scaling: ScalingResult) -> ReportTable:
 
 
 def agreement_table(scaling: ScalingResult) -> ReportTable:
-    """How well each kind of curve scales."""
+    """Return a table of how well each kind of curve scales."""
     rows = [
         [
             " against ".join(spoken(part) for part in name.rstrip(")").split("(")),
@@ -58,14 +58,14 @@ def agreement_table(scaling: ScalingResult) -> ReportTable:
 
 
 def comparison_table(scaling: ScalingResult) -> ReportTable:
-    """The methods that these columns allow, side by side."""
+    """Return a table that compares the methods that the samples' columns allow."""
     tried = [each for each in scaling.fit.details.get("comparison", []) if "failed" not in each]
     shown = [{key: value for key, value in each.items() if key != "curves"} for each in tried]
     return _from_records(shown if len(shown) > 1 else [])
 
 
 def flagged_table(scaling: ScalingResult) -> ReportTable:
-    """The first of the sites that have a flag."""
+    """Return a table of the first `MOST_FLAGGED` sites that have a flag."""
     sites = soil_groups(scaling).sites
     factors = scaling.free_factors
     rows = [
@@ -80,7 +80,7 @@ def flagged_table(scaling: ScalingResult) -> ReportTable:
 
 
 def totals_table(maps: Sequence[RunMap], measures: Measures) -> ReportTable:
-    """Each property's average over the field, and the volume of water that moves."""
+    """Return a table of each property's field average, and the volume of water that moves."""
     rows = []
     for each in maps:
         if each.mean is None or each.usual is None or each.group == FACTORS:
@@ -99,7 +99,7 @@ def totals_table(maps: Sequence[RunMap], measures: Measures) -> ReportTable:
 
 
 def kriging_table(models: Mapping[str, KrigingModel]) -> ReportTable:
-    """Cross-validation of each kriged variable, and what the covariates gained."""
+    """Return a table of each kriged variable's cross-validation and its gain from covariates."""
     records = []
     for name, model in models.items():
         check = model.cross_validation

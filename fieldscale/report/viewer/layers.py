@@ -70,7 +70,7 @@ class ViewLayer:
 def read_layers(
     maps: Sequence[MapFile], measures: Measures, values: int, *, crs: Any = None
 ) -> list[ViewLayer]:
-    """The maps in `crs`, or that of the first, with at most `values` numbers in all their bands."""
+    """Read the maps in `crs`, or the first one's, with at most `values` numbers in all bands."""
     if not maps:
         return []
     with ExitStack() as stack:
@@ -85,7 +85,7 @@ def read_layers(
 
 
 def zones_layer(zoning: Delineation) -> ViewLayer:
-    """The zones, with their certainty as the uncertainty."""
+    """Return the zones as a layer, with their certainty as the uncertainty."""
     step = math.ceil(max(zoning.raster.shape) / _ZONE_SIDE)
     zones = zoning.raster[::step, ::step]
     bands = {"value": np.where(zones > 0, zones, np.nan).astype(np.float32)}

@@ -18,7 +18,7 @@ _PICTURE_COLOURS = 48
 
 
 def packed(cells: Cells, *, whole: bool = False) -> dict[str, Any]:
-    """A band as whole numbers q, from which value = unit · sinh(start + q · step).
+    """Return a band packed as whole numbers q, from which value = unit · sinh(start + q · step).
 
     That keeps the same relative precision in small and large values, of either sign. With `whole`
     the values are whole numbers, and q is the value. Each q is stored as its difference from
@@ -49,7 +49,7 @@ def packed(cells: Cells, *, whole: bool = False) -> dict[str, Any]:
 
 
 def picture(layer: ViewLayer, band: str, side: int) -> str:
-    """A band in its colours, at most `side` pixels across, as the data address of a PNG."""
+    """Return the data address of a PNG of a band in its colours, at most `side` pixels across."""
     step = -(-max(layer.bands[band].shape) // side)
     cells = layer.bands[band][step // 2 :: step, step // 2 :: step]
     cells = cells if cells.size else layer.bands[band][::step, ::step]

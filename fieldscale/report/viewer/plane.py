@@ -23,8 +23,9 @@ Bounds = tuple[float, float, float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class Plane:
-    """Plane coordinates run right and down from the north-west corner, to SIDE on the longer side.
+    """The plane on which a page draws its maps.
 
+    Its coordinates run right and down from the north-west corner, to SIDE on the longer side.
     `x_step` and `y_step` are one plane unit in the units of `crs`, and `metres` is its length.
     """
 
@@ -39,7 +40,7 @@ class Plane:
 
     @classmethod
     def over(cls, bounds: Bounds, crs: CRS | None) -> Self:
-        """The plane that holds west, south, east and north. A local CRS counts as none."""
+        """Return the plane over west, south, east and north. A local CRS counts as none."""
         west, south, east, north = bounds
         crs = crs if crs and (crs.is_projected or crs.is_geographic) else None
         across = down = 1.0
@@ -61,28 +62,28 @@ class Plane:
         )
 
     def places(self, xy: Floats) -> Floats:
-        """Points (n, 2) of the CRS, on the plane."""
+        """Return points (n, 2) of the CRS in the plane's coordinates."""
         return np.asarray((xy - [self.west, self.north]) / [self.x_step, -self.y_step])
 
     def box(self, bounds: Bounds) -> list[float]:
-        """Left, top, width and height on the plane."""
+        """Return the left, top, width and height of `bounds` on the plane."""
         west, south, east, north = bounds
         corner, far = self.places(np.array([[west, north], [east, south]]))
         return [*corner.tolist(), *(far - corner).tolist()]
 
     def shapes(self, frame: Any) -> list[BaseGeometry]:
-        """The geometries of a GeoSeries or GeoDataFrame, on the plane."""
+        """Return the geometries of a GeoSeries or GeoDataFrame, on the plane."""
         if self.crs and frame.crs and not frame.crs.is_engineering and frame.crs != self.crs:
             frame = frame.to_crs(self.crs)
         return list(shapely.transform(frame.geometry.to_numpy(), self.places))
 
     def scale_bar(self, measures: Measures) -> tuple[float, str]:
-        """A round length of about a quarter of the width, on the plane and in words."""
+        """Return a round length of about a quarter of the width, on the plane and in words."""
         metres, label = round_length(self.width * self.metres / 4, measures)
         return metres / self.metres, label
 
     def degrees(self) -> list[Any] | None:
-        """Longitude and latitude on a lattice over the plane, between which a page interpolates."""
+        """Return longitude and latitude on a lattice over the plane, for a page to interpolate."""
         if self.crs is None or self.crs.is_geographic:
             return None
         steps = np.linspace(0, 1, _LATTICE)
@@ -97,7 +98,7 @@ class Plane:
 
 
 def round_length(most: float, measures: Measures) -> tuple[float, str]:
-    """The longest round length within `most` metres: in metres, and in the reader's words.
+    """Return the longest round length within `most` metres, in metres and as the reader's label.
 
     >>> round_length(340, Measures()), round_length(340, Measures(us_units=True))[1]
     ((200.0, '200 m'), '1,000 ft')
@@ -110,7 +111,7 @@ def round_length(most: float, measures: Measures) -> tuple[float, str]:
 
 
 def svg_path(shapes: list[BaseGeometry]) -> str:
-    """The edges of polygons on the plane, simplified until a page can carry them."""
+    """Return the SVG path of the polygons' edges, simplified until a page can carry them."""
     tolerance, simple = 0.05, np.array(shapes, object)
     while tolerance < SIDE:
         simple = shapely.simplify(simple, tolerance, preserve_topology=False)
@@ -123,7 +124,7 @@ def svg_path(shapes: list[BaseGeometry]) -> str:
 
 
 def _true_length(crs: CRS, x: float, y: float) -> float:
-    """Metres on the ground in one unit of `crs`, which in Web Mercator is far from a metre."""
+    """Return the true metres in one unit of `crs`, which in Web Mercator is far from one."""
     stated = float(crs.axis_info[0].unit_conversion_factor)
     geod, base = crs.get_geod(), crs.geodetic_crs
     if geod is None or base is None:

@@ -48,11 +48,11 @@ class Sites:
     charts: Sequence[Chart] = field(default_factory=tuple)
 
     def frames(self) -> list[Frame]:
-        """The axes of `charts`."""
+        """Return the axes of `charts`."""
         return [Frame(chart, *_SIZE) for chart in self.charts]
 
     def content(self) -> list[dict[str, Any]]:
-        """The cards, for the page's script."""
+        """Return the cards, for the page's script."""
         frames = self.frames()
         return [
             {
@@ -65,7 +65,7 @@ class Sites:
 
 
 def sites_of_frame(frame: GeoDataFrame, rows: Sequence[int]) -> Sites:
-    """These rows of a frame of points. Its first columns are the facts, and `site` the name."""
+    """Return cards for these rows of points, with `site` as name and the first columns as facts."""
     shown = frame.iloc[list(rows)]
     columns = [name for name in shown if name not in (shown.geometry.name, "site")][:_MOST_COLUMNS]
     names = shown["site"] if "site" in shown else [row + 1 for row in rows]

@@ -44,7 +44,7 @@ class Key:
 
     @classmethod
     def of(cls, title: str, scale: ColourScale) -> Self:
-        """The key to `scale`."""
+        """Return the colour key to `scale`."""
         labels = scale.ticks(5)
         if max(map(len, labels.values())) > 6:
             labels = scale.ticks(4)
@@ -79,7 +79,7 @@ class Plate:
 
     @property
     def pictures(self) -> dict[str, str]:
-        """The value, and for a main map its uncertainty."""
+        """The pictures of the value and, for a main map, of its uncertainty."""
         layer = self.layer
         side = _MAIN_SIDE if layer.main else _OTHER_SIDE
         pictures = {"value": picture(layer, "value", side)}
@@ -89,7 +89,7 @@ class Plate:
 
     @property
     def verdict(self) -> str:
-        """Its validation, and its caption."""
+        """The layer's validation in words, followed by its caption."""
         layer = self.layer
         judged = verdict(layer.check, layer.legend.unit) if layer.check else ""
         shown = _STATISTICS.get(layer.legend.statistic, "")
@@ -103,7 +103,7 @@ class Plate:
 
     @property
     def chart(self) -> Chart | None:
-        """Predicted against measured."""
+        """The chart of predicted against measured values."""
         check, legend = self.layer.check, self.layer.legend
         return check_chart(check, legend) if check else None
 
@@ -156,11 +156,11 @@ class View:
 
     @property
     def dot_size(self) -> float:
-        """In pixels: finer, the more sites there are."""
+        """The size of a site's dot in pixels, which is smaller the more sites there are."""
         return round(float(np.clip(60 / np.sqrt(len(self._places) + 1), 3, 8)), 1)
 
     def content(self) -> dict[str, Any]:
-        """What the page's script reads."""
+        """Return the data that the page's script reads."""
         with ThreadPoolExecutor(THREADS) as pool:
             layers = pool.map(self._layer_content, self.plates)
             plane, cards = self.plane, self.sites.content() if self.sites else []

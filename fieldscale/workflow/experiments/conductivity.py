@@ -52,7 +52,7 @@ def conductivity_to_file(
 
 
 def _table(estimates: gpd.GeoDataFrame, crs: CRS | None) -> pd.DataFrame:
-    """The estimates with units in their headings, and places as the user gave them."""
+    """Return the estimates with units in their headings, and places as the user gave them."""
     table = pd.DataFrame(estimates).rename(columns={"depth": "depth_cm", "k": "k_cm_day"})
     for column in ("theta", "k_cm_day", "relative_error"):
         table[column] = table[column].map(lambda value: float(f"{value:.6g}"))

@@ -31,7 +31,7 @@ class SoilColumn:
     layers: Sequence[Layer]
 
     def can(self, ability: Ability) -> bool:
-        """Whether every layer has `ability`."""
+        """Return whether every layer has `ability`."""
         soils: list[Any] = [layer.soil or self.soil for layer in self.layers]
         return all(soil.can(ability) for soil in soils)
 

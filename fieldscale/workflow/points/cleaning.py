@@ -72,7 +72,7 @@ class CleanedSurvey:
         return {str(k): int(n) for k, n in counts.sort_values(ascending=False).items() if n}
 
     def describe(self) -> list[str]:
-        """What was dropped, and what that did to the values, in sentences."""
+        """Return sentences on what was dropped, and what that did to the values."""
         values, kept = self._file.survey.values, self._verdicts.codes == 0
         share = f"{100 * np.mean(~kept):.1f} %"
         sentences = [f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, and dropped {share}."]
@@ -193,7 +193,7 @@ def clean_survey(
 
 
 def _field(boundary: Any, file: SensorFile) -> tuple[BaseGeometry, tuple[str, ...]]:
-    """The boundary in the survey's CRS. The readings outside it are counted with the faults."""
+    """Return the boundary in the survey's CRS, and notes. Readings outside it count as faults."""
     nowhere = gpd.GeoDataFrame(geometry=[], crs=file.crs)
     nowhere.attrs = {"source_crs": file.source_crs}
     return read_boundary(boundary, sites=nowhere)

@@ -43,7 +43,7 @@ def first_sites(
     seed: int,
     measures: Measures,
 ) -> SitePlan:
-    """`add` sites that cover the field and its covariates. The options are those of `plan`."""
+    """Return `add` sites that cover the field and its covariates. The options are `plan`'s."""
     pairs = int(PAIRED_SHARE * add + 0.25) if pairs is None else pairs
     if add > MOST_SITES:
         raise InputError(f"At most {MOST_SITES:,} sites can be planned at once, not {add:,}.")
@@ -98,7 +98,7 @@ def first_sites(
 def _layers(
     ground: GeoDataFrame, area: BaseGeometry, covariates: Any
 ) -> tuple[dict[str, CandidateCovariate], list[str]]:
-    """Each covariate at the points of `ground`, by a name that can head a column."""
+    """Return each covariate at the points of `ground`, by a name that can head a column."""
     inputs = read_kriging_inputs(ground, area, covariates=covariates)
     xy = ground.get_coordinates().to_numpy()
     about_kriging = ("covariate-classes", "drift-classes", "class-unsampled", "drift-gaps")
@@ -128,7 +128,7 @@ def _layers(
 
 
 def _table(xy: Floats, pairs: int, crs: Any) -> GeoDataFrame:
-    """Sites are numbered along a walk. The last `pairs` rows are the partners of the first."""
+    """Return the sites, numbered along a walk. The last `pairs` rows partner the first ones."""
     numbers = np.argsort(walking_order(xy)) + 1
     names = [f"S{number:0{len(str(len(xy)))}}" for number in numbers]
     columns = {
@@ -142,7 +142,7 @@ def _table(xy: Floats, pairs: int, crs: Any) -> GeoDataFrame:
 
 
 def _reach(layer: CandidateCovariate, at_sites: Floats) -> dict[str, Any]:
-    """How much of a covariate the sites have seen."""
+    """Return the range or classes of a covariate at the sites, and the field's share in them."""
     if layer.classes:
         codes = np.unique(at_sites)
         return {"classes": codes.tolist(), "covered": np.isin(layer.values, codes).mean()}

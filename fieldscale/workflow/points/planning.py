@@ -114,7 +114,10 @@ def plan(
 
 
 def _is_run(field: Any) -> bool:
-    """A folder is a run's, unless it is a geodatabase or holds a shapefile and no model."""
+    """Return whether `field` is a finished run rather than a boundary.
+
+    A folder is a run's, unless it is a geodatabase or holds a shapefile and no model.
+    """
     if not isinstance(field, str | os.PathLike):
         return isinstance(field, Field)
     path = Path(field)

@@ -34,21 +34,21 @@ class SitePlan:
 
     @property
     def sites(self) -> GeoDataFrame:
-        """A point for each, with its name in `site` and its `priority`: 1 is the most useful."""
+        """A point for each site, with its name in `site` and its `priority`, 1 the most useful."""
         return self._sites
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed or is doubtful."""
+        """The notes on what was assumed or is doubtful."""
         return self._notes
 
     def summary(self) -> dict[str, Any]:
-        """What the sites achieve, as plain JSON. Distances are in metres."""
+        """Return what the sites achieve, as plain JSON. Distances are in metres."""
         counts = {"format_version": _FORMAT_VERSION, "added": len(self._sites)}
         return {**counts, **self._figures, "notes": list(self._notes)}
 
     def plot(self, *, ax: Any = None) -> "Figure":
-        """The new sites in the field, with any earlier ones, as a Matplotlib figure.
+        """Draw the new sites in the field, with any earlier ones, and return the figure.
 
         Args:
             ax: Axes in which to draw. The default is a new figure.

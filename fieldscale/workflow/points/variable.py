@@ -88,7 +88,7 @@ class Drifts:
     rasters: tuple[DriftRaster, ...] = ()
 
     def at(self, xy: Floats, table: GeoDataFrame | None = None) -> Floats | None:
-        """Their values at `xy`, which are the places of `table` if there are columns."""
+        """Return the drifts at `xy`, which are the places of `table` if any drift is a column."""
         values = [
             table[name].to_numpy()
             if classes is None
@@ -100,7 +100,7 @@ class Drifts:
         return np.column_stack(values) if values else None
 
     def notes(self, sites: GeoDataFrame, targets: GeoDataFrame) -> list[str]:
-        """Where the targets' columns lie far beyond the sites'."""
+        """Return notes on drift columns that lie far beyond the sites' range at the targets."""
         xy = coordinates(targets)
         return [
             note
@@ -141,13 +141,13 @@ class PointVariable:
         *,
         us_units: bool,
     ) -> "PointVariable":
-        """From the keywords of a public function."""
+        """Return the variable that the keywords of a public function describe."""
         groups = group_of(PointReading, keywords), group_of(PointKriging, keywords)
         return cls(source, value, *groups, progress, Measures(us_units))
 
     @property
     def inputs(self) -> list[object]:
-        """Whatever may name a file that must not be written over."""
+        """The options' values that may name files, which must not be written over."""
         options = self.kriging
         layers = [*several(options.covariates), *several(options.drift)]
         return [self.source, self.reading.sites, options.variogram, *layers]
@@ -164,7 +164,7 @@ class PointVariable:
         self.progress.notes(notes)
 
     def read(self, like: Any = None) -> GeoDataFrame:
-        """The points, with every column that the options name. `like` may lend them its CRS."""
+        """Read the points, with every column that the options name. `like` may lend its CRS."""
         self.progress.stage("Reading")
         error = self.kriging.error_variance
         names = list(dict.fromkeys(filter(None, [self.value, error, *self.drift_columns])))
@@ -190,7 +190,7 @@ class PointVariable:
         return points
 
     def fit(self, points: GeoDataFrame, area: BaseGeometry | None) -> Fitted:
-        """The model, with the covariates and drifts around the points and over `area`."""
+        """Fit the model, with the covariates and drifts around the points and over `area`."""
         options, xy = self.kriging, coordinates(points)
         inputs = read_kriging_inputs(
             points,
@@ -226,7 +226,7 @@ class PointVariable:
 
     @property
     def label(self) -> str:
-        """What messages call the points."""
+        """The name by which messages call the points."""
         return (
             os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else "The points"
         )

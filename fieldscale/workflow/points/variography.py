@@ -53,17 +53,17 @@ class VariogramFit:
 
     @property
     def correlation_length(self) -> float:
-        """Of the autocorrelogram, in metres."""
+        """The correlation length of the autocorrelogram, in metres."""
         return self._found.autocorrelogram.correlation_length
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed, left out or doubtful."""
+        """The notes on what was assumed, left out or doubtful."""
         return self._notes
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """By name: experimental, directional, autocorrelogram and cross_validation."""
+        """The tables by name: experimental, directional, autocorrelogram and cross_validation."""
         model, found = self._model, self._found
         variograms = [(model.name, found.direct)]
         for each in found.covariates:
@@ -82,7 +82,7 @@ class VariogramFit:
         }
 
     def plot(self, *, ax: Any = None) -> "Figure":
-        """The variogram, by direction too, and the autocorrelogram, as a Matplotlib figure.
+        """Draw the variogram, by direction too, and the autocorrelogram, and return the figure.
 
         Args:
             ax: Axes in which to draw the variogram alone. The default is a new figure.

@@ -73,7 +73,7 @@ class MapJob:
 
     @property
     def inputs(self) -> list[Any]:
-        """What may be files, which the results must not replace."""
+        """The options' values that may name files, which the results must not replace."""
         grid, kriging = self.gridding, self.kriging
         given = (self.samples, self.reading.sites, grid.boundary, grid.like, kriging.variogram)
         return [
@@ -82,7 +82,7 @@ class MapJob:
 
 
 class _Log(Progress):
-    """Passes messages on, and keeps each note once."""
+    """A progress listener that passes messages on, and keeps each note once."""
 
     def __init__(self, shown: Progress) -> None:
         self._shown = shown

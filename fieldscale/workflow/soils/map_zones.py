@@ -60,6 +60,6 @@ def zone_maps(
 
 
 def _varies(folder: Path, name: str) -> bool:
-    """A flat map still differs at cells that hold a site, so judge by the bulk of the cells."""
+    """Return whether the bulk of a map's cells varies. A flat map still differs at the sites."""
     low, high = np.nanpercentile(read_preview(folder / f"{name}.tif")[0], [2, 98])
     return bool(high - low > 1e-5 * abs(high))
