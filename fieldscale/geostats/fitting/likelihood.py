@@ -17,7 +17,7 @@ _DECIMALS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class StandardisedSites:
     """The sites that enter the likelihood, in a frame and a unit of their own.
 
     The frame is centred on the sites, has the farthest one due north at distance 1, and so
@@ -63,7 +63,7 @@ class Survey:
 
     def with_regressors(
         self, regressors: Floats, covariance: Floats, error_variance: Floats | float = 0.0
-    ) -> "Survey":
+    ) -> "StandardisedSites":
         """Add columns whose coefficients have the prior N(0, covariance), and more site error."""
         precision = np.pad(self.precision, (0, len(covariance)))
         precision[len(self.precision) :, len(self.precision) :] = np.linalg.inv(covariance)
@@ -82,7 +82,7 @@ def standardise(
     trend: Floats,
     error_variance: Floats | None = None,
     patches: int = 72,
-) -> Survey:
+) -> StandardisedSites:
     """Prepare sites for `restricted_likelihood`.
 
     `trend` (n, p) holds the functions that span the unknown mean; with none the mean is zero.
@@ -110,7 +110,7 @@ def standardise(
     used, members = np.unique(members, return_inverse=True)
     rows = order[used]
     columns = _orthonormal(trend[rows]).round(_DECIMALS + 3)
-    return Survey(
+    return StandardisedSites(
         rows=rows,
         xy=framed[rows],
         values=scores[rows],
@@ -127,15 +127,18 @@ def standardise(
 
 
 def without_trend(values: Floats, trend: Floats) -> Floats:
-    """The values less their least-squares fit to the columns of `trend`."""
+    """Return the values less their least-squares fit to the columns of `trend`."""
     basis = _orthonormal(trend)
     return values - basis @ (basis.T @ values)
 
 
 def restricted_likelihood(
-    survey: Survey, models: Integers, terms: tuple[Floats, Floats, Floats], metric: Floats
+    survey: StandardisedSites,
+    models: Integers,
+    terms: tuple[Floats, Floats, Floats],
+    metric: Floats,
 ) -> tuple[Floats, Floats]:
-    """Log restricted likelihood, less a constant, of several variograms, given as for `whiten`.
+    """Return the log restricted likelihood, less a constant, of variograms given as to `whiten`.
 
     Also returned are the Cholesky factors of the generalised normal equations, bordered by the
     values.
@@ -153,7 +156,7 @@ def restricted_likelihood(
 
 
 def _orthonormal(columns: Floats) -> Floats:
-    """An orthonormal basis of the columns' span."""
+    """Return an orthonormal basis of the columns' span."""
     if not columns.shape[1]:
         return columns
     lengths = np.linalg.norm(columns, axis=0)
@@ -168,7 +171,7 @@ def _spacing(xy: Floats, among: Integers) -> float:
 
 
 def _patches(xy: Floats, budget: int) -> tuple[Integers, Booleans]:
-    """Terms of Vecchia's (1988) approximation, taken in groups and at every scale.
+    """Return the patches of Vecchia's (1988) approximation, and which of their members count.
 
     The sites come in random order, so the first third of them is a thinned survey. Each
     thinning gives a few patches of neighbours. A patch counts only the sites that the next
