@@ -36,5 +36,6 @@ class KrigedMap(GriddedMap):
         return tuple(self._notes)
 
     def _repr_html_(self) -> str:
-        validation = validation_sentence(self.model, self.validation, METRIC)
-        return picture(self.plot(), f"Map of {self.name}") + sentences([validation], self.notes)
+        test = self._map.validation
+        told = [validation_sentence(test, METRIC)] if test else []
+        return picture(self.plot(), f"Map of {self.name}") + sentences(told, self.notes)

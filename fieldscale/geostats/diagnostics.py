@@ -1,11 +1,12 @@
 """What a kriging model's user should know, in plain sentences."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import fdtrc, ndtri
 
 from fieldscale.geostats.fitting.likelihood import without_trend
 from fieldscale.geostats.model import KrigingModel, is_dense
-from fieldscale.geostats.validation import CrossValidation
 from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import Measures
 from fieldscale.support.notes import assumed, remark, worry
@@ -104,9 +105,11 @@ def trend_notes(name: str, xy: Floats, values: Floats) -> list[str]:
     ]
 
 
-def validation_sentence(model: KrigingModel, found: CrossValidation, measures: Measures) -> str:
-    """Return in a sentence how well the model predicts sites that are left out."""
-    scale = f" in {kriged_name(model)}" if model.log else ""
+def validation_sentence(
+    found: Any, measures: Measures, on_scale_of: KrigingModel | None = None
+) -> str:
+    """Return in a sentence how well a map's test, or a model's `CrossValidation`, came out."""
+    scale = f" in {kriged_name(on_scale_of)}" if on_scale_of and on_scale_of.log else ""
     text = (
         f"Cross-validation: RMSE {found.rmse:.3g}{scale}; the 90 % intervals hold "
         f"{100 * found.coverage:.0f} % of the sites."
@@ -119,7 +122,7 @@ def validation_sentence(model: KrigingModel, found: CrossValidation, measures: M
     return text
 
 
-def validation_notes(name: str, validation: CrossValidation) -> list[str]:
+def validation_notes(name: str, validation: Any) -> list[str]:
     """Return a warning if the intervals miss more sites than chance allows."""
     count = len(validation.observed)
     if validation.gap:  # neighbours that face the same gap err together

@@ -18,6 +18,7 @@ from fieldscale.geostats.gaps import Gaps
 from fieldscale.geostats.kriging import Covariate, Kriging, Prediction
 from fieldscale.geostats.prediction import (
     as_targets,
+    in_data_units,
     predict_across,
     predict_values,
     scale_of,
@@ -111,10 +112,7 @@ class KrigingModel:
             drift: (m,) or (m, drifts): the drifts at the targets, if the sites have any.
             threads: How many threads to use.
         """
-        found = predict_values(self, xy, drift, threads)
-        if not self.log:
-            return replace(found, mean=scale_of(self).back(found.mean))
-        return Prediction(*scale_of(self).moments(found.mean, found.sd))
+        return in_data_units(self, predict_values(self, xy, drift, threads, doubting=False))
 
     def simulate(
         self, xy: ArrayLike, *, count: int = 100, seed: int = 0, drift: ArrayLike | None = None
@@ -136,8 +134,9 @@ class KrigingModel:
                 f"Cannot simulate {count} fields with the seed {seed}. Give a count of 1 or more "
                 "and a seed of 0 or more."
             )
-        errors = simulated_errors(self, xy, drift, count, seed)
-        return scale_of(self).back(predict_values(self, as_targets(self, xy), drift).mean + errors)
+        errors = simulated_errors(self, xy, drift, count, seed, doubting=False)
+        centre = predict_values(self, as_targets(self, xy), drift, doubting=False).mean
+        return scale_of(self).back(centre + errors)
 
     @cached_property
     def cross_validation(self) -> CrossValidation:

@@ -35,11 +35,19 @@ def scale_of(model: KrigingModel) -> Scale:
 
 
 def predict_values(
-    model: KrigingModel, xy: Any, drift: ArrayLike | None, threads: int = 1
+    model: KrigingModel,
+    xy: Any,
+    drift: ArrayLike | None,
+    threads: int = 1,
+    *,
+    doubting: bool = True,
 ) -> Prediction:
-    """Return the normal distribution at the targets, on the scale of the model's `values`."""
+    """Return the normal distribution at the targets, on the scale of the model's `values`.
+
+    Without `doubting`, a drift beyond its limits is taken to lie on them, with no added error.
+    """
     targets = as_targets(model, xy)
-    drift, doubts = _followed(model, drift, len(targets))
+    drift, doubts = _followed(model, drift, len(targets), doubting)
     places = xy if isinstance(xy, DenseTargets) else targets
     found = model.kriging.predict(places, drift=drift, threads=threads)
     if doubts.any():
@@ -50,6 +58,13 @@ def predict_values(
     variogram = model.kriging.variogram
     within = variogram.sill - Support.block(model.block or 0.0, variogram).variance(variogram)
     return replace(found, mean=found.mean + found.lagrange + within / 2)
+
+
+def in_data_units(model: KrigingModel, found: Prediction) -> Prediction:
+    """Return the mean and variance, in the data's units, of what `predict_values` found."""
+    if not model.log:
+        return replace(found, mean=scale_of(model).back(found.mean))
+    return Prediction(*scale_of(model).moments(found.mean, found.sd))
 
 
 def predict_across(model: KrigingModel, gaps: Gaps, xy: Floats, drift: Floats | None) -> Prediction:
@@ -69,11 +84,17 @@ def predict_across(model: KrigingModel, gaps: Gaps, xy: Floats, drift: Floats | 
 
 
 def simulated_errors(
-    model: KrigingModel, xy: Any, drift: ArrayLike | None, count: int, seed: int
+    model: KrigingModel,
+    xy: Any,
+    drift: ArrayLike | None,
+    count: int,
+    seed: int,
+    *,
+    doubting: bool = True,
 ) -> Floats:
     """Return what `predict_values` misses of each of `count` random fields, (count, targets)."""
     rng, targets = np.random.default_rng(seed), as_targets(model, xy)
-    drift, doubts = _followed(model, drift, len(targets))
+    drift, doubts = _followed(model, drift, len(targets), doubting)
     with serial_blas():
         near = thinned(model, targets, points=_SIMULATED_NEIGHBOURS)
         places = [near.xy, *(each.xy for each in near.covariates)]
@@ -101,12 +122,14 @@ def as_targets(model: KrigingModel, xy: Any) -> Floats:
 
 
 def _followed(
-    model: KrigingModel, drift: ArrayLike | None, count: int
+    model: KrigingModel, drift: ArrayLike | None, count: int, doubting: bool
 ) -> tuple[Floats | None, Floats]:
     """Return the drifts as the model follows them, and the SD that each adds far out."""
     drifts, limits = checked_drift(drift, count), model.drift_limits
     if model.drift is None or limits is None or limits.shape[1] != drifts.shape[1]:
         return None if drift is None else drifts, np.zeros((count, 0))
+    if not doubting:
+        return drifts.clip(*limits), np.zeros((count, 0))
     seen = model.drift if model.wild is None else np.delete(model.drift, model.wild, axis=0)
     values = model.values if model.wild is None else np.delete(model.values, model.wild)
     drifts, spread = followed(drifts, limits, seen.mean(axis=0))

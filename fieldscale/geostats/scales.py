@@ -16,11 +16,11 @@ from fieldscale.support.arrays import Floats
 _POWERS = (0.0, 0.25, 0.5, 1.0)
 _LEAST_SKEW = 0.3  # a tail that is any slighter changes no interval by much
 _NODES, _WEIGHTS = hermegauss(15)
-# The SD of z is at most this many times the distance from the mean to a bound. A tenth of the
-# chance then lies off the bound, so the mean stays inside its own 90 % interval.
-_WIDEST = 20.0
+# An amount's mean stays at least this share of an SD of z from a bound. Then 7 % of the chance lies
+# off the bound, so the mean is inside its own 90 % interval, and no doubtful cell passes for sure.
+_LEAST_ROOM = 1 / 30
 _NEAR = 6.0  # SDs from a bound, beyond which it holds no chance to speak of
-_NEWTON_STEPS = 8  # enough for nine digits at `_WIDEST`
+_NEWTON_STEPS = 8  # enough for nine digits at `_LEAST_ROOM`
 
 
 class Scale(ABC):
@@ -28,6 +28,8 @@ class Scale(ABC):
 
     relative: bool = False
     """Whether errors on this scale are shares of the value, rather than amounts in its unit."""
+    keeps_mean: bool = True
+    """Whether an error leaves the mean as it is. Otherwise it leaves the median."""
 
     def forward(self, values: Floats) -> Floats:
         """Return the z of each value."""
@@ -44,6 +46,10 @@ class Scale(ABC):
     def slope(self, z: Floats) -> Floats:
         """Return the change of z that an error of one makes."""
         return np.ones_like(z)
+
+    def lowering(self, z: Floats, error: float) -> Floats:
+        """Return how far z must fall if an error with this SD is to leave the mean as it is."""
+        return np.zeros_like(z)
 
     def placed(self, centre: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """Return the centre and SD of z at a place, from what kriging found there."""
@@ -67,7 +73,7 @@ class Plain(Scale):
 
 @dataclass(frozen=True)
 class Amount(Scale):
-    """An amount between zero and a `ceiling`, whose mean is exactly the kriged one.
+    """An amount between zero and a `ceiling`, whose mean is the kriged one.
 
     Amounts add up, so their means must. The value is z cut off at the two bounds (Tobin 1958),
     which gives a real chance of exactly nothing. Near a bound z is moved to keep the mean.
@@ -85,10 +91,9 @@ class Amount(Scale):
 
     def placed(self, centre: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """Return the normal z whose cut-off value has the mean `centre`."""
-        mean = self.back(centre)
-        room = np.minimum(mean, self.ceiling - mean)
-        sd = np.minimum(sd, _WIDEST * room)
-        near = room < _NEAR * sd
+        sd = np.minimum(sd, self.ceiling / 2 / _LEAST_ROOM)
+        mean = np.clip(centre, _LEAST_ROOM * sd, self.ceiling - _LEAST_ROOM * sd)
+        near = np.minimum(mean, self.ceiling - mean) < _NEAR * sd
         wanted, spread = mean[near], sd[near]
         found = wanted.copy()
         for _ in range(_NEWTON_STEPS if near.any() else 0):
@@ -121,12 +126,14 @@ class Amount(Scale):
 class BoxCox(Scale):
     """The scale of what multiplies: z = (ratio^power − 1) / power (Box and Cox 1964).
 
-    The ratio is (value + shift) / typical, and a power of 0 gives its logarithm.
+    The ratio is (value + shift) / typical, and a power of 0 gives its logarithm. An error leaves
+    the median as it is, or with `keeps_mean` the mean.
     """
 
     power: float = 0.0
     typical: float = 1.0
     shift: float = 0.0
+    keeps_mean: bool = False
     relative = True
 
     @classmethod
@@ -158,6 +165,10 @@ class BoxCox(Scale):
     def slope(self, z: Floats) -> Floats:
         """Return the change of z for a change of one in the value's logarithm."""
         return np.maximum(1 + self.power * z, 0)
+
+    def lowering(self, z: Floats, error: float) -> Floats:
+        """Return how far z falls to keep the mean: exactly for the logarithm, else nearly."""
+        return self.keeps_mean * (1 - self.power) * error**2 / 2 * self.slope(z)
 
     def moments(self, centre: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the variance, in closed form or by a Gauss–Hermite rule."""

@@ -43,7 +43,7 @@ class Catalogue:
                 name: {"route": each.route, **each.validation.summary()}
                 | {"kriged": [fit.name for fit in each.model.fits]}
                 for name, each in self.properties.items()
-                if each.validation
+                if each.validation and name not in FACTORS  # theirs is `cross_validation`
             },
             "map_variograms": {name: fit.summary() for name, fit in self.own_variables.items()},
         }
@@ -176,6 +176,14 @@ def _assumptions(model: FieldModel, request: MapRequest, topics: list[Topic]) ->
             f"{deepest:g} cm. Give `depth={max(sampled):g}` to map only what was sampled."
         )
         notes.append(assumed("layer-extended", text))
+    sites = model.profiles.sites
+    if borrowing := sum(bool(site.borrowed) for site in sites):
+        text = (
+            f"{borrowing} of the {len(sites)} sites lack a layer that others have. The maps of "
+            "water in that layer rest on those others. Elsewhere the layer is given their typical "
+            "soil."
+        )
+        notes.append(assumed("layer-borrowed", text))
     if request.layers and not any(topic.top is not None for topic in topics):
         text = "`by_layer` was not used: these maps are not of water held or of conductivity."
         notes.append(assumed("option-unused", text))

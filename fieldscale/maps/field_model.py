@@ -118,7 +118,7 @@ class FieldModel:
             profiles=self.profiles,
             kriger=self.kriger,
             factors=self.factors,
-            cuts=self.request.cuts,
+            request=self.request,
             by_mass=is_by_mass(self.scaling),
             values=self.values,
             routes=self.routes,
@@ -220,7 +220,7 @@ class FieldModel:
         return Map(
             name=name,
             quantity=quantity,
-            legend=replace(legend, shown=band_to_show(values)),
+            legend=replace(legend, shown=band_to_show(values, scale)),
             model=model,
             ground=self.ground,
             site_xy=self.kriger.xy,

@@ -114,12 +114,14 @@ class Map:
         return Raster((self.model,), levels=(level,), first=2)
 
 
-def band_to_show(values: SiteValues) -> str:
+def band_to_show(values: SiteValues, scale: Scale) -> str:
     """Return "p50" where the errors that no site can show lift the mean well above every site.
 
     That happens to a quantity that multiplies. The sites' values are then medians, as the map's is.
     """
-    lift = math.expm1((values.usual_unseen**2 + values.shared**2) / 2) if values.relative else 0
+    if scale.keeps_mean:
+        return "mean"
+    lift = math.expm1((values.usual_unseen**2 + values.shared**2) / 2)
     return "p50" if lift > LEAST_BIAS else "mean"
 
 

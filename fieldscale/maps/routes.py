@@ -16,7 +16,7 @@ from fieldscale.maps.descaling.references import References, span_of
 from fieldscale.maps.descaling.residual import residual_response
 from fieldscale.maps.factors import KrigedFactors, with_residual
 from fieldscale.maps.misfit import Misfit
-from fieldscale.maps.request import AUTO, SCALED, SITES
+from fieldscale.maps.request import AUTO, SCALED, SITES, MapRequest
 from fieldscale.maps.scaled import Scaled
 from fieldscale.maps.soil_groups import SoilGroups
 from fieldscale.sites.profiles import SiteProfiles
@@ -38,9 +38,10 @@ _ONE_SD = (0.16, 0.84)
 
 def on_its_scale(quantity: Quantity, values: SiteValues) -> tuple[SiteValues, Scale]:
     """Return the scale that follows from a quantity's physics, and its values with such errors."""
-    if quantity.adds:
+    if quantity.adds and not quantity.by_ratios:
         return values.in_unit(), Amount(quantity.ceiling)
-    return values, BoxCox.suiting(values.value[values.known]) if values.known.any() else BoxCox()
+    scale = BoxCox.suiting(values.value[values.known]) if values.known.any() else BoxCox()
+    return values, replace(scale, keeps_mean=quantity.adds)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,7 +53,7 @@ class Router:
         profiles: The sites' own profiles.
         kriger: Kriges any variable of the sites.
         factors: The kriged factors.
-        cuts: The depths in cm at which the run's maps begin or end.
+        request: The maps that the run first asked for.
         by_mass: The sites' water is in g/g.
         values: The sites' own values so far, by the key of their topic. A run stores them.
         routes: The routes that have been chosen so far, likewise.
@@ -63,7 +64,7 @@ class Router:
     profiles: SiteProfiles
     kriger: Kriger
     factors: KrigedFactors
-    cuts: tuple[float, ...]
+    request: MapRequest
     by_mass: bool
     values: dict[str, SiteValues]
     routes: dict[str, str]
@@ -99,7 +100,8 @@ class Router:
         if not (quantity.own or quantity.at_sites):
             return self.factors.site_values(quantity.stem)
         if topic.key not in self.values:
-            self.values[topic.key] = topic.site_values(self.profiles, self.flow_runs(topic))
+            found = topic.site_values(self.profiles, self.flow_runs(topic))
+            self.values[topic.key] = found if topic.top is None else self._where_read(topic, found)
         values, far = self.values[topic.key], quantity.extrapolation(topic, self.profiles)
         return replace(values, shared=math.hypot(values.shared, far.error)) if far else values
 
@@ -112,7 +114,8 @@ class Router:
                 raise Unavailable(topic.name, f"readings at {self.kriger.fewest} sites or more")
             return SCALED
         # One set of factors gives no water by layer, and the layers must add up to the profile.
-        in_layers = topic.suctions is not None and self.profiles.layered and asked == AUTO
+        in_layers = topic.suctions is not None and self.profiles.layered
+        in_layers &= asked == AUTO or bool(self.request.layers)
         if asked == SITES or in_layers or not self._can_scale(topic):
             return SITES
         if asked == SCALED:
@@ -132,7 +135,11 @@ class Router:
     def notes(self, topic: Topic, asked: str, route: str) -> list[Note]:
         """Return what a user should know of the route that a map took."""
         if asked == SCALED and route == SITES:
-            what = "one set of factors for all depths" if topic.top is not None else "no curve"
+            what = (
+                "no curve of each layer"
+                if self._can_scale(replace(topic, top=None))
+                else "no curve"
+            )
             text = f"These samples give {what} to scale, so the sites' own values are mapped."
             return [assumed("option-unused", text)]
         if route == SITES or self._misfit(topic) <= _TELLING:
@@ -146,6 +153,14 @@ class Router:
         )
         return [worry("scaling-misses", text)]
 
+    def _where_read(self, layer: Topic, values: SiteValues) -> SiteValues:
+        """Return a layer's values at the sites that sampled it, if those are enough for a map."""
+        read = [
+            site.sampled_between(layer.top or 0, layer.depth or 0) for site in self.profiles.sites
+        ]
+        kept = replace(values, value=np.where(read, values.value, np.nan))
+        return kept if len(self.kriger.rows_of(kept)) >= self.kriger.fewest else values
+
     def _can_krige(self, topic: Topic) -> bool:
         return len(self.kriger.rows_of(self.site_values(topic))) >= self.kriger.fewest
 
@@ -157,14 +172,13 @@ class Router:
         )
 
     def _family(self, topic: Topic) -> list[Topic]:
-        """Return the topics that must take one route with this one, so that their maps add up."""
+        """Return the topics by which a map's route is chosen. All water takes one, to add up."""
         if topic.suctions is None:
             return [topic]
-        limits = limits_beside(replace(topic, top=None, depth=None))
+        usual = replace(topic, top=None, depth=None, field_capacity=self.request.wet_limit)
+        limits = [each for each in limits_beside(usual) if self._can_krige(each)]
         read = [each for each in limits if not each.quantity.extrapolation(each, self.profiles)]
-        family = [each for each in read or limits if self._can_krige(each)]
-        is_limit = topic.suctions in [each.suctions for each in limits]
-        return family if is_limit and family else [*family, topic]
+        return read or limits or [topic]
 
     def _better_route(self, family: list[Topic]) -> str:
         misfit = max(map(self._misfit, family))
@@ -219,7 +233,7 @@ class Router:
 
     def _by_sites(self, topic: Topic) -> SpatialModel:
         values, scale = on_its_scale(self.as_measured(topic), self.site_values(topic))
-        parts = water_terms(topic, self.profiles, self.cuts) if topic.suctions else []
+        parts = water_terms(topic, self.profiles, self.request.cuts) if topic.suctions else []
         terms = [
             Term(weight, _variable_name(part, topic), self.site_values(part).in_unit())
             for weight, part in parts

@@ -1,5 +1,6 @@
 """The maps of a season's totals, kriged from those of the sites."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,10 +13,12 @@ from fieldscale.season.plan import SeasonPlan
 from fieldscale.season.quantities import NET_LOSS, SIGNS, TOTALS
 from fieldscale.season.sites import MEAN_YEAR, WHOLE, SiteSeasons
 from fieldscale.spatial.kriger import Term
+from fieldscale.support.notes import worry
 
 Period = str | int
 """`WHOLE`, `MEAN_YEAR`, or the number of a whole year from 0."""
 
+_NEARLY_NONE = 3.0  # an error of so many times a total's mean is more than its map can show
 _ALIKE = 1e-6  # mm; a total that differs by less between the sites is the same at all
 
 
@@ -57,15 +60,25 @@ class SeasonMaps:
         title = "Irrigation need" if by_need else str(quantity.title)
         title += " in the season" if period == WHOLE else " in the mean year"
         title += f", {self.sites.source}" if self.sites.source else ""
-        ceiling = max(min(quantity.ceiling, self._most(total, period)), np.nanmax(values.value))
-        legend = Legend.of(quantity, title, conditions=plan.conditions)
-        return self.field_model.map_of_values(
+        error = math.hypot(values.usual_unseen, values.shared)
+        most = min(quantity.ceiling, self._most(total, period))
+        # A total that no run has, however its soil is moved, is nothing everywhere.
+        ceiling = max(most, np.nanmax(values.value)) if np.nansum(values.value) or error else 0.0
+        found = self.field_model.map_of_values(
             _name(total, period),
             replace(quantity, ceiling=ceiling),
-            legend,
+            Legend.of(quantity, title, conditions=plan.conditions),
             values,
             self._terms(total, period),
         )
+        if quantity.unit != "mm" or error < max(_NEARLY_NONE * np.nanmean(values.value), 1):
+            return found
+        text = (
+            f"{found.name} is next to none on the soils as they were estimated, but moving them "
+            f"within their errors changed it by about {error:.0f} mm. It may be well above the "
+            "map's interval. Measured curves and Ks would settle it."
+        )
+        return replace(found, notes=(*found.notes, worry("near-threshold", text)))
 
     def _terms(self, total: str, period: Period) -> list[Term]:
         """Return the terms of the total that closes the balance, and none for any other."""

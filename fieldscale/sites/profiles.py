@@ -10,7 +10,7 @@ import numpy as np
 from fieldscale.errors import InputError
 from fieldscale.sites.measured_drainage import DrainageRecord, MeasuredDrainage
 from fieldscale.sites.on_demand import Chosen
-from fieldscale.sites.uncertain import Mapper, Quantity, UncertainProfile, site_values
+from fieldscale.sites.uncertain import Mapper, ProfileFunction, UncertainProfile, site_values
 from fieldscale.soil.base import reference_from_parameters
 from fieldscale.soil.coordinates import coordinate_names
 from fieldscale.soil.profile import SoilProfile
@@ -62,7 +62,7 @@ class SiteProfiles:
         return [worry("profiles-scaled", text)] if self.scaled_copies else []
 
     def values(
-        self, quantity: Quantity, *, costly: bool = False, map: Mapper = map
+        self, quantity: ProfileFunction, *, costly: bool = False, map: Mapper = map
     ) -> list[SiteValues]:
         """Return the sites' own values of some properties, with their errors.
 
@@ -136,6 +136,7 @@ def _site_content(site: UncertainProfile) -> dict[str, Any]:
         "soils": [soil.parameters() for soil in site.best.soils],
         "tops_cm": list(site.best.tops),
         "sampled_to_cm": site.best.sampled_to,
+        "borrowed": list(site.borrowed),
         "noise": list(map(_packed, site.noise)),
         "unseen": list(map(_packed, site.unseen)),
         "shared": {name: _packed(move) for name, move in site.shared.items()},
@@ -165,6 +166,7 @@ def _site(content: dict[str, Any]) -> UncertainProfile:
         noise=np.array(list(map(move, content["noise"]))),
         unseen=np.array(list(map(move, content["unseen"]))),
         shared={name: move(packed) for name, packed in content["shared"].items()},
+        borrowed=tuple(map(int, content["borrowed"])),
     )
 
 

@@ -1,5 +1,6 @@
 """From the soils of sampled layers to each site's profile."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,13 +13,16 @@ from fieldscale.sites.uncertain import UncertainProfile, moves_of
 from fieldscale.soil.coordinates import coordinates
 from fieldscale.support.arrays import Floats, Integers, evenly_spaced
 
+_FEWEST_SITES = 3  # at a depth, for its soil to be called typical
+
 
 @dataclass(eq=False)
 class Stacked(OnDemand):
     """A profile for each site, from its `layers`, which are sorted by site and then by depth.
 
     A site that lacks a depth which most sites have gets that depth's typical soil there, with the
-    spread among the sites as its error. Its other layers would be a biased guess.
+    spread among the sites as its error. So does a site whose samples stop above those of some
+    others. Its other layers would be a biased guess.
 
     Attributes:
         layers: A profile of one layer for each sample.
@@ -36,7 +40,27 @@ class Stacked(OnDemand):
     @cached_property
     def _usual_depths(self) -> set[float]:
         depths, counts = np.unique(self.depths[:, 0], return_counts=True)
-        return set(depths[(counts > len(self) / 2) & (counts >= 3) & ~np.isnan(depths)].tolist())
+        return set(
+            depths[
+                (counts > len(self) / 2) & (counts >= _FEWEST_SITES) & ~np.isnan(depths)
+            ].tolist()
+        )
+
+    @cached_property
+    def _series(self) -> Counter[frozenset[float]]:
+        """How many sites were sampled at each set of depths."""
+        firsts = np.searchsorted(self.site, np.arange(1, len(self)))
+        return Counter(frozenset(own.tolist()) for own in np.split(self.depths[:, 0], firsts))
+
+    def _lacking(self, sampled: set[float]) -> set[float]:
+        """Return the depths at which a site with these samples borrows the typical soil."""
+        usual = self._usual_depths - sampled if sampled < self._usual_depths else set()
+        deeper: Counter[float] = Counter()
+        if not np.isnan(list(sampled)).any():
+            for series, count in self._series.items():
+                if sampled < series:
+                    deeper.update({depth: count for depth in series if depth > max(sampled)})
+        return usual | {depth for depth, count in deeper.items() if count >= _FEWEST_SITES}
 
     @cached_property
     def _typical(self) -> dict[float, tuple[UncertainProfile, Floats]]:
@@ -58,14 +82,14 @@ class Stacked(OnDemand):
         """Return the profile of one site."""
         rows = range(*np.searchsorted(self.site, [row, row + 1]))
         parts = [(self.layers[i], self.depths[i]) for i in rows]
-        sampled = set(self.depths[rows, 0].tolist())
-        if sampled < self._usual_depths:
-            parts += [self._typical_at(depth) for depth in self._usual_depths - sampled]
+        if lacking := self._lacking(set(self.depths[rows, 0].tolist())):
+            parts += [self._typical_at(depth) for depth in lacking]
             parts.sort(key=lambda part: part[1][0])
         depth, top, bottom = np.array([part[1] for part in parts]).T
         deepest = float(np.fmax(depth[-1], bottom[-1]))
-        return UncertainProfile.stacked(
+        profile = UncertainProfile.stacked(
             [part[0] for part in parts],
             layer_tops(depth, top, bottom),
             None if np.isnan(deepest) else deepest,
         )
+        return replace(profile, borrowed=tuple(i for i, cm in enumerate(depth) if cm in lacking))

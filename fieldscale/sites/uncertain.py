@@ -15,7 +15,7 @@ from fieldscale.soil.profile import SoilProfile
 from fieldscale.spatial.site_values import SiteValues
 from fieldscale.support.arrays import Floats, Integers
 
-Quantity = Callable[[SoilProfile], ArrayLike]
+ProfileFunction = Callable[[SoilProfile], ArrayLike]
 Mapper = Callable[[Any, Any], Iterable[Any]]
 
 _CHEAP_CALLS = 1500
@@ -34,12 +34,14 @@ class UncertainProfile:
         noise: One row for each move that the noise of the site's readings allows.
         unseen: One row for each move that no reading of the site could show.
         shared: Moves by name. Those of one name are the same error at every site.
+        borrowed: The layers, by number, that were not sampled and hold the survey's typical soil.
     """
 
     best: SoilProfile
     noise: Floats
     unseen: Floats
     shared: Mapping[str, Floats] = field(default_factory=dict)
+    borrowed: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         # Rounded here, a stored profile gives exactly the maps of a fresh one.
@@ -110,6 +112,13 @@ class UncertainProfile:
         """The SD of each coordinate, by all its errors."""
         return np.linalg.norm(np.vstack([self.noise, self.unseen, *self.shared.values()]), axis=0)
 
+    def sampled_between(self, top: float, bottom: float) -> bool:
+        """Return whether a sample of this site speaks for any of these depths in cm."""
+        tops = self.best.tops
+        ends = (*tops[1:], self.best.sampled_to or np.inf)
+        own = (layer for layer in range(len(tops)) if layer not in self.borrowed)
+        return any(tops[layer] < bottom and ends[layer] > top for layer in own)
+
     def at(self, move: Floats) -> SoilProfile:
         """Return the profile after a move."""
         soils, first = [], 0
@@ -149,11 +158,12 @@ class UncertainProfile:
             shared={name: after(move) for name, move in self.shared.items()},
         )
         shared = {name: 100 * move for name, move in small.shared.items()}
-        return replace(small, noise=100 * small.noise, unseen=100 * small.unseen, shared=shared)
+        noise, unseen = 100 * small.noise, 100 * small.unseen
+        return replace(self, best=small.best, noise=noise, unseen=unseen, shared=shared)
 
 
 def site_values(
-    sites: Sequence[UncertainProfile], quantity: Quantity, *, costly: bool, mapper: Mapper
+    sites: Sequence[UncertainProfile], quantity: ProfileFunction, *, costly: bool, mapper: Mapper
 ) -> list[SiteValues]:
     """Return each number that `quantity` gives, at every site, with errors to first order."""
 

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from fieldscale.geostats import KrigingModel, Variogram
+from fieldscale.geostats.fitting.likelihood import without_trend
+from fieldscale.geostats.model import trend_columns
 from fieldscale.geostats.scales import Scale
 from fieldscale.spatial.ground import Ground
 from fieldscale.spatial.joint import Joint, Summed, error_correlation
@@ -141,8 +143,11 @@ class Kriger:
         given, xy = self.pattern.kriging.variogram, self.xy[rows]
         apart = pdist(xy[:: 1 + len(xy) // _MOST_PAIRED]).clip(1e-9)
         expected = given.semivariance(np.quantile(apart, (np.arange(50) + 0.5) / 50)).mean()
-        variance = max(z.var(ddof=1) - noise.mean(), _LEAST_SIGNAL * z.var(ddof=1))
         theirs = self.pattern.values[np.searchsorted(np.flatnonzero(self.placed), rows)]
+        trend = trend_columns(xy, self.ground.setup.drift_at(xy), self.ground.setup.trend)
+        z, theirs = without_trend(z, trend), without_trend(theirs, trend)
+        whole = z @ z / max(len(z) - trend.shape[1], 1)
+        variance = max(whole - noise.mean(), _LEAST_SIGNAL * whole)
         alike = np.corrcoef(z, theirs)[0, 1] if np.ptp(theirs) else 0.0
         ratios = np.ones(given.matrices.shape[1:])
         ratios[0] = ratios[:, 0] = alike * np.sqrt(variance / expected)

@@ -41,7 +41,8 @@ class Transformed(SpatialModel):
         """Return the values of simulated fields of the kriged variable, with the other errors."""
         found = self._widened(places)
         groups = places.simulated_groups(found.shares)
-        slope, sd = (of_groups(each, groups) for each in (self.scale.slope(found.centre), found.sd))
+        slope = of_groups(self.scale.slope(self.normal.normals(places).centre), groups)
+        sd = of_groups(found.sd, groups)
         errors = self.normal.errors(places)
         errors = errors + slope * places.simulated_error(self.unseen, self.shared)
         scores = np.divide(errors, sd, out=np.zeros_like(errors), where=sd > 0)
@@ -49,6 +50,9 @@ class Transformed(SpatialModel):
         return self.scale.back(centre + sd * scores)
 
     def _widened(self, places: Places) -> Normals:
-        found = self.normal.normals(places)
-        error = math.hypot(self.unseen, self.shared) * self.scale.slope(found.centre)
-        return replace(found, sd=np.hypot(found.sd, error))
+        found, error = self.normal.normals(places), math.hypot(self.unseen, self.shared)
+        return replace(
+            found,
+            centre=found.centre - self.scale.lowering(found.centre, error),
+            sd=np.hypot(found.sd, error * self.scale.slope(found.centre)),
+        )

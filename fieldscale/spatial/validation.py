@@ -137,7 +137,7 @@ def validate(
     band: str = "mean",
     wild: Booleans | None = None,
 ) -> Validation:
-    """Test a model at sites that are left out. Nothing that this finds changes the model.
+    """Test a model at sites that are left out. Its fitted parameters stay as they are.
 
     Where enough sites were measured and the rest estimated, only the measured ones judge.
 

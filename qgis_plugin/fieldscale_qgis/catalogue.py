@@ -252,6 +252,7 @@ DESCALING = (
             "--field-capacity",
             "Suction of field capacity (cm)",
             "The default is 330. 100 suits a sand.",
+            name="FIELD_CAPACITY_SUCTION",
         ),
         Option(
             "--maps",

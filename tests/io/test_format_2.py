@@ -40,7 +40,7 @@ ON_THE_SITES_ROUTE = {
 # those that multiply wherever they were kriged from measurements. Its amounts of water did not add
 # up, and the mean of an estimate was not that of its own distribution.
 TOLERANCE = {"mean": 6e-3, "sd": 1.5e-2, "p50": 3e-3}
-RIGHT = {"scaled": FLOW + WATER, "sites": [*FLOW[:2], "flux_5d"], "layers": FLOW[:2]}
+RIGHT = {"scaled": FLOW + WATER, "sites": FLOW, "layers": FLOW[:3]}
 SEASON = {"crop": "maize", "start": "2023-06-01", "end": "2023-06-30"}
 SEASON["weather"] = ROOT / "data/templates/season/weather.csv"
 

@@ -1,5 +1,7 @@
 """Inputs that the first release read rightly are still read as it read them."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ import fieldscale as fs
 from fieldscale.io.formats import limits
 from fieldscale.io.spatial.points import read_points
 from tests.conftest import ROOT
-from tests.io.survey import FORMS, keywords_in, noted, refused, survey
+from tests.io.survey import FORMS, advice, keywords_in, noted, refused, survey
 
 
 def template(name):
@@ -110,9 +112,11 @@ def test_crossed_limits_beside_a_curve_cost_no_reading_of_the_curve():
 def test_x_is_the_easting_wherever_that_puts_the_field_in_its_grid(code, place, doubted, headings):
     xy = Transformer.from_crs(4326, code, always_xy=True).transform(*place)
     table = pd.DataFrame(np.add(xy, [[0, 0], [90, 20], [30, 80]]), columns=list(headings))
-    points = read_points(table.assign(v=1.0), values=["v"], crs=code)
+    read = partial(read_points, table.assign(v=1.0), values=["v"], crs=code)
+    # Where both orders lie in the grid, a guess could put the field in the wrong place.
+    points = read(**advice(read)[1]) if doubted else read()
     np.testing.assert_allclose(points.to_crs(4326).get_coordinates().iloc[0], place, atol=1e-4)
-    assert ("X is the northing" in noted(points)) == doubted
+    assert "X is the northing" not in noted(points)
 
 
 PLACEMARK = (

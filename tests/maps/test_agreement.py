@@ -99,6 +99,14 @@ def test_a_storm_runs_off_as_it_does_at_the_sites(textures, tmp_path):
     assert 0 <= total["p05"] < 30 and 90 < total["p95"] < 220  # the storm gave 220 mm
 
 
+def test_runoff_that_only_a_worse_soil_would_give_is_not_called_impossible(textures):
+    weather = pd.read_csv(FILES / "storm.csv").replace(220.0, 90.0)
+    dates = {"start": "2023-05-26", "end": "2023-06-30"}
+    runoff = fs.read_field(textures).season(weather=weather, crop="maize", **dates).runoff
+    assert runoff.field_mean().mean < 1.5 and np.nanmin(runoff.quantile(0.95)) > 1
+    assert [note for note in runoff.notes if "may be well above" in note]
+
+
 def test_a_skewed_map_of_estimates_is_shown_and_tested_by_its_median(textures):
     summary = json.loads((textures / "summary.json").read_text())
     tests = summary["validation"]

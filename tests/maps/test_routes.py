@@ -184,3 +184,18 @@ def test_a_scaled_map_of_layers_keeps_the_level_of_the_sites():
     forced = fs.krige_factors(scaling, route="scaled", **GRID).conductivity()
     bias, error, coverage = judged(forced, survey.truth.ks)
     assert abs(bias) < 0.2 and error < 1 and 0.8 < coverage < 0.98
+
+
+def test_a_wetted_profile_always_drains():
+    seepage = fitted(fields.two_soils)[2].seepage(days=1)
+    assert seepage.route == "sites" and seepage.quantile(0.01).min() > 0
+
+
+def test_a_given_variogram_is_fitted_to_what_a_trend_leaves():
+    samples = fields.two_point(1).samples.eval("theta = theta * (1 + x / 1000)")
+    scaling = fs.scale(fs.read_samples(samples, crs="local"), diagnostics=False)
+    own = fs.krige_factors(scaling, trend="linear", **GRID)
+    shape = own.kriging["water_factor"].averaged_variogram
+    given = fs.krige_factors(scaling, trend="linear", variogram=shape, **GRID)
+    sd = [each.available_water().sd.mean() for each in (given, own)]
+    assert sd[0] == pytest.approx(sd[1], rel=0.15)

@@ -129,3 +129,20 @@ def test_layers_of_a_survey_with_one_depth_are_said_to_be_alike(tmp_path):
     fs.map_field(samples, out=tmp_path, crs="local", by_layer=[0, 30, 60], **GRID)
     notes = json.loads((tmp_path / "summary.json").read_text())["notes"]
     assert [note for note in notes if "maps of all layers are the same" in note]
+
+
+def test_a_layer_that_few_sites_reach_is_mapped_from_those_alone():
+    survey = fields.layered(2, sites=24, horizons=fields.COARSE_SUBSOIL)
+    field = field_of(survey.samples.query("depth == 15 or site < 'S08'"))
+    deep = field.field_capacity(layer=(65, 100))
+    truth = fields.theta(survey.layers[survey.layers.top == 60], 330).mean()
+    assert deep.field_mean().p05 < truth < deep.field_mean().p95 < 1.2 * truth
+    assert len(deep.validation.sites) == 8
+    whole = survey.truth.field_capacity.mean()
+    assert field.field_capacity().field_mean().mean == pytest.approx(whole, rel=0.06)
+
+
+def test_water_at_another_suction_takes_the_route_of_the_rest():
+    field = field_of(fields.shape(2, sd_shape=0.2, sites=24).samples)
+    wet, held = (f(field_capacity=100) for f in (field.field_capacity, field.available_water))
+    np.testing.assert_allclose(wet.mean - field.wilting_point().mean, held.mean, rtol=5e-3)

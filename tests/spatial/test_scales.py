@@ -26,7 +26,7 @@ def test_the_bands_of_a_power_match_monte_carlo(power, shares):
     assert rows[:, 0] == pytest.approx([*bands(values, 5), 1], rel=0.005)
 
 
-@pytest.mark.parametrize(("mean", "sd"), [(5, 0.5), (1, 3), (0.05, 3), (9.5, 2), (4, 30)])
+@pytest.mark.parametrize(("mean", "sd"), [(5, 0.5), (1, 3), (0.1, 3), (9.5, 2), (4, 30)])
 def test_an_amount_keeps_its_mean_and_matches_monte_carlo(mean, sd):
     scale, kriged = Amount(10), (np.full((1, 1), float(mean)), np.full((1, 1), float(sd)))
     centre, spread = (each.item() for each in scale.placed(*kriged))
@@ -37,12 +37,12 @@ def test_an_amount_keeps_its_mean_and_matches_monte_carlo(mean, sd):
     assert rows[2] <= mean <= rows[4]
 
 
-def test_an_amount_that_is_kriged_beyond_a_bound_lies_on_it():
-    place = Normals(np.array([[-2.0], [12.0]]), np.ones((2, 1)), np.ones((2, 1)))
-    assert place.on(Amount(10), BAND_LEVELS, [0]).T.tolist() == [
-        [0, 0, 0, 0, 0, 0],
-        [10, 0, 10, 10, 10, 1],
-    ]
+def test_an_amount_that_is_kriged_beyond_a_bound_is_near_it_and_sure_only_without_error():
+    place = Normals(np.array([[-2.0], [12.0], [0.0]]), np.array([[1.0], [1], [0]]), np.ones((3, 1)))
+    low, high, sure = place.on(Amount(10), BAND_LEVELS, [0]).T
+    assert low[[0, 2, 3, 5]] == pytest.approx([1 / 30, 0, 0, 0.07], abs=0.006)
+    assert high[:5] == pytest.approx([10 - low[0], low[1], 10 - low[4], 10, 10])
+    assert sure.tolist() == [0] * 6
 
 
 def test_the_logarithm_is_kept_unless_there_are_zeros_or_a_low_tail():

@@ -85,7 +85,7 @@ def test_textures_and_ten_cores_map_better_than_either_alone():
         scaled = fs.scale(fs.read_samples(made.samples, crs="local"), diagnostics=False)
         probes = made.truth[-survey_fields.PROBES :]
         found = model_of(fs.krige_factors(scaled)).map_of("field_capacity")
-        mean = found.distribution_at(probes[["x", "y"]].to_numpy())[0]
+        mean = found.model.predict(found.ground.at(probes[["x", "y"]].to_numpy()))[0]
         return np.mean((mean - probes.field_capacity) ** 2)
 
     kinds = survey_fields.textures, survey_fields.cores_alone, survey_fields.textures_and_cores

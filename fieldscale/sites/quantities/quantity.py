@@ -88,7 +88,8 @@ class Quantity:
         unit: The unit of its values.
         ramp: The name of its Matplotlib colour ramp.
         logarithmic: Its colours step by ratios.
-        adds: It is an amount, so its means add up and it may be zero. Otherwise it multiplies.
+        adds: It is an amount, so its means add up and no error moves them. Otherwise it multiplies.
+        by_ratios: Although it adds, it is never zero and differs between places by ratios.
         ceiling: The greatest amount that is possible.
         moves_water: Its sum over the field is a volume.
         argument: The days or the suction in its name.
@@ -114,6 +115,7 @@ class Quantity:
     ramp: str = "viridis"
     logarithmic: bool = False
     adds: bool = False
+    by_ratios: bool = False
     ceiling: float = math.inf
     moves_water: bool = False
     argument: Argument | None = None

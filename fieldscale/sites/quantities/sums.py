@@ -1,7 +1,8 @@
 """How every map of water in the soil is a sum of the same few variables.
 
 Each layer has two: its available water, and one of its two limits. Field capacity less wilting
-point is then available water, and the layers make up the profile, in every cell.
+point is then available water, and the layers make up the profile, in every cell. Where the sites'
+layers are too many or too unlike, that holds among the maps of one run.
 """
 
 import math

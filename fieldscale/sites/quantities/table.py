@@ -112,6 +112,7 @@ PROPERTIES = (
         unit="cm",
         ramp="GnBu",
         adds=True,
+        by_ratios=True,
         moves_water=True,
         own=lambda topic, profile: profile.soils[0].cumulative(topic.amount),  # type: ignore[attr-defined]
         bound=_above_earlier,
@@ -146,6 +147,7 @@ PROPERTIES = (
         unit="cm",
         ramp="GnBu",
         adds=True,
+        by_ratios=True,
         bound=_above_earlier,
         powers={"water_factor": 1},
         **_DRAINING,

@@ -15,13 +15,14 @@ from fieldscale.geostats.diagnostics import validation_notes, validation_sentenc
 from fieldscale.geostats.guards.map_check import check_map, check_sign
 from fieldscale.geostats.model import measured
 from fieldscale.geostats.places import coordinates
+from fieldscale.geostats.prediction import in_data_units, predict_values
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv
 from fieldscale.io.rasters.geotiff import read_preview
 from fieldscale.io.results.map_files import write_rasters
 from fieldscale.io.results.output import checked_origins, staged_file
 from fieldscale.io.spatial.points import read_targets
-from fieldscale.maps.columns import FEWEST_TESTED, column_map
+from fieldscale.maps.columns import column_map
 from fieldscale.maps.map import Map
 from fieldscale.parallel import thread_count
 from fieldscale.spatial.ground import Ground
@@ -92,9 +93,10 @@ def krige(
             )
         cells = read_preview(staged)[0] if staged else kriged.mean
         _check_result(variable, kriged.model, cells)
-        if kriged.validation.gap and not has_code(variable.notes, "intervals-too-narrow"):
-            variable.tell(validation_notes(value, kriged.validation))
-        findings = _findings(variable, kriged, layout.area.area, cells)
+        test = mapped.validation
+        if test and test.gap and not has_code(variable.notes, "intervals-too-narrow"):
+            variable.tell(validation_notes(value, test))
+        findings = _findings(variable, mapped, cells)
         if staged and report:
             _write_report(variable, mapped, sites, staged, findings)
         else:
@@ -134,10 +136,10 @@ def _at_targets(variable: PointVariable, at: Any, threads: int) -> GeoDataFrame:
     model = fitted.model
     variable.tell(fitted.drifts.notes(sites, targets))
     if model.probabilities:
-        validation = validation_sentence(model, model.cross_validate(at=xy), variable.measures)
+        validation = validation_sentence(model.cross_validate(at=xy), variable.measures, model)
         variable.progress.info(remark(FOUND, validation))
     variable.progress.stage("Kriging")
-    found = model.predict(xy, drift=fitted.drifts.at(xy, targets), threads=threads)
+    found = in_data_units(model, predict_values(model, xy, fitted.drifts.at(xy, targets), threads))
     _check_result(variable, model, found.mean)
     table = targets[["x", "y"]].assign(mean=found.mean, variance=found.variance)
     result = GeoDataFrame(table, geometry=targets.geometry)
@@ -159,17 +161,16 @@ def _check_result(variable: PointVariable, model: KrigingModel, values: Floats |
         variable.tell(check_sign(model.name, values, samples))
 
 
-def _findings(
-    variable: PointVariable, kriged: KrigedMap, square_metres: float, cells: Any
-) -> list[str]:
-    model, known = kriged.model, cells[~np.isnan(cells)].astype(float)
-    findings = []
+def _findings(variable: PointVariable, mapped: Map, cells: Any) -> list[str]:
+    known, findings = cells[~np.isnan(cells)].astype(float), []
     if known.size:
         mean, low, high = (rounded(each(known)) for each in (np.mean, np.min, np.max))
-        area = variable.measures.show(square_metres / 1e4, "ha")
-        findings.append(f"Over {area}, {model.name} averages {mean} and runs from {low} to {high}.")
-    if len(model.xy) >= FEWEST_TESTED:
-        findings.append(validation_sentence(model, kriged.validation, variable.measures))
+        area = variable.measures.show(mapped.ground.layout.area.area / 1e4, "ha")
+        findings.append(
+            f"Over {area}, {mapped.name} averages {mean} and runs from {low} to {high}."
+        )
+    if mapped.validation:
+        findings.append(validation_sentence(mapped.validation, variable.measures))
     return findings
 
 

@@ -92,7 +92,7 @@ class VariogramFit:
         return variography_figure(self._model, self._found, ax=ax)
 
     def _repr_html_(self) -> str:
-        validation = validation_sentence(self._model, self._model.cross_validate(), METRIC)
+        validation = validation_sentence(self._model.cross_validate(), METRIC, self._model)
         lines = [str(self._model.variogram), validation]
         return picture(self.plot(), f"Variogram of {self._model.name}") + sentences(
             lines, self.notes
@@ -158,7 +158,7 @@ def variogram(
             progress.info(f"The experimental variograms use {MOST_SITES:,} of the points.")
         length = variable.measures.show(result.correlation_length, "m", 4)
         progress.info(remark(FOUND, f"Correlation length: {length}"))
-        validation = validation_sentence(model, model.cross_validate(), variable.measures)
+        validation = validation_sentence(model.cross_validate(), variable.measures, model)
         progress.info(remark(FOUND, validation))
         if folder:
             progress.stage("Drawing")

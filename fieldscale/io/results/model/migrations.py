@@ -29,6 +29,7 @@ def _from_format_2(content: Content) -> None:
     """Format 2 kept a record for each map: its site values, its route and its own kriging."""
     if (profiles := content["scaling"].get("profiles")) is not None:
         profiles["scaled_copies"] = False
+        profiles["sites"] = [site | {"borrowed": []} for site in profiles["sites"]]
     if (field := content["field"]) is None:
         return
     records, asked = field.pop("maps"), field["descaling"]["route"]
