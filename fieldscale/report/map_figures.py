@@ -15,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.io.results.colour_scale import SPREAD_RAMP, ColourScale
 from fieldscale.maps.legend import Legend
 from fieldscale.report.style import INK, new_figure
-from fieldscale.report.viewer.ground import round_length
+from fieldscale.report.viewer.plane import round_length
 from fieldscale.report.wording import unit_symbol
 from fieldscale.spatial.grid import Layout, reproject
 from fieldscale.support.arrays import Floats
@@ -54,7 +54,7 @@ def map_figure(
 
 
 def panel_size(area: BaseGeometry) -> tuple[float, float]:
-    """Inches for one map of `area` with its colour bar."""
+    """Return the width and height in inches of one map of `area` with its colour bar."""
     west, south, east, north = area.bounds
     return 4.4, float(np.clip(3.2 * (north - south) / (east - west) + 0.7, 2.4, 5.2))
 

@@ -11,9 +11,9 @@ from fieldscale.errors import InputError
 from fieldscale.geostats import diagnostics
 from fieldscale.geostats.engine.observations import Covariate, match_variables
 from fieldscale.geostats.fitting.coregionalisation import fit_coregionalisation
-from fieldscale.geostats.fitting.likelihood import Survey, standardise, without_trend
+from fieldscale.geostats.fitting.likelihood import StandardisedSites, standardise, without_trend
 from fieldscale.geostats.fitting.samples import Samples, prepared
-from fieldscale.geostats.fitting.variogram_fit import Fit, fit_survey
+from fieldscale.geostats.fitting.variogram_fit import VariogramPosterior, fit_survey
 from fieldscale.geostats.guards.ranges import drift_limits, limited
 from fieldscale.geostats.guards.screening import tame_covariates
 from fieldscale.geostats.model import KrigingModel, trend_columns
@@ -127,7 +127,7 @@ def fit_kriging(
 
 
 def _with_wild_sites(model: KrigingModel, samples: Samples) -> KrigingModel:
-    """The model with a row for every site again, so that callers can match the rows to theirs."""
+    """Return the model with its wild sites put back, so that its rows match the caller's."""
     if (tame := samples.tame).all():
         return model
 
@@ -207,7 +207,7 @@ def _fitted(
 
 
 def _model_of(
-    given: dict[str, Any], fit: Fit, covariates: Sequence[Covariate] = ()
+    given: dict[str, Any], fit: VariogramPosterior, covariates: Sequence[Covariate] = ()
 ) -> KrigingModel:
     return KrigingModel(
         **given,
@@ -219,7 +219,7 @@ def _model_of(
 
 
 def _usable(covariates: Sequence[Covariate], xy: Floats) -> tuple[list[Covariate], list[str]]:
-    """The covariates that could say something about the places between the sites."""
+    """Return the covariates that can inform the places between sites, and notes on the others."""
     usable: list[Covariate] = []
     notes: list[str] = []
     for each in covariates:
@@ -249,9 +249,12 @@ def _usable(covariates: Sequence[Covariate], xy: Floats) -> tuple[list[Covariate
 
 
 def _cokriged(
-    given: dict[str, Any], alone: KrigingModel, survey: Survey, covariates: list[Covariate]
+    given: dict[str, Any],
+    alone: KrigingModel,
+    survey: StandardisedSites,
+    covariates: list[Covariate],
 ) -> KrigingModel:
-    """The co-kriging model if both likelihood and cross-validation favour it, else `alone`."""
+    """Return the co-kriging model if likelihood and cross-validation favour it, else `alone`."""
     covariates = _named_apart(alone.name, covariates)
     cofit = fit_coregionalisation(alone.xy, survey, covariates, alone.name)
     joint = _model_of(given, cofit.fit, [covariates[index] for index in cofit.chosen])
@@ -268,12 +271,12 @@ def _named_apart(name: str, covariates: list[Covariate]) -> list[Covariate]:
 
 
 def _distinct(xy: Floats) -> Any:
-    """The distinct places, as complex numbers, which sort far faster than rows."""
+    """Return the distinct places, as complex numbers, which sort far faster than rows."""
     return np.unique(xy[:, 0] + 1j * xy[:, 1])
 
 
 def _amended(model: KrigingModel, **remarks: Any) -> KrigingModel:
-    """A copy with other remarks, which keeps the systems already solved."""
+    """Return a copy of the model with other remarks, which keeps the systems already solved."""
     amended = replace(model, **remarks)
     vars(amended).update(vars(model) | remarks)
     return amended

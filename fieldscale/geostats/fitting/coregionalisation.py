@@ -15,8 +15,13 @@ from scipy.spatial import KDTree
 
 from fieldscale.geostats.engine.observations import Covariate
 from fieldscale.geostats.fitting.candidates import Form
-from fieldscale.geostats.fitting.likelihood import Survey, standardise
-from fieldscale.geostats.fitting.variogram_fit import Fit, coefficients, fit_survey, mode_of
+from fieldscale.geostats.fitting.likelihood import StandardisedSites, standardise
+from fieldscale.geostats.fitting.variogram_fit import (
+    VariogramPosterior,
+    coefficients,
+    fit_survey,
+    mode_of,
+)
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.support.arrays import Booleans, Floats
 
@@ -49,13 +54,13 @@ class _Components:
 class Cofit:
     """The joint model of a variable and the covariates `chosen` for it, by index."""
 
-    fit: Fit
+    fit: VariogramPosterior
     chosen: list[int]
     supported: bool  # if not, `chosen` holds just the most promising covariate
 
 
 def fit_coregionalisation(
-    xy: Floats, survey: Survey, covariates: Sequence[Covariate], name: str
+    xy: Floats, survey: StandardisedSites, covariates: Sequence[Covariate], name: str
 ) -> Cofit:
     """Choose the covariates that the sites' likelihood supports, and fit the joint variogram."""
     content = tuple((each.name, each.xy.tobytes(), each.values.tobytes()) for each in covariates)
@@ -73,9 +78,10 @@ def fit_coregionalisation(
     return Cofit(replace(fit, best=best_model, averaged=averaged), chosen, supported)
 
 
-def _choose(survey: Survey, components: _Components) -> tuple[list[int], bool]:
-    """Every covariate with evidence of its own, then any that has it beside those.
+def _choose(survey: StandardisedSites, components: _Components) -> tuple[list[int], bool]:
+    """Return the indices of the covariates to use, and whether the evidence supports any.
 
+    Those with evidence of their own come first, and then any that have it beside those.
     Of two that tell much the same, both stay. Their slopes shrink together, which predicts better
     than picking one.
     """
@@ -98,7 +104,7 @@ def _choose(survey: Survey, components: _Components) -> tuple[list[int], bool]:
 def _covariate_model(
     content: tuple[tuple[str, bytes, bytes], ...],
 ) -> tuple[list[Covariate], Variogram]:
-    """The covariates, with repeated places averaged, and their own joint variogram."""
+    """Return the covariates, with repeated places averaged, and their own joint variogram."""
     merged: list[Covariate] = []
     for name, xy, values in content:
         places, place = np.unique(np.frombuffer(xy, dtype=complex), return_inverse=True)
@@ -121,7 +127,10 @@ def _covariate_model(
 
 
 def _components(sites: Floats, covariates: Sequence[Covariate], joint: Variogram) -> _Components:
-    """Factorial co-kriging from the nearest points of each covariate, about their means."""
+    """Return each covariate's signal and nugget at the sites, by factorial co-kriging.
+
+    It uses the nearest points of each covariate, about their means.
+    """
     spreads = np.array([each.values.std() for each in covariates])
     nugget, *sills = joint.matrices / np.outer(spreads, spreads)
     places, scores, variable, shared = [], [], [], []
@@ -154,9 +163,9 @@ def _components(sites: Floats, covariates: Sequence[Covariate], joint: Variogram
 
 
 def _regression(
-    survey: Survey, components: _Components, chosen: Sequence[int]
-) -> tuple[Survey, float]:
-    """The survey with the chosen covariates as regressors, and the evidence for that model."""
+    survey: StandardisedSites, components: _Components, chosen: Sequence[int]
+) -> tuple[StandardisedSites, float]:
+    """Return the sites with the chosen covariates as regressors, and that model's log evidence."""
     columns = components.columns(chosen)
     owner = np.array(columns) % len(components.shared)
     prior = _SD_SLOPE**2 * np.where(owner[:, None] == owner, _SLOPE_CORRELATION, 0.0)
@@ -171,14 +180,14 @@ def _regression(
 
 
 def _add_variable(
-    survey: Survey,
+    survey: StandardisedSites,
     components: _Components,
     chosen: Sequence[int],
     joint: Variogram,
     *,
     average: bool,
-) -> Fit:
-    """`joint` with the survey's variable added last."""
+) -> VariogramPosterior:
+    """Return the fit of the covariates' `joint` variogram with the sites' variable added last."""
     fit = fit_survey(_regression(survey, components, chosen)[0], average=average)
     columns = components.columns(chosen)
     units = np.tile(survey.scale / components.spreads, 2)
@@ -194,7 +203,7 @@ def _add_variable(
 
 
 def _extended(joint: Variogram, residual: Variogram, slopes: Floats, doubt: Floats) -> Variogram:
-    """The joint variogram averaged over slopes with this mean and covariance."""
+    """Return `joint` with one more variable, averaged over slopes of this mean and covariance."""
     size = len(slopes) // 2
     corner = np.diag([0.0] * size + [1.0])
 

@@ -18,7 +18,7 @@ from fieldscale.io.results.colour_scale import SPREAD_RAMP, ColourScale, hex_col
 from fieldscale.io.results.zone_files import CERTAINTY, zone_colours
 from fieldscale.maps.legend import Legend
 from fieldscale.report.content import MapFile
-from fieldscale.report.viewer.ground import Bounds
+from fieldscale.report.viewer.plane import Bounds
 from fieldscale.spatial.validation import Validation
 from fieldscale.support.arrays import Cells, Floats
 from fieldscale.support.measures import Measures
@@ -70,7 +70,7 @@ class ViewLayer:
 def read_layers(
     maps: Sequence[MapFile], measures: Measures, values: int, *, crs: Any = None
 ) -> list[ViewLayer]:
-    """The maps in `crs`, or that of the first, with at most `values` numbers in all their bands."""
+    """Read the maps in `crs`, or the first one's, with at most `values` numbers in all bands."""
     if not maps:
         return []
     with ExitStack() as stack:
@@ -85,7 +85,7 @@ def read_layers(
 
 
 def zones_layer(zoning: Delineation) -> ViewLayer:
-    """The zones, with their certainty as the uncertainty."""
+    """Return the zones as a layer, with their certainty as the uncertainty."""
     step = math.ceil(max(zoning.raster.shape) / _ZONE_SIDE)
     zones = zoning.raster[::step, ::step]
     bands = {"value": np.where(zones > 0, zones, np.nan).astype(np.float32)}

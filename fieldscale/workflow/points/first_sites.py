@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.errors import InputError
 from fieldscale.geostats.first_survey import (
     PAIRED_SHARE,
-    Layer,
+    CandidateCovariate,
     covering_sites,
     partners,
     walking_order,
@@ -43,7 +43,7 @@ def first_sites(
     seed: int,
     measures: Measures,
 ) -> SitePlan:
-    """`add` sites that cover the field and its covariates. The options are those of `plan`."""
+    """Return `add` sites that cover the field and its covariates. The options are `plan`'s."""
     pairs = int(PAIRED_SHARE * add + 0.25) if pairs is None else pairs
     if add > MOST_SITES:
         raise InputError(f"At most {MOST_SITES:,} sites can be planned at once, not {add:,}.")
@@ -97,17 +97,20 @@ def first_sites(
 
 def _layers(
     ground: GeoDataFrame, area: BaseGeometry, covariates: Any
-) -> tuple[dict[str, Layer], list[str]]:
-    """Each covariate at the points of `ground`, by a name that can head a column."""
+) -> tuple[dict[str, CandidateCovariate], list[str]]:
+    """Return each covariate at the points of `ground`, by a name that can head a column."""
     inputs = read_kriging_inputs(ground, area, covariates=covariates)
     xy = ground.get_coordinates().to_numpy()
     about_kriging = ("covariate-classes", "drift-classes", "class-unsampled", "drift-gaps")
     notes = [note for note in inputs.notes if not any(has_code([note], c) for c in about_kriging)]
-    found = [(drift.name, Layer(drift.cells_at(xy), classes=True)) for drift in inputs.drifts]
+    found = [
+        (drift.name, CandidateCovariate(drift.cells_at(xy), classes=True))
+        for drift in inputs.drifts
+    ]
     for each in inputs.covariates:
         count = _SMOOTHED if len(each.xy) > 40 * _SMOOTHED else 1
         distances, nearest = KDTree(each.xy).query(xy, k=range(1, count + 1))
-        found.append((each.name, Layer(np.median(each.values[nearest], axis=1))))
+        found.append((each.name, CandidateCovariate(np.median(each.values[nearest], axis=1))))
         usual = max(4 * np.quantile(distances[:, 0], 0.25), 0.15 * np.sqrt(area.area))
         if (far := np.mean(distances[:, 0] > usual)) > 0.05:
             text = (
@@ -115,7 +118,7 @@ def _layers(
                 "stand in there."
             )
             notes.append(worry("covariate-partial", text))
-    layers: dict[str, Layer] = {}
+    layers: dict[str, CandidateCovariate] = {}
     for name, layer in found:
         label = name
         while label.lower() in (*_OWN_COLUMNS, *map(str.lower, layers)):
@@ -125,7 +128,7 @@ def _layers(
 
 
 def _table(xy: Floats, pairs: int, crs: Any) -> GeoDataFrame:
-    """Sites are numbered along a walk. The last `pairs` rows are the partners of the first."""
+    """Return the sites, numbered along a walk. The last `pairs` rows partner the first ones."""
     numbers = np.argsort(walking_order(xy)) + 1
     names = [f"S{number:0{len(str(len(xy)))}}" for number in numbers]
     columns = {
@@ -138,8 +141,8 @@ def _table(xy: Floats, pairs: int, crs: Any) -> GeoDataFrame:
     return GeoDataFrame(columns, geometry=points_from_xy(*xy.T), crs=crs)
 
 
-def _reach(layer: Layer, at_sites: Floats) -> dict[str, Any]:
-    """How much of a covariate the sites have seen."""
+def _reach(layer: CandidateCovariate, at_sites: Floats) -> dict[str, Any]:
+    """Return the range or classes of a covariate at the sites, and the field's share in them."""
     if layer.classes:
         codes = np.unique(at_sites)
         return {"classes": codes.tolist(), "covered": np.isin(layer.values, codes).mean()}

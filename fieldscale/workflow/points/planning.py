@@ -16,10 +16,10 @@ from fieldscale.io.spatial.kriging_inputs import several
 from fieldscale.support.measures import Measures
 from fieldscale.support.notes import FOUND, assumed, remark
 from fieldscale.support.options import Running, group_of, takes
-from fieldscale.workflow.field_fitting import model_of
 from fieldscale.workflow.points.first_sites import first_sites
 from fieldscale.workflow.points.next_sites import next_sites
 from fieldscale.workflow.points.site_plan import SitePlan
+from fieldscale.workflow.soils.field_fitting import model_of
 
 _RUN_FILES = ("model.json", "summary.json", "sites.gpkg")
 
@@ -114,7 +114,10 @@ def plan(
 
 
 def _is_run(field: Any) -> bool:
-    """A folder is a run's, unless it is a geodatabase or holds a shapefile and no model."""
+    """Return whether `field` is a finished run rather than a boundary.
+
+    A folder is a run's, unless it is a geodatabase or holds a shapefile and no model.
+    """
     if not isinstance(field, str | os.PathLike):
         return isinstance(field, Field)
     path = Path(field)
