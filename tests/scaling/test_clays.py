@@ -74,6 +74,31 @@ def test_a_given_theta_r_that_suits_one_shape_stays():
         assert not has_code(result.notes, "theta-r-refitted")
 
 
+def loams(count=30):
+    rng = np.random.default_rng(11)
+    table = pd.DataFrame({"site": [f"L{i:02d}" for i in range(count)]})
+    table["n"] = 1 + 0.45 * rng.lognormal(0, 0.3, count)
+    alpha, theta_r = 0.02 * rng.lognormal(0, 0.5, count), rng.uniform(0.03, 0.1, count)
+    return table.assign(theta_r=theta_r, theta_s=rng.normal(0.43, 0.015, count), alpha=alpha)
+
+
+def test_one_sites_n_hardly_moves_the_factors_of_the_others():
+    table, found = loams(), []
+    for n in 1.45, 1.3, 1.25, 1.22, 1.15, 1.1:
+        table.loc[0, "n"] = n
+        found.append(np.log(scale(table, diagnostics=False).sites.head_factor[1:]))
+    assert np.ptp(found, axis=0).max() < 0.05
+    assert (found[0] + np.log(table.alpha[1:])).std() < 0.1
+
+
+@pytest.mark.parametrize("scatter", [0, 1e-4, 1e-3, 1e-2])
+def test_a_tables_theta_r_and_factors_move_only_as_far_as_its_shapes_differ(scatter):
+    table = loams().assign(n=1.45 + scatter * np.linspace(-1, 1, 30))
+    sites = scale(table, diagnostics=False).sites
+    assert_allclose(sites.theta_r, table.theta_r, atol=1e-6 + scatter)
+    assert_allclose(sites.scale_factor, table.alpha / table.alpha.mean(), rtol=1e-5 + 5 * scatter)
+
+
 def test_a_sites_own_soil_keeps_a_given_theta_r_that_the_common_shape_refits():
     table = clays("a few with theta_r", 0)
     for samples in table, readings(table, MANY, "theta_r"):

@@ -70,8 +70,8 @@ def _retention_notes(data: Hydraulic, family: Family, estimate: ShapeFinding) ->
         estimate.solution, data, family
     ):
         text = (
-            "The given theta_r does not suit one common shape, and would distort the factors. The "
-            "scaled curves have a fitted theta_r, and each site's own soil keeps the given one."
+            "The sites' curves differ in shape, so the scaled curves have a fitted theta_r. Each "
+            "site's own soil keeps the given one."
         )
         notes.append(remark("theta-r-refitted", text))
     elif np.ptp(estimate.columns.get("theta_r", 0)) > 0.005:

@@ -14,14 +14,14 @@ from fieldscale.support.arrays import Floats
 
 _PARTICLE_DENSITY = 2.65  # g/cm³
 _USUAL_THETA_S = 0.43
-# Prior SDs of θr: the field's about its start, and a layer's about the field's. Clays of one field
-# range from 0 to 0.35.
+# Prior SDs of θr: the field's about its start, and a layer's about the given one or the field's.
+# Clays of one field range from 0 to 0.35.
 _COMMON_RESIDUAL_SD, _OWN_RESIDUAL_SD = 0.2, 0.1
 # How far a layer's ln head scale lies from the −ln α of its table, in a fit that counts each point
 # of the curve: about 0.15 for the whole curve, over the root of its 13 points.
 _TABLED_HEAD_SD = 0.04
-# In ln head scale, a factor of 2.7. Half of it is a usual SD within a field.
-_FAR = 1.0
+# A usual SD of ln head scale within a field.
+_USUAL_HEAD_SD = 0.5
 
 
 def solve_retention(data: Hydraulic, family: Family) -> Solution:
@@ -36,24 +36,28 @@ def _solved(data: Hydraulic, family: Family) -> Solution:
     """Fit with one θr or the given ones, and then with a free θr for each layer if that is needed.
 
     Where n is small, θr and n trade off, and the head scale hardly moves the curve. A θr that does
-    not suit the common n then costs a head scale that is wrong by orders of magnitude.
+    not suit the common n then costs a head scale that is wrong by orders of magnitude. A table's α
+    holds the head scales, so there θr is always freed, and moves as far as the shapes differ.
     """
     series = soil_series(data, family)[:1]
-    first = solve(ScalingProblem(series, *_parameters(data, family), len(data.layers)))
+    problem = ScalingProblem(series, *_parameters(data, family), len(data.layers))
+    first = solve(problem)
     if not family.has_residual or first.noise[0] < 1e-4:
         return first
+    if data.derived and family is family_of(None):
+        return solve(_with_tabled_heads(_with_own_residual(problem, data, family), data))
     promising = _residuals_differ(first, data)
     # The score test is linear, and can fail about a poor fit whose head scales have run off.
-    poor = first.noise[0] > series[0].noise and first.values["ln_head"].std() > _FAR / 2
+    poor = first.noise[0] > series[0].noise and first.values["ln_head"].std() > _USUAL_HEAD_SD
     if not (promising or poor):
         return first
-    freed = solve(_with_own_residual(first, data, family))
+    freed = solve(_with_own_residual(problem.started_at(first.values), data, family))
     if not promising and not _is_plain_gain(*_misfit(first), *_misfit(freed)):
         return first
     if given_residual(data, family) is None:
         return freed
     moved = freed.values["ln_head"] - first.values["ln_head"]
-    return freed if np.abs(moved - np.median(moved)).max() > _FAR else first
+    return freed if moved.std() > _USUAL_HEAD_SD else first
 
 
 def given_residual(data: Hydraulic, family: Family) -> Parameter | None:
@@ -168,15 +172,20 @@ def _is_plain_gain(squares: float, spare: float, squares_after: float, spare_aft
     return bool(fdtrc(cost, spare_after, ratio) < 1e-3 and rest < 0.81 * squares / spare)
 
 
-def _with_own_residual(solution: Solution, data: Hydraulic, family: Family) -> ScalingProblem:
+def _with_own_residual(problem: ScalingProblem, data: Hydraulic, family: Family) -> ScalingProblem:
     """Return the problem with a free θr for each layer (Vogel and others 1991, equation 1)."""
-    problem = solution.problem.started_at(solution.values)
-    start, spread = solution.values["theta_r"], _OWN_RESIDUAL_SD * data.water_scale
-    residual = Parameter("theta_r", start, spread, 0, data.residual_limit, may_rest=True)
-    common, (head, *own) = (
+    (start,) = (p.start for p in problem.common + problem.own if p.name == "theta_r")
+    centre = None if given_residual(data, family) is None else start
+    spread, limit = _OWN_RESIDUAL_SD * data.water_scale, data.residual_limit
+    residual = Parameter("theta_r", start, spread, 0, limit, centre=centre, may_rest=True)
+    common, own = (
         tuple(p for p in kind if p.name != "theta_r") for kind in (problem.common, problem.own)
     )
-    if data.derived and family is family_of(None):
-        tabled = data.tabled()["ln_head"]
-        head = replace(head, start=tabled, centre=tabled, spread=_TABLED_HEAD_SD)
-    return replace(problem, common=common, own=(head, *own, residual))
+    return replace(problem, common=common, own=(*own, residual))
+
+
+def _with_tabled_heads(problem: ScalingProblem, data: Hydraulic) -> ScalingProblem:
+    """Return the problem with each layer's head scale held near that of its table's α."""
+    (head, *own), tabled = problem.own, data.tabled()["ln_head"]
+    head = replace(head, start=tabled, centre=tabled, spread=_TABLED_HEAD_SD)
+    return replace(problem, own=(head, *own))
