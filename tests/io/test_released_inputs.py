@@ -56,6 +56,7 @@ def test_a_column_that_only_looks_like_a_role_changes_no_reading(name, further):
     ("name", "heading", "value"),
     [
         ("parameters", "l", -2.5),
+        ("parameters", "l", 5.1),
         ("parameters", "L", 0.5),
         ("retention", "l", 0.5),
         ("retention", "L", -1.0),
@@ -67,6 +68,13 @@ def test_a_pore_connectivity_is_read(name, heading, value):
     samples = fs.read_samples(template(name).assign(**{heading: value}))
     assert set(samples["l"]) == {value}
     assert set(fs.read_samples(samples)["l"]) == {value}
+
+
+@pytest.mark.parametrize(("heading", "value"), [("L", 0.05), ("L", -1.0), ("l", 0.05)])
+def test_a_capital_l_that_is_used_is_noted(heading, value):
+    samples = fs.read_samples(template("parameters").assign(**{heading: value}))
+    assert set(samples["l"]) == {value}
+    assert ("taken for Mualem's" in noted(samples)) == (heading == "L")
 
 
 def test_the_note_on_a_length_says_how_to_read_it_as_a_connectivity():

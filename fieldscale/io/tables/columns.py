@@ -12,7 +12,7 @@ from fieldscale.errors import InputError
 from fieldscale.io.tables.cell_values import labels, numbers
 from fieldscale.io.tables.dates import holds_dates
 from fieldscale.io.tables.intervals import are_layers, holds_intervals
-from fieldscale.io.tables.lookalikes import drop_lookalikes
+from fieldscale.io.tables.lookalikes import drop_lookalikes, note_capital_l
 from fieldscale.io.tables.roles import (
     DEPTHS,
     DIMENSIONS,
@@ -78,6 +78,8 @@ def assign_columns(
         chosen["clock"] = clock
         candidates["time"].remove(clock)
     chosen |= {kind: _best(table, found) for kind, found in candidates.items() if found}
+    if candidates.get("l"):
+        note_capital_l(table, chosen["l"])
     if "k" in chosen and not taken and _is_saturated(chosen):
         column = chosen.pop("k")
         chosen["ks"] = replace(column, heading=replace(column.heading, kind="ks"))

@@ -135,13 +135,28 @@ def _is_another_experiment(table: Table, candidates: Candidates, present: set[st
     return max(changes, default=0) > min(len(table.cells), _ROWS_LOOKED_AT) / 2
 
 
+def _is_bare_l(column: RoleColumn) -> bool:
+    return re.match(r"l(?![ _]*[a-z])", fold(column.name)) is not None
+
+
+def note_capital_l(table: Table, column: RoleColumn) -> None:
+    """Say if an L was taken for Mualem's l, because a length in metres looks just like it."""
+    if _is_bare_l(column) and column.name.strip().startswith("L"):
+        text = (
+            f"column {quoted(column.name)} was taken for Mualem's pore connectivity. If it is a "
+            "length, give it another heading."
+        )
+        table.note(assumed("connectivity-assumed", text))
+
+
 def _may_be_a_length(table: Table, column: RoleColumn, present: set[str]) -> bool:
     """Tell, with a note, whether a bare L could be a core's length and not Mualem's l."""
     values = _first_numbers(table, column)
-    if not re.match(r"l(?![ _]*[a-z])", fold(column.name)) or values.empty or values.min() <= 0:
+    if not _is_bare_l(column) or values.empty or values.min() <= 0:
         return False
-    is_expected = "alpha" in present or column.name.strip() == "l"
-    if is_expected and values.min() <= _SHORTEST_CORE:
+    # Any two of these signs speak for Mualem's l.
+    is_lower_case = re.match(r"l\s*(?:$|[(\[]-?[)\]])", column.name.strip()) is not None
+    if is_lower_case + ("alpha" in present) + (values.min() <= _SHORTEST_CORE) >= 2:
         return False
     text = (
         f"column {quoted(column.name)} may be a length, so it was not used. If it is Mualem's "
