@@ -98,7 +98,7 @@ def _install(folder: Path, wheel: Path, feedback: Any) -> None:
     feedback.setProgress(90)
     feedback.setProgressText("Checking that the libraries load")
     _step(
-        [*python, "-c", "import fieldscale.workflow.soils.mapping"],
+        [*python, "-c", "from fieldscale import map_field"],
         "the libraries do not load",
         feedback,
     )

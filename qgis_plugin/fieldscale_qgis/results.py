@@ -7,7 +7,7 @@ import json
 import math
 from html import escape
 from pathlib import Path
-from typing import Any, Iterator, Sequence
+from typing import Any, Callable, Iterator, Sequence
 
 from qgis.core import (
     QgsFeature,
@@ -34,6 +34,7 @@ from .layers import ROW, Call
 from .loading import is_map, load_file, load_folder, style_output
 
 _MANIFEST = ".fieldscale-files.json"  # the command's list of the files that it wrote in a folder
+_OF_A_RUN = (".", "season_report.html")  # its entries for the maps and the season of a run
 # Output name: its class, its label, and its file. {} stands for the stem of OUTPUT.
 _NAMED = {
     "REPORT": (QgsProcessingOutputHtml, "Report", "report.html"),
@@ -114,7 +115,7 @@ class VectorFile(Destination):
 
     def replaced(self, call: Call, out: str) -> list[Path]:
         file = Path(out).absolute()
-        return _earlier_results(file.parent).get(file.name, [])
+        return _earlier_results(file.parent, [file.name])
 
     def results(self, call: Call, out: str, written: Sequence[Path]) -> dict[str, Any]:
         found = self._found(Path(out).parent, Path(out).stem, written)
@@ -199,7 +200,7 @@ class Folder(Destination):
         return call.get("FileOutput", "OUTPUT")
 
     def replaced(self, call: Call, out: str) -> list[Path]:
-        return _earlier_results(Path(out).absolute()).get(".", [])
+        return _earlier_results(Path(out).absolute(), ["."])
 
     def results(self, call: Call, out: str, written: Sequence[Path]) -> dict[str, Any]:
         return {"OUTPUT": out, **self._found(Path(out), "zones", _files_in(written))}
@@ -230,7 +231,10 @@ class OptionalFolder(NewFolder):
     """An optional folder. Without OUTPUT, the results join the finished run that INPUT names."""
 
     optional = True
-    pattern = "*.tif"  # of the files that it may replace in that run
+
+    def may_replace(self, name: str) -> bool:
+        """Tell whether the command may write again this file of that run."""
+        return name.endswith(".tif") and not name.startswith("season_")
 
     def path(self, call: Call) -> str:
         return super().path(call) or call.get("File", "INPUT")
@@ -238,12 +242,12 @@ class OptionalFolder(NewFolder):
     def replaced(self, call: Call, out: str) -> list[Path]:
         if Path(out).resolve() != Path(call.get("File", "INPUT")).resolve():
             return super().replaced(call, out)
-        outputs = _earlier_results(Path(out).absolute()).values()
-        return [file for files in outputs for file in files if file.match(self.pattern)]
+        return _earlier_results(Path(out).absolute(), _OF_A_RUN, self.may_replace)
 
 
 class SeasonFolder(OptionalFolder):
-    pattern = "season_*"
+    def may_replace(self, name: str) -> bool:
+        return name.startswith("season_")
 
     def results(self, call: Call, out: str, written: Sequence[Path]) -> dict[str, Any]:
         """Return the outputs, with the report: season_report.html in a run, else report.html."""
@@ -265,24 +269,27 @@ def _files_in(written: Sequence[Path]) -> list[Path]:
     return [file for path in written for file in (path.iterdir() if path.is_dir() else [path])]
 
 
-def _earlier_results(folder: Path) -> dict[str, list[Path]]:
-    """Return the files of each output ("." or a file's name), and those made from them."""
+def _earlier_results(
+    folder: Path, outputs: Sequence[str], chosen: Callable[[str], bool] = bool
+) -> list[Path]:
+    """Return the `chosen` files of `outputs` ("." or a file's name), and those removed with them.
+
+    As in the command, only a run's folder loses any, and none that rests on a single-file output.
+    """
     try:
         manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
-        results = {}
-        for output, names in manifest["outputs"].items():
-            found, new = set(), set(names)
-            while new:
-                found |= new
-                new = {
-                    name
-                    for name, origins in manifest.get("made_from", {}).items()
-                    if name not in found and any(each["relative"] in new for each in origins)
-                }
-            results[output] = [folder / name for name in sorted(found)]
-        return results
+        listed = manifest["outputs"]
+        found = {name for output in outputs for name in listed.get(output, ()) if chosen(name)}
+        single = {name for output in listed if output not in _OF_A_RUN for name in listed[output]}
+        made_from = manifest.get("made_from", {}) if (folder / "model.json").is_file() else {}
+        origins = {name: {each["relative"] for each in made_from[name]} for name in made_from}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return {}
+        return []
+    new = set(found)
+    while new:
+        new = {name for name, of in origins.items() if of & new and not of & single} - found
+        found |= new
+    return [folder / name for name in sorted(found)]
 
 
 def _page_of(pictures: Sequence[Path]) -> str:

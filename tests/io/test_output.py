@@ -103,10 +103,10 @@ def test_overwrite_never_touches_an_input(out, spec):
 
 
 def test_an_update_adds_to_the_run(out):
-    run(out, {"c.tif": "new c", "b.tif": "old b"}, overwrite=False, update=True)
+    run(out, {"c.tif": "new c", "b.tif": "old b"}, overwrite=False, update=["c.tif", "b.tif"])
     assert contents(out) == OLD | {"c.tif": "new c"}
     with pytest.raises(InputError, match="Add `overwrite=True`"):
-        run(out, {"a.tif": "new a"}, overwrite=False, update=True)
+        run(out, {"a.tif": "new a"}, overwrite=False, update=["a.tif"])
 
 
 def test_a_list_from_elsewhere_cannot_reach_outside_the_folder(out, tmp_path):

@@ -1,6 +1,7 @@
 """A result knows what it was made from, and none of an earlier run is left looking current."""
 
 import json
+import os
 import shutil
 import zlib
 from contextlib import contextmanager
@@ -61,7 +62,7 @@ def zones(raster, folder):
 
 
 def descale(run, files, out=None):
-    return job(out or run, files, run, update=True)
+    return job(out or run, files, run, update=list(files))
 
 
 def refused(path):
@@ -166,10 +167,58 @@ def test_an_edited_map_of_the_run_that_is_not_made_again_is_refused(run):
     refused(run / "flux.tif")
 
 
-def test_a_plan_that_the_next_run_reads_stays_and_can_be_read_again(run):
-    finish(job(run / "next.gpkg", {"next.gpkg": "sites"}, run))
-    finish(mapping(run, "clay", inputs=[run / "next.gpkg"]))
-    assert (run / "next.gpkg").exists() and checked_origins(run / "next.gpkg") == ()
+@pytest.mark.parametrize("folder", ["run", "no run"])
+@pytest.mark.parametrize("format_1", [False, True])
+def test_zones_of_a_kriged_map_stay_and_are_named_and_refused(run, folder, format_1):
+    folder = run.with_name(folder)
+    finish(job(folder / "ph.tif", {"ph.tif": "pH"}))
+    finish(zones(folder / "ph.tif", folder))
+    if format_1:
+        as_format_1(folder)
+    notes = finish(job(folder / "ph.tif", {"ph.tif": "humus"}))
+    assert set(contents(folder)) > ZONES
+    assert list(notes) == ["stale-elsewhere"] and "z.gpkg" in notes["stale-elsewhere"]
+    refused(folder / "z.tif")
+
+
+def test_zones_of_a_map_that_was_kriged_with_a_runs_map_outlast_both(run):
+    finish(job(run / "ph.tif", {"ph.tif": "pH"}, run / "water.tif"))
+    finish(zones(run / "ph.tif", run))
+    assert "z.gpkg" in finish(mapping(run, "clay"))["stale-elsewhere"]
+    assert set(contents(run)) == RUN | ZONES
+    refused(run / "z.tif")
+
+
+def test_a_folder_with_no_model_loses_nothing(run, apart):
+    finish(zones(apart, apart.parent))
+    assert "z.gpkg" in finish(season(run, "wet", out=apart.parent))["stale-elsewhere"]
+    assert set(contents(apart.parent)) == SEASON | ZONES
+
+
+@pytest.mark.parametrize("soils", [[], ["clay", "sand"]])
+def test_an_origin_that_is_edited_by_hand_is_not_replaced(run, soils):
+    finish(zones(run / "water.tif", run.parent))
+    for soil in soils:
+        finish(mapping(run, soil))
+    (run / "water.tif").write_text("sand, with a tag")
+    assert checked_origins(run.parent / "z.tif")
+    finish(mapping(run, "peat"))
+    refused(run.parent / "z.tif")
+
+
+def test_an_update_reports_a_held_file_that_it_would_remove_before_any_work(run, monkeypatch):
+    finish(zones(run / "water.tif", run))
+    replace = os.replace
+
+    def unless_held(source, target):
+        if os.fspath(source).endswith("z.gpkg"):
+            raise PermissionError(13, "The file is being used by another process")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", unless_held)
+    finish(descale(run, {"more.tif": "sand"}))
+    with pytest.raises(InputError, match=r"has z\.gpkg open"), descale(run, {"water.tif": "deep"}):
+        pytest.fail("The work started.")
 
 
 def test_zones_go_even_if_the_user_deleted_the_season_between(full):
@@ -258,7 +307,7 @@ def test_two_maps_made_from_each_other_do_not_outdate_the_newer(tmp_path):
 def test_a_damaged_manifest_claims_nothing(run, damage):
     content = json.loads((run / MANIFEST).read_text())
     (run / MANIFEST).write_text(json.dumps(content | damage))
-    assert checked_origins(run) == ()
+    assert checked_origins(run / "water.tif") == ()
 
 
 JOBS = {

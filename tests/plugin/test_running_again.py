@@ -71,9 +71,45 @@ def test_the_layers_of_results_made_from_the_run_are_closed_too(qgis, run, tmp_p
     outputs["season_report.html"] = {"season_drainage.tif": outputs["."].pop("season_drainage.tif")}
     made_from = {"season_drainage.tif": [{"relative": "conductivity.tif"}]}
     path.write_text(json.dumps({"outputs": outputs, "made_from": made_from}))
+    (tmp_path / "out" / "model.json").touch()
     assert len(qgis.read_layers()) == 3
     assert not run(7, "conductivity")
     assert set(qgis.read_layers()) == {"zones", "conductivity"}
+
+
+# It fails, and names the files of the run that QGIS still has open.
+HELD = """
+import psutil
+held = [pathlib.Path(f.path) for f in psutil.Process(os.getppid()).open_files()]
+stems = {path.stem for path in held if path.parent == here / "out"}
+sys.exit(f"Error: {sorted(stems)} are open")
+"""
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "zoned", "still_open"),
+    [
+        ("descale", ["conductivity.tif"], ["ph", "season_drainage"]),
+        ("season", ["season_drainage.tif"], ["conductivity", "ph"]),
+        ("season", ["conductivity.tif"], ["conductivity", "ph", "zones"]),
+        ("descale", ["conductivity.tif", "ph.tif"], ["ph", "season_drainage", "zones"]),
+    ],
+)
+def test_joining_a_run_closes_what_may_go(qgis, run, tmp_path, algorithm, zoned, still_open):
+    run(2, "conductivity", "season_drainage", "ph")
+    out = tmp_path / "out"
+    (out / "model.json").touch()
+    (tmp_path / "weather.csv").write_text("date,rain\n2024-04-15,0\n")
+    outputs = {".": ["conductivity.tif"], "season_report.html": ["season_drainage.tif"]}
+    outputs |= {name: [name] for name in ("ph.tif", "zones.gpkg")}
+    made_from = {"zones.gpkg": [{"relative": name} for name in zoned]}
+    (out / MANIFEST).write_text(json.dumps({"outputs": outputs, "made_from": made_from}))
+    assert len(qgis.read_layers()) == 4
+    season = {"WEATHER": tmp_path / "weather.csv", "CROP": "potato"}
+    season |= {"START": "2024-04-15", "END": "2024-10-01"}
+    options = season if algorithm == "season" else {}
+    said = qgis.run(algorithm, INPUT=out, setting=stand_in(tmp_path, HELD), **options)["error"]
+    assert f"{still_open} are open" in said
 
 
 def test_a_failed_run_leaves_the_layers_as_they_were(qgis, run):

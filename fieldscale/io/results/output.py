@@ -7,7 +7,7 @@ existing one the files are swapped under a journal, so that a swap cut short can
 import errno
 import filecmp
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,7 +44,7 @@ def staged_folder(
     overwrite: bool,
     inputs: Iterable[object] = (),
     origins: Sequence[Origin] = (),
-    update: bool = False,
+    update: Collection[str] = (),
     progress: Progress = SILENT,
 ) -> Iterator[Path]:
     """Yield an empty folder whose files move to `out` if the block ends well.
@@ -52,10 +52,11 @@ def staged_folder(
     Args:
         out: The folder for the results.
         overwrite: Replace the earlier run's files. Those not written again are removed, and so are
-            the results that came from a replaced file. Other people's files are never touched.
+            the results here that came from a replaced run. Other people's files are never touched.
         inputs: Whatever may name a file that the job reads. Those are never touched either.
         origins: What the results are made from, as `checked_origins` returns it.
-        update: Add to the earlier run, instead of replacing it.
+        update: The files that the block may write, if it adds to the earlier run and does not
+            replace it.
         progress: Is told which earlier results were removed or are left out of date.
     """
     with _writing(out):
@@ -70,8 +71,7 @@ def staged_folder(
                     f"{out}: this folder holds the results of an earlier run. "
                     "Add `overwrite=True` to replace them, or choose another `out`."
                 )
-            if not update:
-                _check_not_held(output.at_stake())
+            _check_not_held(output.at_stake())
             yield staging
 
 
@@ -93,7 +93,7 @@ def staged_file(
         if path.is_dir():
             raise InputError(f"{out}: this is a folder, but `out` must name a file here.")
         folder = path.parent.resolve()
-        output = _Output(folder, path.name, overwrite, False, input_files(inputs), origins)
+        output = _Output(folder, path.name, overwrite, (), input_files(inputs), origins)
         with output.staging(progress) as staging:
             output.check_replaceable([path.name])
             _check_not_held(output.at_stake())
@@ -132,7 +132,7 @@ class _Output:
     folder: Path
     name: str
     overwrite: bool
-    update: bool
+    update: Collection[str]
     inputs: tuple[Path, ...]
     origins: Sequence[Origin]
 
@@ -157,9 +157,10 @@ class _Output:
         if not self.overwrite:
             return frozenset()
         lineage = Lineage()
-        earlier = {self.name, *earlier_files(lineage.manifest(self.folder), self.folder, self.name)}
-        own = [name for name in earlier - {WHOLE_FOLDER} if self.folder / name not in self._reads]
-        return frozenset(self.folder / name for name in own + lineage.descendants(self.folder, own))
+        names = self.update or earlier_files(lineage.manifest(self.folder), self.folder, self.name)
+        own = {self.folder / name for name in {self.name, *names} - {WHOLE_FOLDER}} - self._reads
+        along = lineage.removed_with(self.folder, lambda origin: origin.path in own)
+        return frozenset(own | {self.folder / name for name in along})
 
     def check_replaceable(self, names: Iterable[str]) -> None:
         """Refuse to replace an input, a file of the user's, or anything without `overwrite`."""
@@ -244,7 +245,7 @@ class _Output:
                 lineage=Lineage(),
                 folder=self.folder,
                 output=self.name,
-                update=self.update,
+                update=bool(self.update),
                 written=written,
                 changed=changed,
                 made_from=made_from,

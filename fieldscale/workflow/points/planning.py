@@ -78,12 +78,9 @@ def plan(
     if from_run and not isinstance(field, Field):
         folder = Path(field) if Path(field).is_dir() else Path(field).parent
         inputs = [folder / name for name in _RUN_FILES]
-    origins = checked_origins(field) if from_run else checked_origins(*several(covariates))
-    staging = (
-        nullcontext()
-        if out is None
-        else staged_file(out, inputs=inputs, origins=origins, **vars(running))
-    )
+    # Places to sample stay of use when the run is replaced, so a plan records no origins.
+    checked_origins(*several(covariates))
+    staging = nullcontext() if out is None else staged_file(out, inputs=inputs, **vars(running))
     with staging as staged:
         progress.stage("Placing sites")
         if from_run:

@@ -14,7 +14,7 @@ from fieldscale.faces.season import Season
 from fieldscale.faces.season_runs import plan_for, run_season
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv, write_json
-from fieldscale.io.results.output import checked_origins, staged_file, staged_folder
+from fieldscale.io.results.output import staged_file, staged_folder
 from fieldscale.io.results.site_tables import with_coordinates
 from fieldscale.io.tables.table import Source
 from fieldscale.io.weather.season_inputs import SeasonOptions
@@ -32,6 +32,7 @@ from fieldscale.support.options import Computing, Running, group_of, takes
 from fieldscale.version import __version__
 from fieldscale.workflow.invocation import invocation_of
 from fieldscale.workflow.soils.descaling import write_catalogue
+from fieldscale.workflow.soils.destination import destination
 from fieldscale.workflow.soils.field_fitting import model_of
 
 _FORMAT_VERSION = 1
@@ -71,12 +72,8 @@ def map_season(
     running = group_of(Running, keywords)
     progress = running.progress
     check_computing(**vars(computing))
-    home = None if isinstance(folder, Field) else Path(folder)
-    home = home.parent if home and home.is_file() else home
-    if (target := home if out is None else Path(out)) is None:
-        raise InputError("A field in memory has no folder. Give one for its season with `out`.")
+    target, at_home, origins = destination(folder, out, "season")
     progress.stage("Reading")
-    origins = checked_origins(folder)
     model = model_of(folder)
     plan = plan_for(model, weather, crop, start, end, options)
     given = {"weather": weather, "crop": crop, "start": str(start), "end": str(end)}
@@ -88,7 +85,7 @@ def map_season(
 
     staging: Any = {"overwrite": running.overwrite, "inputs": [weather, crop, options.irrigation]}
     staging |= {"origins": origins, "progress": progress}
-    if home and target.resolve() == home.resolve():
+    if at_home:
         with staged_file(target / f"{_BESIDE_A_RUN}report.html", **staging) as page:
             names = write_season(page.parent, *job, us_units=us_units)
     else:

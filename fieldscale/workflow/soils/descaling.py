@@ -12,7 +12,6 @@ from fieldscale.faces.field import Field
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.rasters.geotiff import holds
 from fieldscale.io.results.map_files import write_rasters
-from fieldscale.io.results.model.file import FILE_NAME
 from fieldscale.io.results.output import checked_origins, staged_folder
 from fieldscale.io.spatial.kriging_inputs import several
 from fieldscale.maps.catalogue import Catalogue, all_quantities, list_maps
@@ -26,6 +25,7 @@ from fieldscale.sites.quantities.quantity import DAYS, SUCTION, Quantity
 from fieldscale.spatial.ground import Ground
 from fieldscale.support.notes import FOUND, assumed, remark
 from fieldscale.support.options import Computing, Descaling, Running, group_of, takes
+from fieldscale.workflow.soils.destination import destination
 from fieldscale.workflow.soils.field_fitting import model_of
 
 
@@ -53,18 +53,13 @@ def further_maps(
     computing, running = group_of(Computing, keywords), group_of(Running, keywords)
     progress = running.progress
     check_computing(**vars(computing))
-    home = None if isinstance(run, Field) else Path(run)
-    home = home.parent if home and home.is_file() else home
-    if (target := home if out is None else Path(out)) is None:
-        raise InputError("A field in memory has no folder. Give one for its maps with `out`.")
+    target, at_home, origins = destination(run, out, "maps")
     progress.stage("Reading the model")
-    origins = checked_origins(run)
     model = model_of(run)
     catalogue = _asked_for(model, asked)
     paths = {name: target / f"{name}.tif" for name in catalogue.maps}
-    at_home = home is not None and target.resolve() == home.resolve()
-    about: Any = {"inputs": [home and home / FILE_NAME], "origins": origins, "progress": progress}
-    with staged_folder(target, overwrite=running.overwrite, update=True, **about) as staging:
+    files = [path.name for path in paths.values()]
+    with staged_folder(target, update=files, origins=origins, **vars(running)) as staging:
         differing = _differing(catalogue, target, asked)
         if not running.overwrite:
             catalogue = _missing(catalogue, target, differing if at_home else paths, progress)

@@ -1,4 +1,4 @@
-"""The results that are known by their files: a season, a zoning and a plan beside a run.
+"""The results that are known by their files: a season and a zoning beside a run.
 
 These state no origins of their own if a run wrote them along with its maps, or if their manifest
 is of format 1.
@@ -12,8 +12,8 @@ from pathlib import Path
 from fieldscale.support.phrases import as_column_name
 
 MODEL_FILE = "model.json"
+SEASON_REPORT = "season_report.html"
 _SEASON_PREFIX = "season_"
-_SEASON_REPORT = "season_report.html"
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,9 @@ def known_results(
     """
     model = [MODEL_FILE] if MODEL_FILE in files else []
     results = {}
-    if _SEASON_REPORT in output:
+    if SEASON_REPORT in output:
         season = [name for name in output if name.startswith(_SEASON_PREFIX)]
-        results[_SEASON_REPORT] = KnownResult(season, model)
+        results[SEASON_REPORT] = KnownResult(season, model)
     for main in output:
         stem = main.removesuffix(".gpkg")
         if stem == main or f"{stem}.json" not in output:
@@ -58,8 +58,6 @@ def known_results(
                 maps = [name for name in files if can_be_origin(name) and name not in own + model]
                 zoned = [name for name in maps if as_column_name(Path(name).stem) in layers]
                 results[main] = KnownResult(own, zoned)
-            case {"variance_reduction": _}:
-                results[main] = KnownResult(own, model)
     return results
 
 

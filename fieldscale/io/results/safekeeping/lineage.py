@@ -1,15 +1,16 @@
 """What a result was made from, across folders, and whether any of that has been replaced."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from fieldscale.errors import InputError
 from fieldscale.io.results.safekeeping.input_files import input_files
-from fieldscale.io.results.safekeeping.known_results import MODEL_FILE, can_be_origin
+from fieldscale.io.results.safekeeping.known_results import MODEL_FILE, SEASON_REPORT, can_be_origin
 from fieldscale.io.results.safekeeping.manifest import (
+    WHOLE_FOLDER,
     OriginRecord,
     fingerprint,
     has_fingerprint,
@@ -45,7 +46,8 @@ def checked_origins(*inputs: object) -> tuple[Origin, ...]:
     origins = [origin for origin in held if not lineage.is_replaced(origin)]
     for given in input_files(inputs):
         path = given / MODEL_FILE if given.is_dir() else given
-        if not (can_be_origin(path.name) and path.is_file() and lineage.is_ours(path)):
+        is_ours = path.name == MODEL_FILE or lineage.is_ours(path)
+        if not (can_be_origin(path.name) and path.is_file() and is_ours):
             continue
         if replaced := lineage.replaced_origin(path):
             raise InputError(
@@ -89,22 +91,37 @@ class Lineage:
         return next(filter(self.is_replaced, self.ancestry(path)), None)
 
     def is_replaced(self, origin: Origin) -> bool:
-        """Tell whether other content has taken the origin's place, or a later run removed it.
+        """Tell whether one of our runs has put other content in the origin's place, or removed it.
 
-        An origin that the user has moved or deleted is not replaced.
+        An origin that the user has edited, moved or deleted is not replaced.
         """
         if self._holds(origin):
             return False
-        return os.access(origin.path, os.R_OK) or self._once_held(origin)
+        marks = (self._files(folder).get(name) for folder, name in _listings(origin.path))
+        return self._once_held(origin) or any(
+            self._holds(Origin(origin.path, mark)) for mark in marks if mark
+        )
 
-    def descendants(self, folder: Path, names: Iterable[str]) -> list[str]:
-        """Return the files in `folder` that come, by any number of steps, from those in `names`."""
-        paths = {folder / name for name in names}
+    def removed_with(self, folder: Path, goes: Callable[[Origin], bool]) -> list[str]:
+        """Return the files in `folder` that are removed along with the origins that `goes` picks.
+
+        Only a run's folder loses any, and only what comes from a model, its maps and its season.
+        A single file such as a kriged map is often reused for one variable after another.
+        """
+        names = self.manifest(folder).made_from if (folder / MODEL_FILE).is_file() else {}
+        ancestries = {name: list(self.ancestry(folder / name)) for name in names}
         return [
             name
-            for name in self.manifest(folder).made_from
-            if any(origin.path in paths for origin in self.ancestry(folder / name))
+            for name, origins in ancestries.items()
+            if any(map(goes, origins)) and all(self._is_of_a_run(each.path) for each in origins)
         ]
+
+    def _is_of_a_run(self, path: Path) -> bool:
+        return any(
+            name in self.manifest(folder).outputs.get(output, ())
+            for folder, name in _listings(path)
+            for output in (WHOLE_FOLDER, SEASON_REPORT)
+        )
 
     def _origins_of(self, path: Path) -> list[Origin]:
         return [

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any, NamedTuple
 
-from fieldscale.io.results.safekeeping.known_results import known_results
+from fieldscale.io.results.model.basis import basis_of
+from fieldscale.io.results.safekeeping.known_results import MODEL_FILE, known_results
 
 MANIFEST = ".fieldscale-files.json"
 WHOLE_FOLDER = "."
@@ -98,13 +99,15 @@ def stays_inside(folder: Path, name: str) -> bool:
 
 
 def fingerprint(path: Path) -> str:
-    """Return a digest of the whole file."""
+    """Return a digest of the whole file, or of what later results rest on if it is a model."""
+    if path.name == MODEL_FILE:
+        return f"{_DIGEST}:{hashlib.new(_DIGEST, basis_of(path.read_bytes())).hexdigest()}"
     with path.open("rb") as file:
         return f"{_DIGEST}:{hashlib.file_digest(file, _DIGEST).hexdigest()}"
 
 
-def is_of_whole_file(mark: str) -> bool:
-    """Tell whether a fingerprint covers its whole file, which those of format 1 do not."""
+def is_digest(mark: str) -> bool:
+    """Tell whether a fingerprint is one of `fingerprint`'s, and not a checksum of format 1."""
     return mark.startswith(_DIGEST)
 
 
@@ -112,7 +115,7 @@ def has_fingerprint(path: Path, mark: str) -> bool:
     """Tell whether `path` is a file with this fingerprint, which may be one of format 1."""
     if not path.is_file():
         return False
-    if is_of_whole_file(mark):
+    if is_digest(mark):
         return fingerprint(path) == mark
     with path.open("rb") as file:
         return mark == f"{path.stat().st_size}:{zlib.crc32(file.read(_FORMAT_1_BYTES)):08x}"
@@ -137,6 +140,9 @@ def _parsed(folder: Path, content: Any) -> Manifest:
 def _migrated(folder: Path, manifest: Manifest) -> Manifest:
     """Add the origins that format 1 did not record, as far as the files' names tell them."""
     made_from: dict[str, list[OriginRecord]] = {}
+    files, model = manifest.files, folder / MODEL_FILE
+    if MODEL_FILE in files and has_fingerprint(model, files[MODEL_FILE]):
+        files[MODEL_FILE] = fingerprint(model)  # a checksum would count the version and the notes
     for output in manifest.outputs.values():
-        made_from |= origins_by_name(folder, output, manifest.files)
+        made_from |= origins_by_name(folder, output, files)
     return Manifest(manifest.outputs, made_from)

@@ -17,7 +17,7 @@ from fieldscale.io.results.safekeeping.manifest import (
     OriginRecord,
     fingerprint,
     has_fingerprint,
-    is_of_whole_file,
+    is_digest,
 )
 from fieldscale.support.notes import Note, assumed, worry
 from fieldscale.support.phrases import listed
@@ -99,7 +99,11 @@ class Succession:
             if name not in ended or (name in self.kept and name in self._outdated)
         }
         outputs = {output: files for output, files in outputs.items() if files}
-        return Manifest(outputs, made_from | self.made_from, self._history)
+        history = {
+            name: [mark for mark in marks if mark != self.written.get(name)]
+            for name, marks in self._history.items()
+        }
+        return Manifest(outputs, made_from | self.made_from, history)
 
     def notes(self) -> list[Note]:
         """Return what the user must be told. Call this once the files are in place."""
@@ -159,18 +163,14 @@ class Succession:
 
     @cached_property
     def _outdated(self) -> list[str]:
-        """The files that come from a model or map that is now overwritten or removed."""
+        """The files that go with a model or map that is now overwritten or removed."""
         replaced = {self.folder / name for name in (*self._overwritten, *self._leftovers)}
         renewed = {(self.folder / name, mark) for name, mark in self.written.items()}
-        return [
-            name
-            for name in self._before.made_from
-            if name not in self.written
-            and any(
-                origin.path in replaced and (origin.path, origin.fingerprint) not in renewed
-                for origin in self.lineage.ancestry(self.folder / name)
-            )
-        ]
+        outdated = self.lineage.removed_with(
+            self.folder,
+            lambda each: each.path in replaced and (each.path, each.fingerprint) not in renewed,
+        )
+        return [name for name in outdated if name not in self.written]
 
     @cached_property
     def _superseded(self) -> list[str]:
@@ -183,7 +183,7 @@ class Succession:
         for name in filter(can_be_origin, [*self._overwritten, *self._superseded]):
             path, mark = self.folder / name, self._marks.get(name, "")
             marks = [*history.get(name, ()), mark]
-            if not is_of_whole_file(mark) and path.is_file():
+            if not is_digest(mark) and path.is_file():
                 marks.append(fingerprint(path))
             history[name] = list(dict.fromkeys(filter(None, marks)))[-_MOST_REMEMBERED:]
         return history
@@ -198,13 +198,15 @@ class Succession:
         )
 
     def _stale_nearby(self) -> list[str]:
-        """Return the results above, beside and inside the folder that this change made stale."""
+        """Return the other results in, above and beside the folder that this change made stale."""
         replaced = {self.folder / name for name in (*self._overwritten, *self.removed)}
+        settled = {self.folder / name for name in (*self.written, *self.kept)}
         now, stale = Lineage(), []
         for folder in _neighbours(self.folder) if replaced else ():
             manifest = now.manifest(folder)
             for output, files in manifest.outputs.items():
-                present = (folder / name for name in files if os.access(folder / name, os.F_OK))
+                others = {folder / name for name in files} - settled
+                present = (path for path in others if os.access(path, os.F_OK))
                 origins = (origin for path in present for origin in now.ancestry(path))
                 if any(each.path in replaced and now.is_replaced(each) for each in origins):
                     stale.append(str(folder / output))
@@ -212,11 +214,11 @@ class Succession:
 
 
 def _neighbours(folder: Path) -> Sequence[Path]:
-    near = {folder.parent}
+    near = {folder, folder.parent}
     for level in (folder.parent, folder):
         with suppress(OSError):
             near.update(path.parent for path in level.glob(f"[!.]*/{MANIFEST}"))
-    return sorted(near - {folder})
+    return sorted(near)
 
 
 def _dataset(name: str) -> str:
