@@ -16,6 +16,7 @@ from fieldscale.geostats.fitting.samples import Samples, prepared
 from fieldscale.geostats.fitting.variogram_fit import VariogramPosterior, fit_survey
 from fieldscale.geostats.guards.ranges import drift_limits, limited
 from fieldscale.geostats.guards.screening import tame_covariates
+from fieldscale.geostats.learning.surface import Surface
 from fieldscale.geostats.model import KrigingModel, trend_columns
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
@@ -88,6 +89,7 @@ def fit_kriging(
             f"The seed is {seed} and the mean {mean}. Give a seed of 0 or more, and a finite "
             "mean or none."
         )
+    covariates = [each.points if isinstance(each, Surface) else each for each in covariates]
     if not all(isinstance(each, Covariate) for each in covariates):
         raise InputError(
             "Give each of `covariates` as Covariate(name, xy, values). fieldscale.krige() takes "
