@@ -7,16 +7,18 @@ from scipy.special import fdtrc, ndtri
 
 from fieldscale.geostats.fitting.likelihood import without_trend
 from fieldscale.geostats.model import KrigingModel, is_dense
+from fieldscale.geostats.validation import ClassDifference
 from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import Measures
 from fieldscale.support.notes import assumed, remark, worry
-from fieldscale.support.phrases import compass
+from fieldscale.support.phrases import compass, listed, percent
 
 MOSTLY_NUGGET = 0.5
 _TOO_FEW_SITES = 10
 _ENOUGH_SITES = 50  # Soil Hydrology, section 8.3, asks for 50 to 100
 _TREND_SHARE = 0.4
 _SKEWED = 1.0
+_MOST_NAMED = 4
 _OUTLIER_SHARE = 0.25  # of the squared errors, above which one site sways the fit
 
 
@@ -180,31 +182,53 @@ def covariate_notes(model: KrigingModel) -> list[str]:
     if gain is None:
         return []
     notes: list[str] = []
-    if gain.used:
-        notes.append(
-            remark(
-                "covariate-gain",
-                f"Co-kriging {name} with {' and '.join(gain.used)} "
-                f"{'lowers' if gain.gain >= 0 else 'raises'} the cross-validation error "
-                f"by {100 * abs(gain.gain):.0f} %, from {gain.rmse_without:.3g} to "
-                f"{gain.rmse_with:.3g}.",
-            )
-        )
+    change = (
+        f"{'lowers' if gain.gain >= 0 else 'raises'} the cross-validation error by "
+        f"{100 * abs(gain.gain):.0f} %, from {gain.rmse_without:.3g} to {gain.rmse_with:.3g}."
+    )
+    if len(gain.shares) > 1:
+        leading = listed((f"{each} has {percent(gain.shares[each])}" for each in gain.used), 6)
+        text = f"Mapping {name} with {len(gain.shares)} covariates {change}"
+        notes.append(remark("covariate-gain", f"{text} Of what they explain, {leading}."))
+    elif gain.used:
+        how = "Mapping" if model.learnt else "Co-kriging"
+        text = f"{how} {name} with {' and '.join(gain.used)} {change}"
+        notes.append(remark("covariate-gain", text))
+    notes += [remark("class-difference", _difference(model, each)) for each in gain.differences]
     notes += [
         remark(
             "sparse-covariate",
             f"{each.name} is measured at only {len(each.xy)} places. Expect that gain at those "
             "places, and less of it between them.",
         )
-        for each in model.covariates
+        for each in model.cokriged
         if not is_dense(each, model)
     ]
-    if gain.left_out:
+    if gain.left_out and not model.learnt:
         notes.append(
             assumed(
                 "covariate-left-out",
-                f"The map of {name} gains nothing certain from {' or '.join(gain.left_out)}, "
+                f"The map of {name} gains nothing certain from {_either(gain.left_out)}, "
                 f"and is made without {'it' if len(gain.left_out) == 1 else 'them'}.",
             )
         )
     return notes
+
+
+def _either(names: tuple[str, ...]) -> str:
+    return " or ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} covariates"
+
+
+def _difference(model: KrigingModel, found: ClassDifference) -> str:
+    """Return a sentence on two classes. A difference of logarithms is told as a ratio."""
+    figures, name, how = np.array([found.difference, found.low, found.high]), model.name, "{:+.3g}"
+    if (model.log and not model.shift) or name.startswith("ln "):
+        figures, name, how = np.exp(figures), name.removeprefix("ln "), "× {:.3g}"
+    elif model.log:
+        name = kriged_name(model)
+    middle, low, high = map(how.format, figures)
+    doubt = "" if found.low * found.high > 0 else ", so the two may not differ"
+    return (
+        f"In {found.covariate} {found.name} against {found.reference}, {name} is {middle} "
+        f"(90 % interval {low} to {high}){doubt}."
+    )

@@ -16,7 +16,7 @@ from fieldscale.errors import InputError
 from fieldscale.geostats.engine.covariance import POINT, Support
 from fieldscale.geostats.engine.global_solver import GlobalSolver, StandardEstimate
 from fieldscale.geostats.engine.local.neighbours import hilbert_order
-from fieldscale.geostats.engine.observations import Covariate, as_points
+from fieldscale.geostats.engine.observations import Covariate, Observations, as_points
 from fieldscale.geostats.engine.patches.dense_targets import DenseTargets, Patch
 from fieldscale.geostats.engine.patches.patch_solver import PATCHES_AT_ONCE, PatchSolver
 from fieldscale.geostats.engine.problem import KrigingProblem
@@ -221,9 +221,12 @@ class Kriging:
         problem = self._problem
         data = replace(problem.data, values=problem.standardise(values))
         with serial_blas():
-            solver = self._method.solver(problem.model, data)
+            solver = self._solver_of(data)
         found = self._estimate(solver, xy, drift, threads)
         return Prediction(problem.centre + problem.scale * found.mean.T, self._variance(found))
+
+    def _solver_of(self, data: Observations) -> Solver:
+        return self._method.solver(self._problem.model, data)
 
     def _variance(self, found: StandardEstimate, rounding: float = 1e-14) -> Floats:
         variance = self._prior - self._problem.scale**2 * found.explained

@@ -1,6 +1,6 @@
 """A fitted kriging model: its data, its variograms, and all that can be asked of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -16,6 +16,10 @@ from fieldscale.geostats.fitting.experimental import ExperimentalVariogram, expe
 from fieldscale.geostats.fitting.likelihood import without_trend
 from fieldscale.geostats.gaps import Gaps
 from fieldscale.geostats.kriging import Covariate, Kriging, Prediction
+from fieldscale.geostats.learning.features import varies
+from fieldscale.geostats.learning.fit import SWEEPS, Learnt, Lesson, learn
+from fieldscale.geostats.learning.solver import LearntKriging
+from fieldscale.geostats.learning.surface import Surface
 from fieldscale.geostats.prediction import (
     as_targets,
     in_data_units,
@@ -46,6 +50,8 @@ class KrigingModel:
             Predictions use it, and so include the variogram's uncertainty.
         probabilities: Of each form of variogram compared; empty if one was supplied.
         covariates: Those in use.
+        learnt: The covariance that was learnt from the covariates, unless they are co-kriged. The
+            variograms are then those of what the covariates leave.
         covariate_gain: Cross-validation with and without covariates, if any were tried.
         notes: Plain sentences on what to beware of.
         wild: The sites that were found wild, by index, if any. Each holds the value that the others
@@ -65,7 +71,7 @@ class KrigingModel:
     averaged_variogram: Variogram
     probabilities: Mapping[str, float] = field(default_factory=dict)
     error_variance: Floats | None = None
-    covariates: tuple[Covariate, ...] = ()
+    covariates: tuple[Covariate | Surface, ...] = ()
     drift: Floats | None = None
     trend: str | None = None
     mean: float | None = None
@@ -81,23 +87,37 @@ class KrigingModel:
     shift: float = 0.0
     floor: float | None = None
     drift_limits: Floats | None = None
+    learnt: Learnt | None = None
 
     @cached_property
     def kriging(self) -> Kriging:
         """The solved system, on the scale of `values`."""
-        return Kriging(
-            self.xy,
-            self.values,
-            self.averaged_variogram,
-            error_variance=self.error_variance,
-            covariates=self.covariates,
-            drift=self.drift,
-            trend=self.trend,
-            mean=self.mean,
-            neighbours=self.neighbours,
-            block=self.block,
-            engine=self.engine,
-        )
+        data = self.xy, self.values, self.averaged_variogram
+        shared = ("error_variance", "drift", "trend", "mean", "block")
+        options = {key: getattr(self, key) for key in shared}
+        if self.learnt:
+            return LearntKriging(*data, self.surfaces, self.learnt, **options)
+        options |= {"neighbours": self.neighbours, "engine": self.engine}
+        return Kriging(*data, covariates=self.cokriged, **options)
+
+    @property
+    def cokriged(self) -> tuple[Covariate, ...]:
+        """The covariates that are co-kriged."""
+        return tuple(each for each in self.covariates if isinstance(each, Covariate))
+
+    @property
+    def surfaces(self) -> tuple[Surface, ...]:
+        """The covariates from which the covariance was learnt."""
+        return tuple(each for each in self.covariates if isinstance(each, Surface))
+
+    def _relearnt(self) -> "KrigingModel":
+        """Return the model with its covariance learnt afresh, as after sites were taken out."""
+        surfaces = [each for each in self.surfaces if varies(each, self.xy)]
+        if not surfaces or not np.ptp(self.residuals):
+            return self
+        lesson = lesson_of(self, surfaces, SWEEPS // 3)
+        fitted: Any = {"learnt": lesson.learnt, "averaged_variogram": lesson.variograms.averaged}
+        return replace(self, covariates=tuple(surfaces), **fitted)
 
     def predict(
         self, xy: ArrayLike, *, drift: ArrayLike | None = None, threads: int = 1
@@ -260,6 +280,22 @@ class KrigingModel:
 
     def __repr__(self) -> str:
         return f"KrigingModel({self.name!r}, {len(self.xy)} sites, {self.variogram})"
+
+
+def amended(model: KrigingModel, **remarks: Any) -> KrigingModel:
+    """Return a copy of the model with other remarks, which keeps the systems already solved."""
+    copy = replace(model, **remarks)
+    vars(copy).update(vars(model) | remarks)
+    return copy
+
+
+def lesson_of(model: KrigingModel, surfaces: Sequence[Surface], sweeps: int = SWEEPS) -> Lesson:
+    """Return what the sites of a model teach of some covariates."""
+    trend, values = trend_columns(model.xy, model.drift, model.trend), model.values
+    if model.mean is not None:
+        trend, values = trend[:, 1:], values - model.mean
+    errors = model.error_variance
+    return learn(model.xy, values, surfaces, trend=trend, error_variance=errors, sweeps=sweeps)
 
 
 def measured(model: KrigingModel) -> Floats:

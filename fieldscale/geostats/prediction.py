@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _SIMULATED_NEIGHBOURS = 6  # points of each covariate, for each site and target
 _FEW_COVARIATE_POINTS = 1000
+_FIELDS_AT_ONCE = 32  # that share one sample of waves
 
 
 def scale_of(model: KrigingModel) -> Scale:
@@ -70,15 +71,16 @@ def in_data_units(model: KrigingModel, found: Prediction) -> Prediction:
 def predict_across(model: KrigingModel, gaps: Gaps, xy: Floats, drift: Floats | None) -> Prediction:
     """Predict each of `xy` without the data in its gap. A place that has no gap gets NaN."""
     near = replace(model, block=None, engine="fieldscale")
-    if sum(len(each.xy) for each in model.covariates) > _FEW_COVARIATE_POINTS:
+    if sum(len(each.xy) for each in model.cokriged) > _FEW_COVARIATE_POINTS:
         places = np.vstack([model.xy[:: 1 + len(model.xy) // _FEW_COVARIATE_POINTS], gaps.centres])
-        nearest = (nearest_points(c, places, _SIMULATED_NEIGHBOURS) for c in model.covariates)
+        nearest = (nearest_points(c, places, _SIMULATED_NEIGHBOURS) for c in model.cokriged)
         near = replace(near, covariates=tuple(nearest))
     (mean, variance), gap = np.full((2, len(xy)), np.nan), gaps.holding(xy)
     for fold in gaps.folds(model.xy):
         rows = np.isin(gap, fold.tested)
         there = None if drift is None else drift[rows]
-        found = select_sites(near, fold.kept).kriging.predict(xy[rows], drift=there)
+        rest = select_sites(near, fold.kept)
+        found = (rest._relearnt() if rest.learnt else rest).kriging.predict(xy[rows], drift=there)
         mean[rows], variance[rows] = found.mean, found.variance
     return Prediction(mean, variance)
 
@@ -97,7 +99,7 @@ def simulated_errors(
     drift, doubts = _followed(model, drift, len(targets), doubting)
     with serial_blas():
         near = thinned(model, targets, points=_SIMULATED_NEIGHBOURS)
-        places = [near.xy, *(each.xy for each in near.covariates)]
+        places = [near.xy, *(each.xy for each in near.cokriged)]
         batches = random_fields(
             near.kriging.variogram, places, targets, count=count, rng=rng, block=near.block
         )
@@ -108,12 +110,33 @@ def simulated_errors(
         ]
         if near.error_variance is not None:
             values[0][:-1] += rng.normal(0, np.sqrt(near.error_variance), (count, len(near.xy)))
+        truth = np.vstack(truths)
+        if near.learnt:
+            effects = _random_effects(near, targets, count, rng)
+            values[0][:-1] += effects[:, : len(near.xy)]
+            truth += effects[:, len(near.xy) :]
         kriged = near.kriging._interpolated(targets, values, drift)
-        errors = np.vstack(truths) - (kriged.mean[:-1] - kriged.mean[-1])
+        errors = truth - (kriged.mean[:-1] - kriged.mean[-1])
         # The thinned data leave errors a little larger than those of the whole model.
-        sd = model.kriging.predict(targets, drift=drift).sd if model.covariates else kriged.sd
+        sd = model.kriging.predict(targets, drift=drift).sd if model.cokriged else kriged.sd
         errors *= np.divide(sd, kriged.sd, out=np.zeros_like(sd), where=kriged.sd > 0)
         return np.asarray(errors + rng.standard_normal((count, doubts.shape[1])) @ doubts.T)
+
+
+def _random_effects(
+    model: KrigingModel, targets: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Return random effects of the covariates at the sites and then the targets, (count, places)."""
+    assert model.learnt is not None
+    features, terms = model.learnt.features, model.learnt.terms
+    places, place = np.unique(np.vstack([model.xy, targets]), axis=0, return_inverse=True)
+    scores = features.at(model.surfaces, places)
+    if model.block:  # a site is then a block whose points coincide
+        blocks = features.at(model.surfaces, targets, model.block)
+        sites = scores[:, :, place.ravel()[: len(model.xy)]].repeat(len(blocks), axis=0)
+        scores, place = np.concatenate([sites, blocks], axis=2), np.arange(len(place))
+    sizes = np.diff([*range(0, count, _FIELDS_AT_ONCE), count])
+    return np.vstack([terms.random_fields(scores, size, rng) for size in sizes])[:, place.ravel()]
 
 
 def as_targets(model: KrigingModel, xy: Any) -> Floats:
@@ -140,7 +163,7 @@ def _followed(
 def thinned(model: KrigingModel, targets: Floats, *, points: int) -> KrigingModel:
     """Return the model with sorted rows, and a covariate's `points` nearest to each place."""
     places = np.vstack([model.xy, targets])
-    covariates = tuple(nearest_points(each, places, points) for each in model.covariates)
+    covariates = model.surfaces or tuple(nearest_points(c, places, points) for c in model.cokriged)
     ordered = select_sites(model, np.lexsort((model.values, *model.xy.T)))
     return replace(ordered, covariates=covariates, engine="fieldscale")
 

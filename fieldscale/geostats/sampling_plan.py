@@ -63,7 +63,7 @@ def plan_sites(
             "grid, whose spacing `target_error` gives."
         )
     models = [replace(model, block=None, engine="fieldscale") for model in models]
-    guides = [model for model in models if model.has_structure] or [_spreading(models[0], area)]
+    guides = [model for model in models if model.has_structure or model.learnt] or [_spreading(models[0], area)]
 
     def errors_at(places: Floats) -> list[_Errors]:
         return [_Errors.of(model, places, len(lattice), drift_at(places)) for model in guides]
@@ -194,7 +194,7 @@ def grid_error(model: KrigingModel, spacing: float) -> float:
     line = spacing * (np.arange(_GRID_SIDE) - (_GRID_SIDE - 1) / 2)
     xy = np.reshape(np.meshgrid(line, line), (2, -1)).T
     beside = np.vstack([xy, (0, 0)]) + _HAIR
-    dense = {i: each.name for i, each in enumerate(model.covariates, 1) if is_dense(each, model)}
+    dense = {i: each.name for i, each in enumerate(model.cokriged, 1) if is_dense(each, model)}
     kriging = Kriging(
         xy,
         np.zeros(len(xy)),

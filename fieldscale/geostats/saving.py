@@ -1,6 +1,5 @@
 """A kriging model as plain JSON, and back. Stored models must always open: add, never change."""
 
-import base64
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -9,17 +8,25 @@ from pydantic import BaseModel, FiniteFloat, NonNegativeInt, StrictBool
 
 from fieldscale.errors import InputError
 from fieldscale.geostats.engine.observations import (
-    Covariate,
     checked_drift,
     checked_errors,
     checked_places,
     checked_values,
 )
+from fieldscale.geostats.learning.saving import (
+    StoredCovariate,
+    StoredLearnt,
+    decoded_covariate,
+    decoded_learnt,
+    encoded_covariate,
+    encoded_learnt,
+)
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.support.stored import NoteKinds, note_kinds, restored_notes, validated
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_WITHOUT_LEARNT = 1  # earlier releases can still read such a model
 
 
 class _Version(BaseModel):
@@ -39,13 +46,6 @@ class _Options(BaseModel):
     seed: NonNegativeInt
 
 
-class _Covariate(BaseModel):
-    """A stored covariate, whose `points` are Base64 of little-endian doubles: x, y, value, x, …"""
-
-    name: str
-    points: str
-
-
 class _StoredKriging(_Options):
     xy: list[tuple[float, float]]
     values: list[float]
@@ -54,7 +54,7 @@ class _StoredKriging(_Options):
     variogram: dict[str, Any]
     averaged_variogram: dict[str, Any]
     probabilities: dict[str, float]
-    covariates: list[_Covariate]
+    covariates: list[StoredCovariate]
     covariate_gain: CovariateGain | None
     notes: list[str]
     note_kinds: NoteKinds = []
@@ -63,6 +63,7 @@ class _StoredKriging(_Options):
     shift: FiniteFloat | None = None
     floor: FiniteFloat | None = None
     drift_limits: tuple[list[FiniteFloat], list[FiniteFloat]] | None = None
+    learnt: StoredLearnt | None = None
 
 
 _ARRAYS = ("xy", "values", "error_variance", "drift")
@@ -75,8 +76,9 @@ def to_content(fields: Mapping[str, Any]) -> dict[str, Any]:
     gain = fields["covariate_gain"]
     later = {key: np.asarray(fields[key]).tolist() for key in _LATER}
     later |= {"note_kinds": note_kinds(fields["notes"]) or None, "shift": fields["shift"] or None}
+    later["learnt"] = fields["learnt"] and encoded_learnt(fields["learnt"])
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if fields["learnt"] else _WITHOUT_LEARNT,
         **{key: np.asarray(fields[key]).tolist() for key in (*_Options.model_fields, *_ARRAYS)},
         **{key: fields[key].to_dict() for key in _VARIOGRAMS},
         "probabilities": dict(fields["probabilities"]),
@@ -87,8 +89,11 @@ def to_content(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def from_content(content: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the fields that `to_content` saved. Keys that it does not know are ignored."""
+def from_content(content: Mapping[str, Any], covariates: Any = None) -> dict[str, Any]:
+    """Return the fields that `to_content` saved. Keys that it does not know are ignored.
+
+    `covariates` that were stored apart take the place of those in `content`.
+    """
     with validated(_Version, content, _damaged) as stated:
         version = stated.format_version
     if version > FORMAT_VERSION:
@@ -98,6 +103,7 @@ def from_content(content: Mapping[str, Any]) -> dict[str, Any]:
         )
     with validated(_StoredKriging, content, _damaged) as stored:
         count, errors, drift = len(stored.xy), stored.error_variance, stored.drift
+        covariates = covariates or tuple(map(decoded_covariate, stored.covariates))
         return {
             **{key: getattr(stored, key) for key in _Options.model_fields},
             **{key: Variogram.from_dict(getattr(stored, key)) for key in _VARIOGRAMS},
@@ -106,7 +112,8 @@ def from_content(content: Mapping[str, Any]) -> dict[str, Any]:
             "error_variance": None if errors is None else checked_errors(errors, count),
             "drift": None if drift is None else checked_drift(drift, count),
             "probabilities": stored.probabilities,
-            "covariates": tuple(map(decoded_covariate, stored.covariates)),
+            "covariates": covariates,
+            "learnt": stored.learnt and decoded_learnt(stored.learnt, covariates),
             "covariate_gain": stored.covariate_gain,
             "notes": restored_notes(stored.notes, stored.note_kinds),
             "wild": np.arange(count)[stored.wild] if stored.wild else None,
@@ -115,22 +122,6 @@ def from_content(content: Mapping[str, Any]) -> dict[str, Any]:
             "floor": stored.floor,
             "drift_limits": stored.drift_limits and np.array(stored.drift_limits),
         }
-
-
-def encoded_covariate(covariate: Covariate) -> dict[str, str]:
-    """Return a covariate as plain JSON."""
-    table = np.column_stack([covariate.xy, covariate.values]).astype("<f8")
-    return {"name": covariate.name, "points": base64.b64encode(table.tobytes()).decode()}
-
-
-def decoded_covariate(content: Any) -> Covariate:
-    """Return the covariate that `encoded_covariate` stored."""
-    stored = _Covariate.model_validate(content)
-    try:
-        table = np.frombuffer(base64.b64decode(stored.points, validate=True), "<f8").reshape(-1, 3)
-    except ValueError:
-        raise ValueError(f"the points of {stored.name} cannot be decoded") from None
-    return Covariate(stored.name, table[:, :2], table[:, 2])
 
 
 def _damaged(cause: str) -> InputError:

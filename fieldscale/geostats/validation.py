@@ -1,6 +1,6 @@
 """What cross-validation says of a model."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -112,16 +112,35 @@ class CrossValidation:
 
 
 @dataclass(frozen=True)
+class ClassDifference:
+    """How far the class `name` of a covariate lies above its class `reference`, as kriged.
+
+    `low` and `high` bound the 90 % interval of that `difference`.
+    """
+
+    covariate: str
+    name: str
+    reference: str
+    difference: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class CovariateGain:
     """Cross-validation with covariates and without them.
 
-    If none is `used`, `rmse_with` is that of the most promising one.
+    If none is `used`, `rmse_with` is that of the most promising model. Where the covariance was
+    learnt, `shares` gives each covariate's share of what they all explain, and those that are
+    `left_out` have almost no weight. `differences` compares the classes of each map of classes.
     """
 
     used: tuple[str, ...]
     left_out: tuple[str, ...]
     rmse_with: float
     rmse_without: float
+    shares: dict[str, float] = field(default_factory=dict, hash=False)
+    differences: tuple[ClassDifference, ...] = ()
 
     @property
     def gain(self) -> float:
@@ -130,4 +149,5 @@ class CovariateGain:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields, as plain JSON."""
-        return asdict(self) | {"used": list(self.used), "left_out": list(self.left_out)}
+        fields = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+        return {k: v for k, v in fields.items() if v or k not in ("shares", "differences")}

@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from fieldscale.geostats import Covariate, KrigingModel, fit_kriging
+from fieldscale.geostats.learning.surface import Surface
 from fieldscale.spatial.grid import Layout
 from fieldscale.spatial.places import Places
 from fieldscale.support.arrays import Floats, Integers
@@ -28,7 +29,7 @@ class Drift(Protocol):
 class KrigingSetup:
     """How every variable of a run is kriged. The attributes are options of `fit_kriging`."""
 
-    covariates: tuple[Covariate, ...] = ()
+    covariates: tuple[Covariate | Surface, ...] = ()
     drifts: tuple[Drift, ...] = ()
     trend: str | None = None
     neighbours: int | Literal["all"] | None = None

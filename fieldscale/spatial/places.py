@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from fieldscale.geostats.gaps import Gaps
-from fieldscale.geostats.kriging import DenseTargets
+from fieldscale.geostats.learning.features import Targets
 from fieldscale.support.arrays import Floats, Integers
 
 Result = TypeVar("Result")
@@ -44,9 +44,9 @@ class Places:
         return len(self.xy)
 
     @cached_property
-    def targets(self) -> DenseTargets:
+    def targets(self) -> Targets:
         """The points in the form in which the kriging engine solves them fastest."""
-        return DenseTargets(self.xy)
+        return Targets(self.xy)
 
     def as_left_out(self, rows: Integers, cells: Floats) -> Self:
         """Return these places, which are `rows` of the sites, each as far from data as `cells` are.

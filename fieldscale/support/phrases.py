@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
-from typing import SupportsInt
+from typing import Any, SupportsInt
 
 
 def counted(count: SupportsInt, noun: str) -> str:
@@ -68,3 +68,9 @@ def compass(east: float, north: float) -> str:
     """
     points = "north north-east east south-east south south-west west north-west"
     return points.split()[round(math.degrees(math.atan2(east, north)) / 45) % 8]
+
+
+def side_of(xy: Any, chosen: Any) -> str:
+    """Return a phrase for the side of the field on which the chosen points lie, if there is one."""
+    east, north = (xy[chosen].mean(axis=0) - xy.mean(axis=0)) / xy.std(axis=0).clip(1e-9)
+    return f", in the {compass(east, north)}" if math.hypot(east, north) > 0.7 else ""

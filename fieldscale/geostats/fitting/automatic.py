@@ -10,25 +10,24 @@ from numpy.typing import ArrayLike
 from fieldscale.errors import InputError
 from fieldscale.geostats import diagnostics
 from fieldscale.geostats.engine.observations import Covariate, match_variables
-from fieldscale.geostats.fitting.coregionalisation import fit_coregionalisation
-from fieldscale.geostats.fitting.likelihood import StandardisedSites, standardise, without_trend
+from fieldscale.geostats.fitting.covariate_choice import with_covariates
+from fieldscale.geostats.fitting.likelihood import standardise, without_trend
 from fieldscale.geostats.fitting.samples import Samples, prepared
-from fieldscale.geostats.fitting.variogram_fit import VariogramPosterior, fit_survey
-from fieldscale.geostats.guards.ranges import drift_limits, limited
+from fieldscale.geostats.fitting.variogram_fit import fit_survey
+from fieldscale.geostats.guards.ranges import drift_limits
 from fieldscale.geostats.guards.screening import tame_covariates
 from fieldscale.geostats.learning.surface import Surface
-from fieldscale.geostats.model import KrigingModel, trend_columns
+from fieldscale.geostats.model import KrigingModel, amended, trend_columns
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.parallel.blas import serial_blas
 from fieldscale.support.arrays import Floats
-from fieldscale.support.notes import assumed, worry
-from fieldscale.support.phrases import counted, numbered_apart
+from fieldscale.support.notes import worry
+from fieldscale.support.phrases import counted
 
 _DATA = ("xy", "values", "error_variance", "drift", "crs", "shift")
 _NO_WEIGHT = 1e6  # an error variance, in sills
 _FEWEST_PLACES = 3
-_FEWEST_COVARIATE_PLACES = 10
 _ROUNDING = 1e-10  # relative variation that is taken for none
 
 
@@ -39,7 +38,7 @@ def fit_kriging(
     name: str = "value",
     variogram: Variogram | None = None,
     error_variance: ArrayLike | None = None,
-    covariates: Sequence[Covariate] = (),
+    covariates: Sequence[Covariate | Surface] = (),
     drift: ArrayLike | None = None,
     trend: str | None = None,
     mean: float | None = None,
@@ -50,6 +49,7 @@ def fit_kriging(
     keep_extremes: bool = False,
     signed: bool = False,
     seed: int = 0,
+    cokriging_only: bool = False,
 ) -> KrigingModel:
     """Fit a variogram to `values` at `xy`, and make ready to krige them.
 
@@ -63,8 +63,9 @@ def fit_kriging(
         variogram: One to take as known. Otherwise restricted maximum likelihood finds the
             plausible ones, and predictions allow for the doubt between them.
         error_variance: Each site's squared standard error, in squared units of the values.
-        covariates: Variables to co-krige with. Unless the variogram is known, one that does not
-            improve the model is left out, and values far beyond any at the sites are limited.
+        covariates: Any number of variables that may tell of this one. The evidence chooses
+            between learning a covariance from them all, co-kriging with a few, and leaving them
+            out. With a known variogram they are co-kriged.
         drift: (n,) or (n, drifts): variables on which the mean depends linearly. Each is followed
             beyond its range at the sites by no more than half of that range.
         trend: "linear" for a mean that is a plane in x and y.
@@ -78,6 +79,7 @@ def fit_kriging(
         signed: The variable can be negative although no sample is. Otherwise a negative prediction
             is raised to 0, unless the variogram is known.
         seed: Picks the sites of a large survey's experimental variogram.
+        cokriging_only: Learn no covariance, so that the model's variogram says all there is.
 
     >>> x = np.arange(40.0)
     >>> model = fit_kriging(np.column_stack([x, x % 5]), np.sin(x / 6))
@@ -89,8 +91,7 @@ def fit_kriging(
             f"The seed is {seed} and the mean {mean}. Give a seed of 0 or more, and a finite "
             "mean or none."
         )
-    covariates = [each.points if isinstance(each, Surface) else each for each in covariates]
-    if not all(isinstance(each, Covariate) for each in covariates):
+    if not all(isinstance(each, Covariate | Surface) for each in covariates):
         raise InputError(
             "Give each of `covariates` as Covariate(name, xy, values). fieldscale.krige() takes "
             "files, frames, rasters and maps as they are."
@@ -121,11 +122,11 @@ def fit_kriging(
     }
     with serial_blas():
         if variogram is None:
-            model, notes = _fitted(given, covariates)
+            model, notes = _fitted(given, covariates, learning=not cokriging_only)
         else:
             model, notes = _known(given, variogram, covariates)
         notes = [*samples.notes, *covariate_notes, *notes, *model.kriging.notes]
-        return _with_wild_sites(_amended(model, notes=tuple(notes)), samples)
+        return _with_wild_sites(amended(model, notes=tuple(notes)), samples)
 
 
 def _with_wild_sites(model: KrigingModel, samples: Samples) -> KrigingModel:
@@ -153,8 +154,9 @@ def _with_wild_sites(model: KrigingModel, samples: Samples) -> KrigingModel:
 
 
 def _known(
-    given: dict[str, Any], variogram: Variogram, covariates: Sequence[Covariate]
+    given: dict[str, Any], variogram: Variogram, offered: Sequence[Covariate | Surface]
 ) -> tuple[KrigingModel, list[str]]:
+    covariates = [each.points if isinstance(each, Surface) else each for each in offered]
     joint = match_variables(variogram, covariates)
     model = KrigingModel(
         **given, variogram=joint, averaged_variogram=joint, covariates=tuple(covariates)
@@ -164,12 +166,12 @@ def _known(
     alone = replace(model, averaged_variogram=joint.select(0), covariates=())
     names = tuple(each.name for each in covariates)
     gain = CovariateGain(names, (), model.cross_validate().rmse, alone.cross_validate().rmse)
-    model = _amended(model, covariate_gain=gain)
+    model = amended(model, covariate_gain=gain)
     return model, diagnostics.covariate_notes(model)
 
 
 def _fitted(
-    given: dict[str, Any], covariates: Sequence[Covariate]
+    given: dict[str, Any], covariates: Sequence[Covariate | Surface], *, learning: bool
 ) -> tuple[KrigingModel, list[str]]:
     name, xy, values, mean = (given[key] for key in ("name", "xy", "values", "mean"))
     columns = trend_columns(xy, given["drift"], given["trend"])
@@ -178,7 +180,7 @@ def _fitted(
     if (count := len(_distinct(xy))) < needed:
         raise InputError(
             f"{name} is measured at {counted(count, 'place')}, and fitting a variogram needs at "
-            f"least {needed}, and should have 50. Add sites, or give a variogram as `variogram`."
+            f"least {needed}. Add sites, or give a variogram as `variogram`."
         )
     centred, columns = (values, columns) if mean is None else (values - mean, columns[:, 1:])
     size = np.abs(values).max() or 1.0
@@ -192,11 +194,12 @@ def _fitted(
         return KrigingModel(**given, variogram=none, averaged_variogram=none), [note]
 
     survey = standardise(xy, centred, trend=columns, error_variance=given["error_variance"])
-    model = _model_of(given, fit_survey(survey))
-    usable, covariate_notes = _usable(covariates, xy)
-    if usable:
-        model = _cokriged(given, model, survey, usable)
-        covariate_notes += diagnostics.covariate_notes(model)
+    fit = fit_survey(survey)
+    model = KrigingModel(
+        **given, variogram=fit.best, averaged_variogram=fit.averaged, probabilities=fit.probabilities
+    )
+    model, covariate_notes = with_covariates(model, survey, covariates, learning=learning)
+    covariate_notes += diagnostics.covariate_notes(model)
     notes = diagnostics.site_notes(name, xy)
     if not model.covariates:
         notes += diagnostics.structure_notes(
@@ -208,77 +211,6 @@ def _fitted(
     return model, notes
 
 
-def _model_of(
-    given: dict[str, Any], fit: VariogramPosterior, covariates: Sequence[Covariate] = ()
-) -> KrigingModel:
-    return KrigingModel(
-        **given,
-        variogram=fit.best,
-        averaged_variogram=fit.averaged,
-        probabilities=fit.probabilities,
-        covariates=tuple(covariates),
-    )
-
-
-def _usable(covariates: Sequence[Covariate], xy: Floats) -> tuple[list[Covariate], list[str]]:
-    """Return the covariates that can inform the places between sites, and notes on the others."""
-    usable: list[Covariate] = []
-    notes: list[str] = []
-    for each in covariates:
-        places = _distinct(each.xy)
-        if len(places) < _FEWEST_COVARIATE_PLACES:
-            fault = f"has only {len(places)} places"
-        elif each.values.std() <= _ROUNDING * np.abs(each.values).max():
-            fault = "is the same everywhere"
-        elif np.isin(places, _distinct(xy)).all():
-            fault = "is measured only at the sites, so it says nothing new of the ground between"
-        else:
-            usable.append(tamed := limited(each, xy))
-            if count := np.count_nonzero(tamed.values != each.values):
-                notes.append(
-                    assumed(
-                        "covariate-limited",
-                        f"{each.name} has {counted(count, 'value')} far beyond the rest, and "
-                        "beyond any at the sites. It is limited to between "
-                        f"{tamed.values.min():.4g} and {tamed.values.max():.4g}.",
-                    )
-                )
-            continue
-        notes.append(
-            assumed("covariate-left-out", f"The covariate {each.name} {fault}. It is left out.")
-        )
-    return usable, notes
-
-
-def _cokriged(
-    given: dict[str, Any],
-    alone: KrigingModel,
-    survey: StandardisedSites,
-    covariates: list[Covariate],
-) -> KrigingModel:
-    """Return the co-kriging model if likelihood and cross-validation favour it, else `alone`."""
-    covariates = _named_apart(alone.name, covariates)
-    cofit = fit_coregionalisation(alone.xy, survey, covariates, alone.name)
-    joint = _model_of(given, cofit.fit, [covariates[index] for index in cofit.chosen])
-    with_them, without = joint.cross_validate().rmse, alone.cross_validate().rmse
-    model = joint if cofit.supported and with_them < without else alone
-    used = tuple(each.name for each in model.covariates)
-    left_out = tuple(each.name for each in covariates if each.name not in used)
-    return _amended(model, covariate_gain=CovariateGain(used, left_out, with_them, without))
-
-
-def _named_apart(name: str, covariates: list[Covariate]) -> list[Covariate]:
-    _, *labels = numbered_apart([name, *(each.name for each in covariates)])
-    return [replace(each, name=label) for each, label in zip(covariates, labels, strict=True)]
-
-
 def _distinct(xy: Floats) -> Any:
     """Return the distinct places, as complex numbers, which sort far faster than rows."""
     return np.unique(xy[:, 0] + 1j * xy[:, 1])
-
-
-def _amended(model: KrigingModel, **remarks: Any) -> KrigingModel:
-    """Return a copy of the model with other remarks, which keeps the systems already solved."""
-    amended = replace(model, **remarks)
-    vars(amended).update(vars(model) | remarks)
-    return amended

@@ -57,8 +57,7 @@ class Form:
             longer = np.sqrt(uniform[2])  # the larger of two uniform draws
             places = np.array([longer * uniform[3], longer])
             shares = np.array([uniform[4], 1 - uniform[4]])
-        shortest = min(_SHORTEST_RANGE * survey.spacing, 1.0)
-        ranges = shortest * (_LONGEST_RANGE / shortest) ** places
+        ranges = range_of(survey, places)
         within = [
             1 - unit_covariance(model, survey.field_distances / reach[:, None]).mean(axis=1)
             for model, reach in zip(self.models, ranges, strict=True)
@@ -70,7 +69,7 @@ class Form:
         """Return `restricted_likelihood` at each row of `parameters`."""
         models = np.array([MODELS.index(model) for model in self.models], dtype=np.int64)
         if self.anisotropic:
-            metric = _metric(parameters[:, -2:])
+            metric = metric_of(parameters[:, -2:])
         else:
             metric = _ISOTROPIC.repeat(len(parameters), axis=1)
         return restricted_likelihood(survey, models, self.terms(survey, parameters), metric)
@@ -120,7 +119,13 @@ def unit_covariance(model: str, reduced_distance: Floats) -> Floats:
     return correlation(model, reduced_distance, SMOOTHNESS.get(model))
 
 
-def _metric(parameters: Floats) -> Floats:
+def range_of(survey: StandardisedSites, place: Floats) -> Floats:
+    """Return the range that lies at this `place`, from 0 to 1, among those that are plausible."""
+    shortest = min(_SHORTEST_RANGE * survey.spacing, 1.0)
+    return np.asarray(shortest * (_LONGEST_RANGE / shortest) ** place)
+
+
+def metric_of(parameters: Floats) -> Floats:
     """Return the weights of east², north² and east·north in the anisotropic squared distance."""
     cosine, sine = _SD_LOG_RATIO * parameters.T
     stretch = np.hypot(cosine, sine) + 1e-12

@@ -70,9 +70,9 @@ def fit_survey(survey: StandardisedSites, *, average: bool = True) -> VariogramP
     terms = list(zip(form.models, sills, ranges, strict=True))
     best = averaged = anisotropy.variogram(survey, float(nugget), terms)
     if average:
-        lags = _lags(survey)
+        lags = lags_of(survey)
         curve = probabilities @ [_mean_curve(survey, *item, lags) for item in draws.items()]
-        averaged = anisotropy.variogram(survey, *_condense(lags, curve, terms))
+        averaged = anisotropy.variogram(survey, *condensed(lags, curve, terms))
     names = [" + ".join(each.models) or "nugget" for each in draws]
     return VariogramPosterior(
         best,
@@ -126,7 +126,7 @@ def _draws(survey: StandardisedSites, form: Form, mode: Mode, average: bool) -> 
     return draw(lambda each: form.likelihood(survey, each)[0], mode)
 
 
-def _lags(survey: StandardisedSites) -> Floats:
+def lags_of(survey: StandardisedSites) -> Floats:
     """Return the lags at which kriging uses the variogram, and a far one if the mean is known."""
     lags = np.geomspace(survey.spacing / 8, 2.5, 40)
     return lags if np.any(np.diag(survey.precision) == 0) else np.append(lags, 1e3)
@@ -141,7 +141,7 @@ def _mean_curve(survey: StandardisedSites, form: Form, draws: Draws, lags: Float
     return draws.weights @ curves
 
 
-def _condense(
+def condensed(
     lags: Floats, curve: Floats, best: list[tuple[str, float, float]]
 ) -> tuple[float, list[tuple[str, float, float]]]:
     """Return a nugget and the fewest structures that follow `curve` in relative terms."""

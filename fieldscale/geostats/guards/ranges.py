@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fieldscale.geostats.engine.observations import Covariate
-from fieldscale.support.arrays import Booleans, Floats
+from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import Note, assumed, worry
-from fieldscale.support.phrases import compass, percent
+from fieldscale.support.phrases import percent, side_of
 
 _MARGIN = 0.5  # of the range at the sites; 15 sites of a normal variable then reach 3.5 SD
 _WORRYING = 0.1  # of the map
@@ -65,15 +65,9 @@ def range_notes(name: str, at_sites: Floats, xy: Floats, values: Floats) -> list
     worst = excess.argmax()
     text = (
         f"The drift {name} runs from {at_sites.min():.4g} to {at_sites.max():.4g} at the sites, "
-        f"but lies far beyond that in {percent(beyond.mean())} of the map{_part(xy, beyond)}. "
+        f"but lies far beyond that in {percent(beyond.mean())} of the map{side_of(xy, beyond)}. "
         f"It reaches {values[worst]:.4g} at ({xy[worst, 0]:.0f}, {xy[worst, 1]:.0f}), and is "
         f"followed only from {low:.4g} to {high:.4g}. Beyond that the intervals allow for its "
         "having no effect at all. A sample there would show what is true."
     )
     return [(worry if beyond.mean() > _WORRYING else assumed)("drift-limited", text)]
-
-
-def _part(xy: Floats, chosen: Booleans) -> str:
-    """Return a phrase for the side of the field on which the chosen points lie, if there is one."""
-    east, north = (xy[chosen].mean(axis=0) - xy.mean(axis=0)) / np.maximum(xy.std(axis=0), 1e-9)
-    return f", in the {compass(east, north)}" if np.hypot(east, north) > 0.7 else ""

@@ -1,6 +1,7 @@
 """Wild values taken out of a survey and its covariates, with the notes that name them."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from fieldscale.geostats.guards.wild_values import Wild, fill_values, wild_point
 from fieldscale.support.arrays import Booleans, Floats
 from fieldscale.support.notes import Note, assumed, worry
 from fieldscale.support.phrases import counted, listed
+
+Tamed = TypeVar("Tamed")
 
 SENSOR_POINTS = 500
 """A survey of at least so many points is taken for a sensor's."""
@@ -34,12 +37,14 @@ def tame_sites(
     return tame, notes
 
 
-def tame_covariates(covariates: Sequence[Covariate]) -> tuple[list[Covariate], list[Note]]:
-    """Return the covariates without their wild values, and notes that name those."""
-    tamed, notes = [], []
+def tame_covariates(covariates: Sequence[Tamed]) -> tuple[list[Tamed | Covariate], list[Note]]:
+    """Return the covariates without the wild values of their points, and notes that name those."""
+    tamed: list[Tamed | Covariate] = []
+    notes = []
     for each in covariates:
-        wild = wild_points(each.xy, each.values)
-        if (dropped := wild.either).any():
+        if not isinstance(each, Covariate):
+            tamed.append(each)
+        elif (dropped := (wild := wild_points(each.xy, each.values)).either).any():
             notes.append(assumed("wild-values", _described(each.name, each.xy, each.values, wild)))
             tamed.append(Covariate(each.name, each.xy[~dropped], each.values[~dropped]))
         else:

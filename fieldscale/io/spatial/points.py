@@ -103,12 +103,14 @@ def read_targets(
     values: Sequence[str] = (),
     crs: object = None,
     columns: Mapping[str, str] | None = None,
+    optional: Sequence[str] = (),
 ) -> gpd.GeoDataFrame:
     """Read the points to predict at, and keep every row in its order.
 
-    The result has x and y as given, `values`, and the point in the CRS of `like`.
+    The result has x and y as given, `values`, and the point in the CRS of `like`. It has the
+    `optional` columns too, which may have gaps.
     """
-    table, places = locate(source, values, crs=crs, columns=columns, like=like)
+    table, places = locate(source, [*values, *optional], crs=crs, columns=columns, like=like)
     frame = _numeric(table, values).assign(x=places.given[:, 0], y=places.given[:, 1])
     if (gaps := frame.isna()).any(axis=None):
         row = gaps.any(axis=1).idxmax()
@@ -117,6 +119,7 @@ def read_targets(
             "Fill it in or remove it.",
             row=row,
         )
+    frame = frame.assign(**_numeric(table, [each for each in optional if each not in frame]))
     xy = in_crs(table, places, like.crs)
     targets = gpd.GeoDataFrame(frame.reset_index(drop=True), geometry=as_points(xy, like.crs))
     targets.attrs = _account(table, places, targets, values)

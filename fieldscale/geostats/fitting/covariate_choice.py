@@ -1,0 +1,198 @@
+"""Which model makes the most of some covariates: a learnt covariance, co-kriging, or neither."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fieldscale.geostats.engine.observations import Covariate
+from fieldscale.geostats.fitting.coregionalisation import fit_coregionalisation
+from fieldscale.geostats.fitting.likelihood import StandardisedSites
+from fieldscale.geostats.fitting.variogram_fit import VariogramPosterior
+from fieldscale.geostats.guards.ranges import limited
+from fieldscale.geostats.learning.features import varies
+from fieldscale.geostats.learning.findings import class_differences, explained_shares
+from fieldscale.geostats.learning.gridding import gridded
+from fieldscale.geostats.learning.surface import Surface
+from fieldscale.geostats.model import KrigingModel, amended, lesson_of
+from fieldscale.geostats.validation import CovariateGain
+from fieldscale.support.arrays import Floats
+from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import counted, numbered_apart
+
+MOST_LEARNT_SITES = 2000
+"""A learnt covariance is solved with all sites at once, which with more would take too long."""
+
+_FEWEST_LEARNT_SITES = 8
+_FEWEST_COVARIATE_PLACES = 10
+_MOST_COKRIGED = 3  # each costs about a second, and 250 MB in a large map
+_MOST_OF_IT = 0.7  # of what all covariates explain, for a few to stand for them
+_LEAST_SHARE = 0.05
+_LIKELY = 0.75  # that the covariates matter, which is what the prior gives it
+_ROUNDING = 1e-10
+
+_GRIDDED: WeakKeyDictionary[Covariate, dict[bool, Surface]] = WeakKeyDictionary()
+
+
+def can_learn(sites: int, neighbours: object, engine: str) -> bool:
+    """Return whether kriging from so many sites, with these options, can take a learnt model."""
+    return sites <= MOST_LEARNT_SITES and neighbours in (None, "all") and engine == "fieldscale"
+
+
+def with_covariates(
+    alone: KrigingModel,
+    survey: StandardisedSites,
+    offered: Sequence[Covariate | Surface],
+    *,
+    learning: bool,
+) -> tuple[KrigingModel, list[str]]:
+    """Return the model that the evidence favours, and notes on covariates that cannot serve.
+
+    Args:
+        alone: The model without covariates.
+        survey: Its sites, as its likelihood took them.
+        offered: The covariates.
+        learning: Whether a learnt covariance may be chosen. Otherwise it only ranks the covariates.
+    """
+    learning &= can_learn(len(alone.xy), alone.neighbours, alone.engine)
+    usable, notes = _usable(_named_apart(alone.name, offered), alone.xy)
+    learnt, surfaces, shares, chance = None, [], {}, 0.0
+    if len(alone.xy) >= _FEWEST_LEARNT_SITES and (learning or len(usable) > _MOST_COKRIGED):
+        surfaces = [s for each in usable if varies(s := _surface(each, alone.xy), alone.xy)]
+    if surfaces:
+        lesson = lesson_of(alone, surfaces)
+        learnt = replace(_with_fit(alone, lesson.variograms, surfaces), learnt=lesson.learnt)
+        found = explained_shares(learnt, surfaces, lesson.learnt).tolist()
+        shares, chance = dict(zip((s.name for s in surfaces), found, strict=True)), lesson.chance
+    learnt = learnt if learning else None
+
+    points, limits = _to_cokrige(usable, shares, alone.xy, rivalled=learnt is not None)
+    joint, supported = None, False
+    if points:
+        cofit = fit_coregionalisation(alone.xy, survey, points, alone.name)
+        joint = _with_fit(alone, cofit.fit, [points[index] for index in cofit.chosen])
+        supported = cofit.supported and _rmse(joint) < _rmse(alone)
+
+    model = joint if joint and supported else alone
+    if learnt and chance > _LIKELY and not (model is joint and _as_good(joint, learnt)):
+        model = learnt
+    if not (tried := [each for each in (learnt, joint) if each]):
+        return alone, notes
+    if model is learnt:
+        ranked = sorted(shares, key=lambda name: -shares[name])
+        used = [name for name in ranked if shares[name] >= min(_LEAST_SHARE, 1 / len(shares))]
+    else:
+        used, shares = [each.name for each in model.covariates], {}
+    gain = CovariateGain(
+        used=tuple(used),
+        left_out=tuple(each.name for each in usable if each.name not in used),
+        rmse_with=min(map(_rmse, tried)) if model is alone else _rmse(model),
+        rmse_without=_rmse(alone),
+        shares=shares,
+        differences=tuple(class_differences(model, surfaces)),
+    )
+    return amended(model, covariate_gain=gain), notes + limits * (model is joint)
+
+
+def _rmse(model: KrigingModel) -> float:
+    return model.cross_validate().rmse
+
+
+def _as_good(joint: KrigingModel, learnt: KrigingModel) -> bool:
+    """Return whether co-kriging, which has the fewer parameters, errs no more but for chance."""
+    excess = joint.cross_validate().errors ** 2 - learnt.cross_validate().errors ** 2
+    return bool(excess.mean() <= excess.std() / np.sqrt(len(excess)))
+
+
+def _with_fit(
+    alone: KrigingModel, fit: VariogramPosterior, covariates: Sequence[Covariate | Surface]
+) -> KrigingModel:
+    return replace(
+        alone,
+        variogram=fit.best,
+        averaged_variogram=fit.averaged,
+        probabilities=fit.probabilities,
+        covariates=tuple(covariates),
+    )
+
+
+def _usable(
+    covariates: Sequence[Covariate | Surface], xy: Floats
+) -> tuple[list[Covariate | Surface], list[str]]:
+    """Return the covariates that can inform the places between sites, and notes on the others."""
+    usable: list[Covariate | Surface] = []
+    notes: list[str] = []
+    for each in covariates:
+        if fault := _fault(each, xy):
+            text = f"The covariate {each.name} {fault}. It is left out."
+            notes.append(assumed("covariate-left-out", text))
+        else:
+            usable.append(each)
+    return usable, notes
+
+
+def _fault(covariate: Covariate | Surface, xy: Floats) -> str:
+    if isinstance(covariate, Surface):
+        return "" if varies(covariate, xy) else "does not vary among the sites, or misses them"
+    places = np.unique(_as_complex(covariate.xy))
+    if len(places) < _FEWEST_COVARIATE_PLACES:
+        return f"has only {len(places)} places"
+    if covariate.values.std() <= _ROUNDING * np.abs(covariate.values).max():
+        return "is the same everywhere"
+    if np.isin(places, _as_complex(xy)).all():
+        return "is measured only at the sites, so it says nothing new of the ground between"
+    return ""
+
+
+def _surface(covariate: Covariate | Surface, xy: Floats) -> Surface:
+    """Return a covariate as a surface. Points are kriged once for all the variables of a run.
+
+    A reading stands for its own place only if most sites have one too, so that the sites and the
+    targets are read alike.
+    """
+    if isinstance(covariate, Surface):
+        return covariate
+    known = _GRIDDED.setdefault(covariate, {})
+    if False not in known:
+        known[False] = gridded(covariate)
+        known[True] = replace(known[False], exact=replace(covariate))
+    return known[bool(np.isin(_as_complex(xy), _as_complex(covariate.xy)).mean() >= 0.5)]
+
+
+def _to_cokrige(
+    usable: Sequence[Covariate | Surface], shares: dict[str, float], xy: Floats, *, rivalled: bool
+) -> tuple[list[Covariate], list[str]]:
+    """Return the points of the leading covariates, and notes on values that were limited.
+
+    Against a learnt model, co-kriging has a chance only where a few sparse or noisy ones tell most.
+    """
+    amounts = [each for each in usable if isinstance(each, Covariate) or not each.classes]
+    if rivalled:
+        amounts = [each for each in amounts if isinstance(each, Covariate) or each.noisy]
+    leading = sorted(amounts, key=lambda each: -shares.get(each.name, 0.0))[:_MOST_COKRIGED]
+    told = sum(shares.get(each.name, 0.0) for each in leading)
+    if rivalled and told < _MOST_OF_IT and len(leading) < len(usable):
+        return [], []
+    points, notes = [], []
+    for each in (each for each in amounts if each in leading):
+        points.append(tamed := limited(each.points if isinstance(each, Surface) else each, xy))
+        if count := np.count_nonzero(tamed.values != each.values):
+            text = (
+                f"{each.name} has {counted(count, 'value')} far beyond the rest, and beyond any at "
+                f"the sites. It is limited to between {tamed.values.min():.4g} and "
+                f"{tamed.values.max():.4g}."
+            )
+            notes.append(assumed("covariate-limited", text))
+    return points, notes
+
+
+def _named_apart(name: str, covariates: Sequence[Covariate | Surface]) -> list[Covariate | Surface]:
+    _, *labels = numbered_apart([name, *(each.name for each in covariates)])
+    pairs = zip(covariates, labels, strict=True)
+    return [each if each.name == label else replace(each, name=label) for each, label in pairs]
+
+
+def _as_complex(xy: Floats) -> np.ndarray:
+    """Return places as complex numbers, which sort far faster than rows."""
+    return np.asarray(xy[:, 0] + 1j * xy[:, 1])
