@@ -73,6 +73,7 @@ nav:
       - science/field-experiments.md
       - science/geostatistics.md
       - science/kriging-engine.md
+      - science/terrain.md
       - science/flow.md
       - science/season.md
       - science/cleaning.md

@@ -38,6 +38,13 @@ def names(_: click.Context, __: click.Parameter, text: str | None) -> list[str]:
     return [name.strip() for name in text.split(",")] if text else []
 
 
+def single(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> str | None:
+    """Return an option's one value. A second is refused, where click would drop the first."""
+    if len(texts) > 1:
+        raise click.BadParameter(f"give one, not both {texts[0]!r} and {texts[1]!r}.")
+    return texts[0] if texts else None
+
+
 def count_or(word: str) -> Callable[[click.Context, click.Parameter, str | None], Any]:
     """Return a callback that parses a positive whole number, or `word`."""
 
@@ -66,6 +73,14 @@ seed = click.option(
 )
 us_units = click.option(
     "--us-units", is_flag=True, help="Show acres, inches and feet. Options and rasters stay metric."
+)
+
+terrain = click.option(
+    "--terrain",
+    multiple=True,
+    callback=single,
+    metavar="[COLUMN=]FILE",
+    help="Elevation as a raster or points. Its slope, relief and wetness become covariates.",
 )
 
 reading_points = together(
@@ -119,6 +134,7 @@ kriging = together(
         metavar="[COLUMN=]FILE",
         help="Points or a raster to co-krige with. Repeatable.",
     ),
+    terrain,
     click.option(
         "--drift", multiple=True, metavar="COLUMN|RASTER", help="An external drift. Repeatable."
     ),

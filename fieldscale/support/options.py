@@ -114,6 +114,8 @@ class KrigingOptions:
         variogram: A known variogram, or its file, for the first factor's logarithm. Maps that
             krige the sites' own values take its shape.
         covariates: Rasters or points to co-krige with: "FILE", "COLUMN=FILE", a frame or a map.
+        terrain: Elevation as a raster or points, given like a covariate. It, the slope, the height
+            above the surroundings and a wetness index become covariates.
         drift: Rasters on which the kriged variables depend linearly.
         trend: "linear" for a trend in x and y.
         mean: The known mean of the first factor's logarithm, for simple kriging.
@@ -126,6 +128,7 @@ class KrigingOptions:
 
     variogram: "Variogram | FilePath | None" = None
     covariates: Sequence[Any] = ()
+    terrain: Any = None
     drift: Sequence[Any] = ()
     trend: str | None = None
     mean: float | None = None

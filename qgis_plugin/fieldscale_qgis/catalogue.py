@@ -168,6 +168,16 @@ BOUNDARY = Source(
 )
 CELL = Number("--cell", "Cell size (m)", "The default gives about 250,000 cells.")
 GRID = (BOUNDARY, CELL, Raster("--like", "Use this raster's grid", "Cell for cell.", advanced=True))
+TERRAIN = (
+    Raster("--terrain", "Elevation raster", "Its slope, relief and wetness become covariates."),
+    SourceColumn(
+        "--terrain",
+        "Elevation points",
+        "A survey's own altitudes, in place of an elevation raster.",
+        name="TERRAIN_POINTS",
+        advanced=True,
+    ),
+)
 KRIGING = (
     Layers(
         "--covariate",
@@ -183,6 +193,7 @@ KRIGING = (
         name="COVARIATE_POINTS",
         advanced=True,
     ),
+    *TERRAIN,
     Layers(
         "--drift",
         "External drift rasters",

@@ -21,6 +21,7 @@ from fieldscale.cli import options
     metavar="[COLUMN=]FILE",
     help="With a boundary: points or a raster whose range the sites should span. Repeatable.",
 )
+@options.terrain
 @click.option(
     "--pairs",
     type=click.IntRange(0),

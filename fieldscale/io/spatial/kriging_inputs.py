@@ -15,6 +15,7 @@ from fieldscale.io.rasters.drifts import DriftRaster, read_drift_raster
 from fieldscale.io.rasters.sources import is_raster_source
 from fieldscale.io.spatial.clean_advice import clean_advice
 from fieldscale.io.spatial.covariates import read_covariate, split_name
+from fieldscale.io.spatial.elevation import read_terrain
 from fieldscale.support.notes import assumed
 
 _CLASSES, _AMOUNTS = "classes", "amounts"
@@ -37,6 +38,7 @@ def read_kriging_inputs(
     variogram: Any = None,
     covariates: Any = (),
     drift: Any = (),
+    terrain: Any = None,
 ) -> KrigingInputs:
     """Read the variogram, covariates and drifts for the ground around `sites` and `area`.
 
@@ -71,7 +73,9 @@ def read_kriging_inputs(
                 notes += clean_advice(read.name, read.xy, read.values, read.notes)
     surveys, wild = tame_covariates(surveys)
     notes += [*wild, *(note for each in drifts for note in each.notes)]
-    return KrigingInputs(variogram, tuple(surveys), tuple(drifts), tuple(notes))
+    relief, read_as = read_terrain(terrain, sites, area, beside=surveys, variogram=variogram)
+    layers: tuple[Any, ...] = (*surveys, *relief)
+    return KrigingInputs(variogram, layers, tuple(drifts), (*notes, *read_as))
 
 
 def names_raster(drift: Any) -> bool:

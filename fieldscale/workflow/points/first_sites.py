@@ -38,6 +38,7 @@ def first_sites(
     add: int,
     *,
     covariates: Any,
+    terrain: Any = None,
     pairs: int | None,
     crs: object,
     seed: int,
@@ -57,7 +58,7 @@ def first_sites(
     if len(lattice) < 2 * add:
         raise InputError(f"The field is too narrow for {counted(add, 'site')}. Check its boundary.")
     ground = GeoDataFrame(geometry=points_from_xy(*lattice.T), crs=working)
-    layers, covariate_notes = _layers(ground, area, covariates)
+    layers, covariate_notes = _layers(ground, area, covariates, terrain)
     notes = [*read, *covariate_notes]
 
     spacing = np.sqrt(area.area / (add - pairs))
@@ -96,10 +97,10 @@ def first_sites(
 
 
 def _layers(
-    ground: GeoDataFrame, area: BaseGeometry, covariates: Any
+    ground: GeoDataFrame, area: BaseGeometry, covariates: Any, terrain: Any
 ) -> tuple[dict[str, CandidateCovariate], list[str]]:
     """Return each covariate at the points of `ground`, by a name that can head a column."""
-    inputs = read_kriging_inputs(ground, area, covariates=covariates)
+    inputs = read_kriging_inputs(ground, area, covariates=covariates, terrain=terrain)
     xy = ground.get_coordinates().to_numpy()
     about_kriging = ("covariate-classes", "drift-classes", "class-unsampled", "drift-gaps")
     notes = [note for note in inputs.notes if not any(has_code([note], c) for c in about_kriging)]

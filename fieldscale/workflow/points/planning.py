@@ -31,6 +31,7 @@ def plan(
     add: int,
     out: FilePath | None = None,
     covariates: Sequence[Any] = (),
+    terrain: Any = None,
     pairs: int | None = None,
     crs: object = None,
     target_error: float | None = None,
@@ -49,6 +50,8 @@ def plan(
         out: A GeoPackage to write. A GPX file and a summary go beside it.
         covariates: With a boundary: rasters or points whose range the sites should span, as
             "FILE", "COLUMN=FILE", a frame or a map.
+        terrain: With a boundary: elevation as a raster or points. The sites span its range, and
+            those of the slope, the height above the surroundings and the wetness index.
         pairs: With a boundary: how many of the sites lie close beside another. The default is a
             tenth.
         crs: Of a boundary that states none, such as "EPSG:32611", or "local" for metres.
@@ -69,17 +72,18 @@ def plan(
             "first plan."
         )
     first_only = {"covariates": several(covariates) or None, "pairs": pairs, "crs": crs}
+    first_only["terrain"] = terrain
     if from_run and (given := [name for name, value in first_only.items() if value is not None]):
         raise InputError(
             f"`{given[0]}` is for a first plan, from a boundary. A run has its own covariates, "
             "variogram and CRS, so leave it out."
         )
-    inputs = [field, *several(covariates)]
+    inputs = [field, terrain, *several(covariates)]
     if from_run and not isinstance(field, Field):
         folder = Path(field) if Path(field).is_dir() else Path(field).parent
         inputs = [folder / name for name in _RUN_FILES]
     # Places to sample stay of use when the run is replaced, so a plan records no origins.
-    checked_origins(*several(covariates))
+    checked_origins(terrain, *several(covariates))
     staging = nullcontext() if out is None else staged_file(out, inputs=inputs, **vars(running))
     with staging as staged:
         progress.stage("Placing sites")
@@ -90,6 +94,7 @@ def plan(
                 field,
                 add,
                 covariates=covariates,
+                terrain=terrain,
                 pairs=pairs,
                 crs=crs,
                 seed=seed,

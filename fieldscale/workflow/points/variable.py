@@ -150,7 +150,7 @@ class PointVariable:
         """The options' values that may name files, which must not be written over."""
         options = self.kriging
         layers = [*several(options.covariates), *several(options.drift)]
-        return [self.source, self.reading.sites, options.variogram, *layers]
+        return [self.source, self.reading.sites, options.variogram, options.terrain, *layers]
 
     @property
     def drift_columns(self) -> dict[str, bool]:
@@ -197,6 +197,7 @@ class PointVariable:
             area,
             variogram=options.variogram,
             covariates=options.covariates,
+            terrain=options.terrain,
             drift=[each for each in several(options.drift) if names_raster(each)],
         )
         self.tell(inputs.notes)

@@ -62,7 +62,7 @@ def read_ground(
     sites = located(rows)
     layout = lay_out(sites, **vars(gridding))
     files = {name: getattr(options, name) for name in ("variogram", "covariates", "drift")}
-    inputs = read_kriging_inputs(sites, layout.area, **files)
+    inputs = read_kriging_inputs(sites, layout.area, terrain=options.terrain, **files)
     notes = *layout.notes, *inputs.notes
     given = {"mean": options.mean, "keep_extremes": options.keep_extremes}
     ground = Ground(layout=layout, setup=kriging_setup(inputs, options), notes=notes)

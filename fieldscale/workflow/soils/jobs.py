@@ -76,9 +76,8 @@ class MapJob:
         """The options' values that may name files, which the results must not replace."""
         grid, kriging = self.gridding, self.kriging
         given = (self.samples, self.reading.sites, grid.boundary, grid.like, kriging.variogram)
-        return [
-            item for each in (*given, kriging.covariates, kriging.drift) for item in several(each)
-        ]
+        layers = (kriging.covariates, kriging.drift, [kriging.terrain])
+        return [item for each in (*given, *layers) for item in several(each)]
 
 
 class _Log(Progress):

@@ -26,7 +26,9 @@ def map_field(
     job = MapJob.of(samples, zone_by, keywords)
     given = {"samples": samples, "out": out, "zone_by": zone_by, **keywords}
     # A run holds all that it needs, so its layers are checked but are not recorded as origins.
-    checked_origins(*several(job.kriging.covariates), *several(job.kriging.drift))
+    checked_origins(
+        *several(job.kriging.covariates), *several(job.kriging.drift), job.kriging.terrain
+    )
     with staged_folder(out, inputs=job.inputs, **vars(job.running)) as folder:
         found = run_map(folder, job, invocation_of("map", given))
     return Field(found, vars(job.computing), checked_origins(out))

@@ -39,6 +39,7 @@ class FirstPlan(Command):
             name="COVARIATE_POINTS",
             advanced=True,
         ),
+        *shared.TERRAIN,
         Whole("--pairs", "Sites close beside another", "The default is a tenth.", advanced=True),
         shared.CRS,
         shared.US_UNITS,
