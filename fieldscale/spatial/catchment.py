@@ -32,6 +32,12 @@ def upslope_cells(elevation: Floats) -> Floats:
     return np.where(ponds > 0, most[ponds], area)[1:-1, 1:-1]
 
 
+def contour_width(direction: Floats) -> Floats:
+    """Return the width, in cells, over which a cell sheds water that runs at this angle."""
+    east, north = abs(np.cos(direction)), abs(np.sin(direction))
+    return np.asarray((east + north + np.maximum(east, north)) / 2)  # the shares of `_drain`
+
+
 @kernel
 def _drain(z: Floats, shore: Integers, steps: Integers, area: Floats) -> None:
     """Fill the hollows of `z` by flooding from the shore, and pass `area` downhill, in place."""

@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.spatial import Delaunay, QhullError
 
 from fieldscale.geostats.learning.surface import Surface
-from fieldscale.spatial.catchment import upslope_cells
+from fieldscale.spatial.catchment import contour_width, upslope_cells
 from fieldscale.support.arrays import Booleans, Floats
 
 _MOST_CELLS = 500  # along a side, were the grid square
@@ -43,7 +43,7 @@ def terrain_layers(
     smoothing = max(_SMOOTHING, _LEAST_SMOOTHING / cell)
     ground, smoothing = _unrounded(readings, z - errors, np.diff(np.unique(z)), smoothing)
     slope = np.hypot(ground.east, ground.north) / cell
-    layers = {"elevation": ground.level, "slope": 100 * slope}
+    layers = {"slope": 100 * slope}
     scale = _FIRST_SCALE
     while scale < smoothing * cell:
         scale *= _SCALE_RATIO
@@ -55,9 +55,13 @@ def terrain_layers(
     for each, planes in zip(scales, around, strict=True):
         layers[f"height_above_{each}m"] = ground.level - planes.level
     area = cell * _catchments(ground.level, known, around[0], int(np.ceil(scales[1] / cell)))
+    area /= contour_width(np.arctan2(ground.north, ground.east))
     wetness = np.log(area / np.hypot(slope, _LEAST_SLOPE))
     # Flow paths are one cell wide, and the elevations do not place them so well.
     layers["wetness_index"] = cells.planes(wetness[within], smoothing).level
+    # Beyond the data, a plane's noise grows with the distance, so only elevation follows it.
+    nearest = tuple(ndimage.distance_transform_edt(~within, return_indices=True)[1])
+    layers = {"elevation": ground.level} | {name: each[nearest] for name, each in layers.items()}
     to_cell = np.column_stack([np.eye(2), -corner]) / cell
     return [
         Surface(name, np.where(known, values, np.nan).astype(np.float32), to_cell)
@@ -74,12 +78,12 @@ def survey_spacing(xy: Floats) -> float:
     except QhullError:
         return np.nan
     sides = corners - np.roll(corners, 1, axis=1)
-    longest = np.linalg.norm(sides, axis=2).max(axis=1)
+    _, middle, longest = np.sort(np.linalg.norm(sides, axis=2)).T
     area = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
     area[longest > 4 * np.quantile(longest, 0.9)] = 0  # these span bays, ponds and other fields
     if not area.any():
         return np.nan
-    return float(np.quantile(longest, 0.5, weights=area, method="inverted_cdf"))
+    return float(np.quantile(middle, 0.5, weights=area, method="inverted_cdf"))
 
 
 @dataclass(frozen=True)

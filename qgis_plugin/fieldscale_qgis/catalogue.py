@@ -169,7 +169,12 @@ BOUNDARY = Source(
 CELL = Number("--cell", "Cell size (m)", "The default gives about 250,000 cells.")
 GRID = (BOUNDARY, CELL, Raster("--like", "Use this raster's grid", "Cell for cell.", advanced=True))
 TERRAIN = (
-    Raster("--terrain", "Elevation raster", "Its slope, relief and wetness become covariates."),
+    Raster(
+        "--terrain",
+        "Elevation raster",
+        "Its slope, relief and wetness become covariates.",
+        advanced=True,
+    ),
     SourceColumn(
         "--terrain",
         "Elevation points",

@@ -79,6 +79,10 @@ def read_terrain(
         raise InputError("`terrain` takes one raster or one set of points. Merge them first.")
     read = _read_cells if is_raster_source(source) else _read_survey
     table, elevations = read(source, column, sites, area)
+    if np.ptp(elevations.z) <= _LEAST_RANGE:
+        raise table.error(
+            f"every elevation is {elevations.z[0]:.4g} m. Give a survey of the relief."
+        )
     taken, layers = {each.name.casefold() for each in beside}, []
     for layer in terrain_layers(*elevations):
         if np.nanmax(layer.cells) - np.nanmin(layer.cells) > _LEAST_RANGE:
@@ -86,10 +90,6 @@ def read_terrain(
             while name in taken:
                 name = f"{layer.name}_{(number := number + 1)}"
             layers.append(replace(layer, name=name))
-    if not layers:
-        raise table.error(
-            f"every elevation is {elevations.z[0]:.4g} m. Give real elevations, or leave out `terrain`."
-        )
     names = listed((each.name for each in layers), len(layers))
     table.note(remark("terrain", f"the terrain gives the covariates {names}."))
     return layers, table.notes
@@ -102,7 +102,7 @@ def _read_cells(
     window = read_window(source, band, sites, area, None, _MOST_CELLS)
     known = np.isfinite(window.values)
     _check_enough(window.table, int(known.sum()))
-    cells = np.argwhere(known)[:, ::-1] + 0.5
+    cells = np.argwhere(known)[:, ::-1].astype(float) + 0.5
     beside = cells[len(cells) // 2] + np.array([[0, 0], [1, 0], [0, 1]])
     xy, steps = (
         transform(apply_affine(window.to_map, each), window.crs, sites.crs)
