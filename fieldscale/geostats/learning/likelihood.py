@@ -21,9 +21,11 @@ UNEVEN, LENGTH, WEIGHTS = 11, 12, 13
 
 _SD_LOG_VARIANCE = 0.7
 # The median logarithms of the shares of nugget, distance, and the linear, bent and joint terms.
-_LOG_SHARES, _SD_LOG_SHARE = np.array([-0.4, 0.3, -0.3, -0.5, 0.0]), 1.5
+_LOG_SHARES, _SD_LOG_SHARE = np.array([-0.4, 0.0, -0.4, 0.0, -0.4]), 1.5
+# Only some 40 % of the bent term's sill, and half of the joint one's, varies among normal scores.
+_SILL_PER_SHARE = np.array([1, 1, 1, 2.5, 2])
 _TERM_ABSENT = np.exp(_SD_LOG_SHARE * ndtri(0.2)) * np.array([0, 0, 1, 1, 1])
-_ALL_ABSENT = ndtri(0.4)
+_ALL_ABSENT = ndtri(1 / 3)
 _SD_LOG_WEIGHT, _SD_LOG_UNEVENNESS = 1.5, 0.5
 _LOG_LENGTH, _SD_LOG_LENGTH = 0.3, 0.7
 LEAST_NUGGET = 1e-6
@@ -139,6 +141,6 @@ def _sills(parameters: Floats) -> list[float]:
     """Return the variance of the nugget, of distance, and of the three terms of the covariates."""
     shares = np.exp(_LOG_SHARES) * (np.exp(_SD_LOG_SHARE * parameters[SHARES]) - _TERM_ABSENT).clip(0)
     shares[2:] *= parameters[ANY] > _ALL_ABSENT
-    shares *= np.exp(_SD_LOG_VARIANCE * parameters[VARIANCE]) / shares.sum()
+    shares *= np.exp(_SD_LOG_VARIANCE * parameters[VARIANCE]) / shares.sum() * _SILL_PER_SHARE
     shares[0] += LEAST_NUGGET
     return list(shares.tolist())
