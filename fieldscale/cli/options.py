@@ -116,11 +116,15 @@ kriging = together(
         "--covariate",
         "covariates",
         multiple=True,
-        metavar="[COLUMN=]FILE",
-        help="Points or a raster to co-krige with. Repeatable.",
+        metavar="FILE[#NAME]",
+        help="Points, a raster or polygons that may explain the values. NAME is a band, a column "
+        "or all. classes=FILE or amounts=FILE says what its numbers are. Repeatable.",
     ),
     click.option(
-        "--drift", multiple=True, metavar="COLUMN|RASTER", help="An external drift. Repeatable."
+        "--drift",
+        multiple=True,
+        metavar="COLUMN|RASTER",
+        help="An external drift. RASTER#BAND picks a band. Repeatable.",
     ),
     click.option("--trend", type=click.Choice(["linear"]), help="A trend in x and y."),
     click.option("--mean", type=float, help="The known mean, for simple kriging."),

@@ -11,6 +11,7 @@ from .options import (
     Field,
     File,
     Folder,
+    Images,
     Layers,
     Number,
     Option,
@@ -169,7 +170,7 @@ BOUNDARY = Source(
 CELL = Number("--cell", "Cell size (m)", "The default gives about 250,000 cells.")
 GRID = (BOUNDARY, CELL, Raster("--like", "Use this raster's grid", "Cell for cell.", advanced=True))
 KRIGING = (
-    Layers(
+    Images(
         "--covariate",
         "Covariate rasters",
         "Such as electrical conductivity or elevation. They are co-kriged.",
@@ -178,8 +179,8 @@ KRIGING = (
     ),
     SourceColumn(
         "--covariate",
-        "Covariate points",
-        "A dense survey, such as a sensor's track. It is co-kriged.",
+        "Covariate points or polygons",
+        "A dense survey, such as a sensor's track, or units such as a soil map's.",
         name="COVARIATE_POINTS",
         advanced=True,
     ),

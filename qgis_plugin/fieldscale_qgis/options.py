@@ -290,6 +290,29 @@ class Layers(Source):
         return [call.layer_file(layer) for layer in call.get("LayerList", self.name)]
 
 
+class Images(Layers):
+    """Rasters, with a switch that passes every band of each image and not only its first."""
+
+    def definitions(self) -> list[QgsProcessingParameterDefinition]:
+        switch = QgsProcessingParameterBoolean(
+            f"{self.name}_ALL_BANDS", "Use every band of each image", False
+        )
+        help = "Otherwise the first is used, as it always is of fieldscale's own maps."
+        return [*super().definitions(), self._described(switch, help)]
+
+    def _values(self, call: Call) -> Sequence[str | None]:
+        every = call.get("Boolean", f"{self.name}_ALL_BANDS")
+        # all=FILE, unlike FILE#all, also suits GDAL's names such as NETCDF:"FILE":NAME.
+        return [
+            ("all=" if every and _is_image(layer) else "") + call.layer_file(layer)
+            for layer in call.get("LayerList", self.name)
+        ]
+
+
+def _is_image(layer: Any) -> bool:
+    return layer.bandCount() > 1 and layer.bandName(1).rpartition(": ")[2] != "mean"
+
+
 class Raster(Option):
     def _parameter(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterRasterLayer(self.name, self.label, optional=self.optional)

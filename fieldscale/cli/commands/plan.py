@@ -18,8 +18,9 @@ from fieldscale.cli import options
     "--covariate",
     "covariates",
     multiple=True,
-    metavar="[COLUMN=]FILE",
-    help="With a boundary: points or a raster whose range the sites should span. Repeatable.",
+    metavar="FILE[#NAME]",
+    help="With a boundary: points, a raster or polygons whose range the sites should span. "
+    "NAME is a band, a column or all. Repeatable.",
 )
 @click.option(
     "--pairs",

@@ -11,7 +11,7 @@ from fieldscale.errors import InputError
 from fieldscale.io.formats import limits
 from fieldscale.io.formats.delimited import read_delimited
 from fieldscale.io.formats.encodings import to_utf8
-from fieldscale.io.formats.file_names import split_layer
+from fieldscale.io.formats.file_names import ALL, split_layer
 from fieldscale.io.formats.in_memory import as_frame, frame_as_table
 from fieldscale.io.formats.markup import FOLDER, read_markup
 from fieldscale.io.formats.vectors import ZIPPED, read_geojson, read_parquet, read_vector
@@ -33,12 +33,18 @@ _REFUSED = {
 
 
 def read_tables(
-    source: Source, *, layer: str | None = None, wanted: Iterable[str] = (), shape: str = "Point"
+    source: Source,
+    *,
+    layer: str | None = None,
+    wanted: Iterable[str] = (),
+    shape: str = "Point",
+    or_column: bool = False,
 ) -> list[Table]:
     """Read the tables in a source: one, except for a HYPROP workbook.
 
     FILE#NAME chooses a sheet or layer, or else the rows of that name, such as one field of a farm.
     `wanted` headings and the `shape` of the geometry help to find the header and the layer.
+    With `or_column`, a NAME that is none of those may be a column or "all".
     """
     choice = None
     if isinstance(source, str) and WKT.match(source):
@@ -53,7 +59,12 @@ def read_tables(
         if not len(table.cells):
             raise table.error("it has headings but no rows of values. Check that it was saved.")
         add_spelt_geometry(table)
-        _apply_choice(table, choice, layer)
+        try:
+            _apply_choice(table, choice, layer)
+        except InputError:
+            if not (or_column and choice and (choice.casefold() == ALL or table.find(choice))):
+                raise
+            table.column = choice
         if shape == "Point":
             keep_points(table)
     return tables

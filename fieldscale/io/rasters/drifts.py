@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from pydantic import BaseModel, Field
 from pyproj import CRS
@@ -16,9 +17,11 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.classes import Classes, holds_classes
 from fieldscale.geostats.guards.ranges import range_notes
+from fieldscale.geostats.learning.surface import Surface
 from fieldscale.io.rasters.sources import RasterSource
 from fieldscale.io.rasters.windows import RasterWindow, apply_affine, read_window
 from fieldscale.io.spatial.crs import parse_crs, transform
+from fieldscale.io.tables.table import Table
 from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import Note, assumed, remark, worry
 from fieldscale.support.phrases import counted, listed, percent
@@ -118,18 +121,38 @@ def read_drift_raster(
     `classes` says whether it holds codes or amounts. By default its cells tell.
     """
     window = read_window(source, band, sites, area, None, _MOST_DRIFT_CELLS)
+    return _as_drift(window, sites, area, classes)
+
+
+def class_drift(
+    surface: Surface, sites: gpd.GeoDataFrame, area: BaseGeometry | None
+) -> DriftRaster:
+    """Return a surface of classes as a drift, with its gaps filled from the nearest cell."""
+    to_map = np.linalg.inv(np.vstack([surface.to_cell, [0, 0, 1]]))[:2]
+    table = Table(surface.name, pd.DataFrame())
+    window = RasterWindow(table, surface.name, surface.cells.astype(float), to_map, sites.crs)
+    return _as_drift(window, sites, area, True, surface.classes)
+
+
+def _as_drift(
+    window: RasterWindow,
+    sites: gpd.GeoDataFrame,
+    area: BaseGeometry | None,
+    classes: bool | None,
+    labels: tuple[str, ...] = (),
+) -> DriftRaster:
     drift, table = _without_gaps(window, sites), window.table
     at_sites = drift.cells_at(shapely.get_coordinates(sites.geometry.array))
-    probes = _probes(area)
+    probes = field_probes(area)
     if classes or (classes is None and holds_classes(window.values)):
         drift = replace(drift, classes=Classes.seen(at_sites))
-        notes = _class_notes(drift, drift.cells_at(probes), told=bool(classes))
+        notes = _class_notes(drift, drift.cells_at(probes), labels, told=bool(classes))
     else:
         notes = range_notes(drift.name, at_sites, probes, drift.cells_at(probes))
     return replace(drift, notes=(*table.notes, *notes))
 
 
-def _probes(area: BaseGeometry | None) -> Floats:
+def field_probes(area: BaseGeometry | None) -> Floats:
     """Return the points of a fine lattice that lie in the field."""
     if area is None:
         return np.empty((0, 2))
@@ -138,7 +161,12 @@ def _probes(area: BaseGeometry | None) -> Floats:
     return np.column_stack([x.ravel(), y.ravel()])[shapely.intersects_xy(area, x, y).ravel()]
 
 
-def _class_notes(drift: DriftRaster, in_field: Floats, *, told: bool) -> list[Note]:
+def _class_notes(
+    drift: DriftRaster, in_field: Floats, labels: tuple[str, ...], *, told: bool
+) -> list[Note]:
+    def label(code: float) -> str:
+        return labels[int(code)] if labels else f"{code:g}"
+
     codes = drift.classes.codes if drift.classes else ()
     if len(codes) < 2:
         raise InputError(
@@ -146,14 +174,14 @@ def _class_notes(drift: DriftRaster, in_field: Floats, *, told: bool) -> list[No
             "cannot serve as a drift. Leave it out. If its numbers are amounts, give "
             "`drift='amounts=FILE'`."
         )
-    named = listed((f"{code:g}" for code in codes), 12)
+    named = listed(map(label, codes), 12)
     text = f"{drift.name} holds classes ({named}), and each has a mean of its own."
     if not told:
         text += " If its numbers are amounts, give `drift='amounts=FILE'`."
     notes = [(remark if told else assumed)("drift-classes", text)]
     if (unseen := ~np.isin(in_field, codes)).any():
         text = (
-            f"Class {listed(f'{code:g}' for code in np.unique(in_field[unseen]))} of {drift.name} "
+            f"Class {listed(map(label, np.unique(in_field[unseen])))} of {drift.name} "
             f"covers {percent(unseen.mean())} of the field and has fewer than two sites. It is "
             "given the mean of the other classes, and the map is less certain there than it says."
         )

@@ -99,12 +99,10 @@ class RasterFile:
         `part` chooses among several variables, if the name does not.
         """
         raster = self._open(depth=0)
-        listed = [name for key, name in raster.tags(ns="SUBDATASETS").items() if "_NAME" in key]
-        if raster.count or not listed:
+        if not (parts := _variables_of(raster)):
             return raster
         raster.close()
-        parts = {each.part or "": each for each in map(RasterFile.named, listed)}
-        wanted = (self.part or part or "").casefold()
+        wanted = (self.part or part or "").partition("#")[0].casefold()
         chosen = [each for name, each in parts.items() if name.casefold() == wanted]
         if not chosen:
             raise InputError(
@@ -112,6 +110,11 @@ class RasterFile:
                 f"Choose one, as in {self.path.name}#{next(iter(parts))}."
             )
         return chosen[0]._open(depth=0)
+
+    def variables(self) -> list[str]:
+        """Return the names of the file's variables, if it has several."""
+        with self._open(depth=0) as raster:
+            return list(_variables_of(raster))
 
     def _open(self, depth: int) -> Any:
         if depth > _DEEPEST_NESTING:
@@ -164,6 +167,12 @@ class RasterFile:
                     yield source
 
 
+def _variables_of(raster: Any) -> dict[str, RasterFile]:
+    listed = [name for key, name in raster.tags(ns="SUBDATASETS").items() if "_NAME" in key]
+    files = () if raster.count else map(RasterFile.named, listed)
+    return {each.part or "": each for each in files}
+
+
 def _is_raw_band(element: ElementTree.Element) -> bool:
     return element.get("subClass", "").lower() == "vrtrawrasterband"
 
@@ -185,5 +194,6 @@ def _holds_only_grids(path: Path, table: str | None) -> bool:
             rows = database.execute("SELECT table_name, data_type FROM gpkg_contents").fetchall()
     except sqlite3.Error:
         return False
-    kinds = {kind for name, kind in rows if table in (None, name)}
+    named = {kind for name, kind in rows if name in (table, (table or "").partition("#")[0])}
+    kinds = named or {kind for _, kind in rows}  # the name may be that of a band
     return bool(kinds) and kinds <= {"tiles", "2d-gridded-coverage"}

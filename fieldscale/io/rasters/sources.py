@@ -69,11 +69,17 @@ def open_raster(source: RasterSource, *, variable: str | None = None) -> Iterato
         variable: Chooses among the variables of a file that has several, if `source` does not.
             The variables of a Dataset become bands with their names.
     """
+    with reading_raster(source), _opened(source, variable) as raster:
+        yield raster
+
+
+@contextmanager
+def reading_raster(source: RasterSource) -> Iterator[None]:
+    """Keep GDAL offline within the block, and turn its failures into an InputError."""
     try:
         with warnings.catch_warnings(), rasterio.Env(**_OFFLINE):
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with _opened(source, variable) as raster:
-                yield raster
+            yield
     except (RasterioError, CPLE_BaseError, CRSError, UnicodeError, ParseError) as error:
         raise InputError(
             f"{raster_label(source)}: it is damaged, or not a raster that fieldscale reads. "

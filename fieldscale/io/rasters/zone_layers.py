@@ -18,11 +18,11 @@ from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
 from fieldscale.geostats.guards.classes import holds_classes
+from fieldscale.io.rasters.bands import chosen_bands, each_band, names_band
 from fieldscale.io.rasters.sources import (
     RasterSource,
     open_raster,
     raster_label,
-    raster_stem,
 )
 from fieldscale.io.rasters.wild_cells import mend_cells
 from fieldscale.io.spatial.boundary import read_boundary
@@ -81,6 +81,8 @@ def read_layers(
 
     `crs` is for rasters that state none.
     """
+    bands = [item for raster in rasters for item in each_band(raster).items()]
+    rasters = [source for _, (_, source) in bands]
     labels = [raster_label(raster) for raster in rasters]
     notes: list[str] = []
     grids = _located(rasters, crs, notes)
@@ -111,7 +113,9 @@ def read_layers(
     target = _target_grid(grids, ground, working, notes)
     layers = [
         _read_layer(source, name, grid, target, notes)
-        for source, name, grid in zip(rasters, _names(rasters), grids, strict=True)
+        for source, name, grid in zip(
+            rasters, _names([name for name, _ in bands]), grids, strict=True
+        )
     ]
     for layer in layers if len(layers) > 1 else ():
         if holds_classes(layer.values):
@@ -188,9 +192,9 @@ def _target_grid(
     return lattice.part(window, step)
 
 
-def _names(rasters: Sequence[RasterSource]) -> list[str]:
-    """Return file names as column names that differ whatever their case, as a GeoPackage needs."""
-    stems = (as_column_name(raster_stem(source)) or "layer" for source in rasters)
+def _names(titles: Sequence[str]) -> list[str]:
+    """Return the titles as column names that differ whatever their case, as a GeoPackage needs."""
+    stems = (as_column_name(title) or "layer" for title in titles)
     return numbered_apart(stems, str.lower)
 
 
@@ -199,17 +203,20 @@ def _read_layer(
 ) -> RasterLayer:
     label = raster_label(source)
     with open_raster(source) as raster:
+        first = next(iter(chosen_bands(source, raster))) - 1
         described = tuple(raster.descriptions)
-        count = next((n for n in (5, 2) if described[:n] == BANDS[:n]), 1)
-        if raster.count > count:
+        count = next((n for n in (5, 2) if described[first : first + n] == BANDS[:n]), 1)
+        if raster.count > count and not names_band(source, raster):
             text = f"{Path(label).name} has {raster.count} bands, and the first is zoned."
             notes.append(assumed("first-band", text))
+        is_ours = count > 1 or described[:2] == BANDS[:2]
         bands = [
-            _read_band(raster, band, grid, target, has_spread=count > 1) for band in range(count)
+            _read_band(raster, first + band, grid, target, has_spread=is_ours)
+            for band in range(count)
         ]
         values, *spread = (cells for cells, _ in bands)
         notes += [note.reworded(f"{Path(label).name}: {note}") for note in bands[0][1]]
-        unit = raster.units[0] or raster.tags().get("units", "")
+        unit = raster.units[first] or raster.tags().get("units", "")
     if np.isnan(values).all():
         raise InputError(
             f"{label}: it has no data where the rasters overlap. Give rasters of the same field."

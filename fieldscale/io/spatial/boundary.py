@@ -41,7 +41,9 @@ def read_boundary(
     """
     table = read_tables(source, shape="Polygon")[0]
     table.name = "the boundary" if table.name == "the table" else table.name
-    shapes, names = _drawn(table, sites) if table.geometry is not None else _listed(table, sites)
+    shapes, names = (
+        drawn_shapes(table, sites) if table.geometry is not None else _listed(table, sites)
+    )
     polygons, rows = polygons_of(table, shapes)
     names = np.array([*names, None], dtype=object)[rows]
     area = shapely.union_all(_sampled(table, polygons, names, _distinct_sites(sites)[0]))
@@ -97,7 +99,7 @@ def check_stray_sites(sites: gpd.GeoDataFrame) -> None:
         )
 
 
-def _drawn(table: Table, sites: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
+def drawn_shapes(table: Table, sites: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Return a table's shapes in the CRS of the sites, and their names."""
     assert table.geometry is not None
     shapes = shapely.force_2d(np.asarray(table.geometry.array))

@@ -1,23 +1,41 @@
 """What kriging takes from files besides the samples: a variogram, covariates and drifts."""
 
 import os
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import shapely
 from geopandas import GeoDataFrame
 from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate, Variogram
 from fieldscale.geostats.guards.screening import tame_covariates
+from fieldscale.geostats.learning.surface import Surface
+from fieldscale.io.formats.file_names import split_layer
 from fieldscale.io.formats.json_files import read_variogram
-from fieldscale.io.rasters.drifts import DriftRaster, read_drift_raster
+from fieldscale.io.rasters.bands import each_band
+from fieldscale.io.rasters.drifts import DriftRaster, class_drift, field_probes, read_drift_raster
 from fieldscale.io.rasters.sources import is_raster_source
+from fieldscale.io.rasters.surfaces import read_surfaces
 from fieldscale.io.spatial.clean_advice import clean_advice
-from fieldscale.io.spatial.covariates import read_covariate, split_name
+from fieldscale.io.spatial.covariate_columns import read_covariate_table
+from fieldscale.io.spatial.covariates import read_covariate, split_name, survey_covariates
+from fieldscale.io.spatial.polygon_covariates import holds_polygons, polygon_surfaces
+from fieldscale.io.spatial.surface_notes import class_notes, gap_notes
+from fieldscale.io.tables.shapes import WKT
 from fieldscale.support.notes import assumed
+from fieldscale.support.phrases import numbered_apart
 
-_CLASSES, _AMOUNTS = "classes", "amounts"
+_HOLDS_CLASSES = {"classes": True, "amounts": False}
+# Columns have dots and slashes too, as "pH.H2O" and "ECa (mS/m)" do.
+_LIKE_A_FILE = re.compile(
+    r"^(?:[/\\~]|\.\.?[/\\]|[a-z]:[/\\])|://|"
+    r"\.(?:tiff?|asc|img|vrt|nc4?|jp2|h5|hdf5?|zarr|grd|sdat|bil|png|jpe?g|csv|tsv|txt|dat|xyz|"
+    r"xls[xm]?|ods|parquet|shp|dbf|gpkg|fgb|(?:geo)?json|km[lz]|gpx|wkt|zip|gz)(?:$|[#|\":])",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +43,7 @@ class KrigingInputs:
     """A known variogram, the covariates and the drifts, with the notes of reading them."""
 
     variogram: Variogram | None = None
-    covariates: tuple[Covariate, ...] = ()
+    covariates: tuple[Covariate | Surface, ...] = ()
     drifts: tuple[DriftRaster, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -37,41 +55,163 @@ def read_kriging_inputs(
     variogram: Any = None,
     covariates: Any = (),
     drift: Any = (),
+    learning: bool = True,
 ) -> KrigingInputs:
     """Read the variogram, covariates and drifts for the ground around `sites` and `area`.
 
     Each list may be given as one item.
 
-    A drift is a raster, "BAND=FILE", or "classes=FILE" or "amounts=FILE" to say what its numbers
-    are. A covariate that holds classes serves as a drift, since co-kriging needs amounts.
+    A source is FILE, FILE#BAND, FILE#COLUMN, FILE#all or NAME=FILE, and "classes=FILE" or
+    "amounts=FILE" says what its numbers are. Points give a `Covariate`, and rasters and polygons a
+    `Surface`. Without `learning`, or with a variogram, the model takes classes only as drifts, so
+    they are returned as such. With a variogram, all other covariates are points.
     """
     if not (variogram is None or isinstance(variogram, Variogram)):
         variogram = read_variogram(variogram)
-    surveys: list[Covariate] = []
-    drifts = [_read_drift(each, sites, area) for each in several(drift)]
-    notes: list[str] = []
+    reader = _InputReader(sites, area, learning and variogram is None, variogram is not None)
+    for each in several(drift):
+        reader.add_drift(each)
     for each in several(covariates):
-        if isinstance(each, Covariate):
-            surveys.append(each)
-            continue
-        name, source = split_name(each)
-        told = name == _AMOUNTS and is_raster_source(source)
-        read = read_covariate(source if told else each, sites=sites, area=area)
-        if read.classes and not told and variogram is None:
-            drifts.append(_read_drift(each, sites, area))
-            text = (
-                f"The covariate {read.name} holds classes, so it serves as a drift. If its numbers "
-                "are amounts, give `covariates='amounts=FILE'`."
+        reader.add_covariate(each)
+    names = numbered_apart(each.name for each in reader.covariates)
+    found = [
+        each if each.name == name else replace(each, name=name)
+        for each, name in zip(reader.covariates, names, strict=True)
+    ]
+    notes = [*dict.fromkeys(reader.notes), *(note for each in reader.drifts for note in each.notes)]
+    return KrigingInputs(variogram, tuple(found), tuple(reader.drifts), tuple(notes))
+
+
+@dataclass(eq=False)
+class _InputReader:
+    """The covariates, drifts and notes of one field, gathered source by source."""
+
+    sites: GeoDataFrame
+    area: BaseGeometry | None
+    takes_classes: bool
+    points_only: bool
+    covariates: list[Covariate | Surface] = field(default_factory=list)
+    drifts: list[DriftRaster] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def add_drift(self, spec: Any) -> None:
+        """Read the bands that `spec` names as drifts."""
+        name, source = split_name(spec)
+        if not is_raster_source(source):
+            given = source if isinstance(source, str | os.PathLike) else type(source).__name__
+            raise InputError(
+                f"`drift` {given}: there is no such raster. A map needs its drift at every cell, "
+                "so give a raster file, or use `covariates` for points."
             )
-            notes.append(assumed("covariate-classes", text))
+        classes = _HOLDS_CLASSES.get(name or "")
+        for title, band in each_band(source, name if classes is None else None).items():
+            self._add_band_as_drift(title, *band, classes)
+
+    def add_covariate(self, spec: Any) -> None:
+        """Read the bands or columns that `spec` names as covariates."""
+        if isinstance(spec, Covariate):
+            self._add_points(spec)
+        elif isinstance(spec, Surface):
+            self._add_surfaces([spec], classes=True)
+        elif is_raster_source(split_name(spec)[1]):
+            self._add_raster(*split_name(spec))
         else:
-            surveys.append(Covariate(read.name, read.xy, read.values))
-            notes += read.notes
-            if not read.is_raster:
-                notes += clean_advice(read.name, read.xy, read.values, read.notes)
-    surveys, wild = tame_covariates(surveys)
-    notes += [*wild, *(note for each in drifts for note in each.notes)]
-    return KrigingInputs(variogram, tuple(surveys), tuple(drifts), tuple(notes))
+            self._add_table(*split_name(spec))
+
+    def _add_raster(self, name: str | None, source: Any) -> None:
+        classes = _HOLDS_CLASSES.get(name or "")
+        name = name if classes is None else None
+        if self.points_only and not classes:
+            for title, (band, file) in each_band(source, name).items():
+                spec: Any = (band, file) if band else file
+                read = read_covariate(spec, sites=self.sites, area=self.area)
+                self.notes += read.notes
+                self._add_points(Covariate(title, read.xy, read.values))
+            return
+        surfaces, notes = read_surfaces(
+            source, name, sites=self.sites, area=self.area, classes=classes
+        )
+        as_drifts = [each.name for each in surfaces if each.classes and not self.takes_classes]
+        for title in as_drifts:
+            self._add_band_as_drift(title, *each_band(source, name)[title], classes)
+            text = f"The covariate {title} holds classes, so it serves as a drift."
+            if not classes:
+                text += " If its numbers are amounts, give `covariates='amounts=FILE'`."
+            self.notes.append(assumed("covariate-classes", text))
+        if surfaces := [each for each in surfaces if each.name not in as_drifts]:
+            self.notes += notes
+            self._add_surfaces(surfaces, classes)
+
+    def _add_table(self, name: str | None, source: Any) -> None:
+        table, column = read_covariate_table(source, name)
+        is_word = name in _HOLDS_CLASSES and (column or not table.find(name))
+        classes = _HOLDS_CLASSES[name] if name and is_word else None
+        name = None if is_word else name
+        column, title = column or name, name if column else None
+        place: dict[str, Any] = {"sites": self.sites, "area": self.area}
+        start = len(self.covariates)
+        if holds_polygons(table):
+            surfaces = polygon_surfaces(table, column, classes=classes, **place)
+            self.notes += table.notes
+            self._add_surfaces(surfaces, classes)
+        elif classes:
+            raise table.error(
+                "it holds points, and classes must cover the ground. Give them as polygons or as "
+                "a raster."
+            )
+        else:
+            for read in survey_covariates(table, column, **place):
+                self.notes += read.notes
+                self.notes += clean_advice(read.name, read.xy, read.values, read.notes)
+                self._add_points(Covariate(read.name, read.xy, read.values))
+        if title and len(self.covariates) == start + 1:  # NAME=FILE#COLUMN
+            self.covariates[-1] = replace(self.covariates[-1], name=title)
+
+    def _add_points(self, covariate: Covariate) -> None:
+        tamed, notes = tame_covariates([covariate])
+        self.covariates += tamed
+        self.notes += notes
+
+    def _add_surfaces(self, surfaces: list[Surface], classes: bool | None) -> None:
+        xy = shapely.get_coordinates(self.sites.geometry.array)
+        ground = shapely.multipoints(xy).convex_hull if self.area is None else self.area
+        probes, kept = field_probes(ground), []
+        for each in surfaces:
+            if each.classes and not self.takes_classes:
+                self.drifts.append(class_drift(each, self.sites, self.area))
+                continue
+            kept.append(each)
+            self.covariates.append(each.points if self.points_only else each)
+            if each.classes:
+                numbered = all(re.fullmatch(r"[-+.\de]+", label) for label in each.classes)
+                self.notes += class_notes(each, xy, probes, guessed=numbered and not classes)
+        self.notes += gap_notes(kept, xy, probes)
+
+    def _add_band_as_drift(
+        self, title: str, band: str | None, source: Any, classes: bool | None
+    ) -> None:
+        read = read_drift_raster(
+            source, sites=self.sites, area=self.area, band=band, classes=classes
+        )
+        self.drifts.append(replace(read, name=title))
+
+
+def names_column(spec: Any) -> bool:
+    """Tell whether a covariate is meant as a column of the samples, and not as a file.
+
+    >>> [names_column(each) for each in ("ECa (mS/m)", "classes=soil", "gone.tif#2", "a=gone")]
+    [True, True, False, False]
+    """
+    if not isinstance(spec, str):
+        return False
+    name, source = split_name(spec)
+    if name not in (None, *_HOLDS_CLASSES) or not source.strip():
+        return False
+    if _LIKE_A_FILE.search(source) or WKT.match(source):
+        return False
+    path = split_layer(source, None)[0]
+    # A folder of results may well be named after a column.
+    return not (os.path.isfile(path) or os.path.isfile(path / "hdr.adf"))  # noqa: PTH113
 
 
 def names_raster(drift: Any) -> bool:
@@ -81,19 +221,6 @@ def names_raster(drift: Any) -> bool:
         return True
     named = os.path.isfile(source) or source.lower().endswith((".tif", ".tiff", ".asc"))  # noqa: PTH113
     return named or is_raster_source(source)
-
-
-def _read_drift(spec: Any, sites: GeoDataFrame, area: BaseGeometry | None) -> DriftRaster:
-    name, source = split_name(spec)
-    if not is_raster_source(source):
-        given = source if isinstance(source, str | os.PathLike) else type(source).__name__
-        raise InputError(
-            f"`drift` {given}: there is no such raster. A map needs its drift at every cell, "
-            "so give a raster file, or use `covariates` for points."
-        )
-    classes = {_CLASSES: True, _AMOUNTS: False}.get(name or "")
-    band = name if classes is None else None
-    return read_drift_raster(source, sites=sites, area=area, band=band, classes=classes)
 
 
 def several(given: Any) -> list[Any]:

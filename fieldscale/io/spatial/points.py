@@ -124,7 +124,7 @@ def read_targets(
 
 
 def locate(
-    source: Source,
+    source: Source | Table,
     values: Sequence[str],
     *,
     crs: object,
@@ -137,7 +137,9 @@ def locate(
     named = dict(columns or {})
     check_roles("`columns`", named)
     wanted = [*values, *named.values()]
-    table = read_tables(source, layer=layer, wanted=wanted)[0]
+    table = (
+        source if isinstance(source, Table) else read_tables(source, layer=layer, wanted=wanted)[0]
+    )
     _leave_out_cleaned(table)
     register = None if sites is None else read_tables(sites, wanted=wanted)[0]
     if like is None and not table.earlier:

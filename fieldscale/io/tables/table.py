@@ -47,6 +47,8 @@ class Table:
     """All the sheets or layers of its file."""
     chosen: bool = False
     """Whether the user chose its rows by name."""
+    column: str | None = None
+    """What FILE#COLUMN or FILE#all named, where a column may be chosen that way."""
 
     @property
     def headings(self) -> list[str]:

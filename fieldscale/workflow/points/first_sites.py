@@ -11,11 +11,11 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.errors import InputError
 from fieldscale.geostats.first_survey import (
     PAIRED_SHARE,
-    CandidateCovariate,
     covering_sites,
     partners,
     walking_order,
 )
+from fieldscale.geostats.learning.surface import Surface
 from fieldscale.io.spatial.kriging_inputs import read_kriging_inputs
 from fieldscale.io.spatial.lone_boundary import read_lone_boundary
 from fieldscale.spatial.grid import Layout, make_grid
@@ -23,6 +23,7 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import Measures, rounded
 from fieldscale.support.notes import assumed, has_code, worry
 from fieldscale.support.phrases import counted, percent
+from fieldscale.workflow.points.plan_layers import PlanLayer, steering
 from fieldscale.workflow.points.site_plan import SitePlan
 
 MOST_SITES = 1000
@@ -62,8 +63,9 @@ def first_sites(
 
     spacing = np.sqrt(area.area / (add - pairs))
     inner = area.buffer(-min(_EDGE, 0.2 * spacing))
-    allowed = shapely.contains_xy(inner, lattice)
-    rows = covering_sites(lattice, allowed, add - pairs, list(layers.values()), seed)
+    spanned, clear = steering(layers.values(), lattice)
+    allowed = shapely.contains_xy(inner, lattice) & clear
+    rows = covering_sites(lattice, allowed, add - pairs, spanned, seed)
     choices = partners(lattice[rows[:pairs]], spacing, seed)
     fit = shapely.contains_xy(area, choices) * 1 + shapely.contains_xy(inner, choices)
     xy = np.vstack([lattice[rows], choices[np.arange(pairs), fit.argmax(axis=1)]])
@@ -71,7 +73,7 @@ def first_sites(
     sites = _table(xy, pairs, working)
     nearest = KDTree(lattice).query(xy)[1]
     for name, layer in layers.items():
-        sites.insert(len(sites.columns) - 1, name, layer.values[nearest])
+        sites.insert(len(sites.columns) - 1, name, layer.shown(nearest))
     distances = KDTree(xy).query(lattice)[0]
     gaps = np.hypot(*(xy[len(rows) :] - xy[:pairs]).T)
     figures: dict[str, Any] = {
@@ -79,9 +81,7 @@ def first_sites(
         "mean_distance": distances.mean(),
         "greatest_distance": distances.max(),
         "pair_distances": gaps.tolist(),
-        "covariates": {
-            name: _reach(layer, layer.values[nearest]) for name, layer in layers.items()
-        },
+        "covariates": {name: layer.reach(nearest) for name, layer in layers.items()},
     }
     if add < _FEWEST_FOR_A_MAP:
         text = (
@@ -97,28 +97,30 @@ def first_sites(
 
 def _layers(
     ground: GeoDataFrame, area: BaseGeometry, covariates: Any
-) -> tuple[dict[str, CandidateCovariate], list[str]]:
+) -> tuple[dict[str, PlanLayer], list[str]]:
     """Return each covariate at the points of `ground`, by a name that can head a column."""
     inputs = read_kriging_inputs(ground, area, covariates=covariates)
     xy = ground.get_coordinates().to_numpy()
-    about_kriging = ("covariate-classes", "drift-classes", "class-unsampled", "drift-gaps")
+    about_kriging = ("class-unsampled", "covariate-gaps")
     notes = [note for note in inputs.notes if not any(has_code([note], c) for c in about_kriging)]
-    found = [
-        (drift.name, CandidateCovariate(drift.cells_at(xy), classes=True))
-        for drift in inputs.drifts
-    ]
+    found = []
     for each in inputs.covariates:
-        count = _SMOOTHED if len(each.xy) > 40 * _SMOOTHED else 1
-        distances, nearest = KDTree(each.xy).query(xy, k=range(1, count + 1))
-        found.append((each.name, CandidateCovariate(np.median(each.values[nearest], axis=1))))
-        usual = max(4 * np.quantile(distances[:, 0], 0.25), 0.15 * np.sqrt(area.area))
-        if (far := np.mean(distances[:, 0] > usual)) > 0.05:
-            text = (
-                f"{each.name} is not measured in {percent(far)} of the field. Its nearest values "
-                "stand in there."
-            )
+        if isinstance(each, Surface):
+            layer = PlanLayer(each.at(xy)[0], each.classes)
+            far, instead = np.isnan(layer.values).mean(), "It draws no site there."
+            if far == 1:
+                raise InputError(f"{each.name} has no values in the field. Leave it out.")
+        else:
+            count = _SMOOTHED if len(each.xy) > 40 * _SMOOTHED else 1
+            distances, nearest = KDTree(each.xy).query(xy, k=range(1, count + 1))
+            layer = PlanLayer(np.median(each.values[nearest], axis=1))
+            usual = max(4 * np.quantile(distances[:, 0], 0.25), 0.15 * np.sqrt(area.area))
+            far, instead = np.mean(distances[:, 0] > usual), "Its nearest values stand in there."
+        found.append((each.name, layer))
+        if far > 0.05:
+            text = f"{each.name} is not measured in {percent(far)} of the field. {instead}"
             notes.append(worry("covariate-partial", text))
-    layers: dict[str, CandidateCovariate] = {}
+    layers: dict[str, PlanLayer] = {}
     for name, layer in found:
         label = name
         while label.lower() in (*_OWN_COLUMNS, *map(str.lower, layers)):
@@ -139,19 +141,6 @@ def _table(xy: Floats, pairs: int, crs: Any) -> GeoDataFrame:
         "y": xy[:, 1],
     }
     return GeoDataFrame(columns, geometry=points_from_xy(*xy.T), crs=crs)
-
-
-def _reach(layer: CandidateCovariate, at_sites: Floats) -> dict[str, Any]:
-    """Return the range or classes of a covariate at the sites, and the field's share in them."""
-    if layer.classes:
-        codes = np.unique(at_sites)
-        return {"classes": codes.tolist(), "covered": np.isin(layer.values, codes).mean()}
-    low, high = at_sites.min(), at_sites.max()
-    return {
-        "low": low,
-        "high": high,
-        "covered": np.mean((low <= layer.values) & (layer.values <= high)),
-    }
 
 
 def _findings(figures: dict[str, Any], count: int, measures: Measures) -> tuple[str, ...]:

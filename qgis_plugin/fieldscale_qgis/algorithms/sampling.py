@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .. import catalogue as shared
 from ..command import Command
-from ..options import POLYGONS, RASTERS, Layers, Number, Source, SourceColumn, Whole
+from ..options import POLYGONS, RASTERS, Images, Number, Source, SourceColumn, Whole
 from ..results import VectorFile
 
 _HEADING = "Sampling"
@@ -25,7 +25,7 @@ class FirstPlan(Command):
     options = (
         Source("", "Field boundary", "Its outline.", name="INPUT", kind=POLYGONS, required=True),
         Whole("--add", "Number of sites", "How many to place.", least=1, default=40, required=True),
-        Layers(
+        Images(
             "--covariate",
             "Covariate rasters",
             "Such as electrical conductivity or elevation. The sites span their range.",
@@ -34,8 +34,8 @@ class FirstPlan(Command):
         ),
         SourceColumn(
             "--covariate",
-            "Covariate points",
-            "A dense survey, such as a sensor's track. The sites span its range.",
+            "Covariate points or polygons",
+            "A sensor's track, or the units of a soil map. The sites span its range.",
             name="COVARIATE_POINTS",
             advanced=True,
         ),

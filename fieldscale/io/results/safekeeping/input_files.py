@@ -13,6 +13,7 @@ SHAPEFILE_PARTS = (".shp", ".dbf", ".shx", ".prj", ".cpg")
 
 def input_files(inputs: Iterable[object]) -> tuple[Path, ...]:
     """Return the existing paths among `inputs`, which may hold frames, COLUMN=FILE and so on."""
+    inputs = [each[-1] if isinstance(each, tuple) and each else each for each in inputs]
     given = [each.name if isinstance(each, DatasetReaderBase) else each for each in inputs]
     names = [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
     texts = [text for name in names for text in (name, name.partition("=")[2]) if text]
