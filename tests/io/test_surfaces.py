@@ -5,13 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import rasterio.shutil
 import shapely
 import xarray as xr
 from rasterio.enums import ColorInterp
 
 import fieldscale as fs
 from fieldscale.errors import InputError
-from fieldscale.geostats import Covariate
+from fieldscale.geostats import Covariate, fit_kriging
 from fieldscale.io.rasters import surfaces
 from fieldscale.io.rasters.geotiff import read_grid
 from fieldscale.io.rasters.zone_layers import read_layers
@@ -155,7 +156,7 @@ def test_columns_of_a_survey(tmp_path):
 def test_polygons_are_classes(tmp_path, suffix):
     soil = ["loam", "clay", "loam", "sand"]
     frame = units(id=[1, 2, 3, 4], soil=soil, Shape_Area=[1.5, 2.5, 3.5, 4.5]).to_crs(4326)
-    frame.to_file(path := tmp_path / f"units.{suffix}")
+    frame.to_file(path := tmp_path / f"units.{suffix}", driver="KML" if suffix == "kml" else None)
     for spec in (frame, path, f"{path}#soil", f"soil={path}"):
         inputs = read(spec)
         [surface] = inputs.covariates
@@ -177,6 +178,22 @@ def test_the_column_and_kind_of_polygons():
         read(units(a=list("pq" * 9), b=list("rst" * 6)))
     with pytest.raises(InputError, match="does not vary"):
         read(FIELD)
+
+
+def test_the_many_polygons_of_a_monitor_stay_points():
+    mass = np.linspace(4.1, 9.7, 600)
+    [survey] = read(units(mass=mass, crop=["oat", "rye"] * 300)).covariates
+    np.testing.assert_allclose(survey.values, mass)
+    np.testing.assert_allclose(survey.xy[:, 0], WEST + np.arange(0.5, 600) / 3)
+
+
+def test_a_given_variogram_gets_points(tmp_path):
+    path = save(tmp_path / "a.tif", RAMP, STRIPS)
+    known = fit_kriging(XY, np.sin(XY[:, 0] / 30)).variogram
+    inputs = read(f"{path}#all", units(soil=["a", "b"]), variogram=known)
+    assert [type(each) for each in inputs.covariates] == [Covariate, Covariate]
+    np.testing.assert_array_equal(inputs.covariates[1].values, STRIPS.ravel())
+    assert [each.name for each in inputs.drifts] == ["soil"]
 
 
 def test_a_plan_spans_many_bands_and_classes_and_avoids_a_cloud(tmp_path):

@@ -9,6 +9,7 @@ import rasterio
 
 from fieldscale.io.rasters.sources import open_raster
 from fieldscale.io.samples.reader import read_samples
+from tests.io.test_surfaces import RAMP, save
 from tests.plugin.stand_in import mock_python, received, stand_in
 from tests.zones.synthetic import write_raster
 
@@ -95,6 +96,15 @@ def test_a_file_is_read_in_place_until_it_has_unsaved_edits(qgis, run, samples, 
     qgis.delete_without_saving(layer, "site = 'B'")
     run(INPUT=layer)
     assert set(read_samples(tmp_path / "input.gpkg")["site"]) == {"Été", "C"}
+
+
+def test_every_band_of_an_image_is_passed_only_on_request(qgis, run, samples, tmp_path):
+    path = save(tmp_path / "image.tif", RAMP, RAMP)
+    ours = save(tmp_path / "map.tif", RAMP, RAMP, described=("mean", "sd"))
+    layers = [qgis.add_raster(each) for each in (path, ours)]
+    for every, prefix in ((False, ""), (True, "all=")):
+        run(INPUT=qgis.add_table(samples, "ogr"), COVARIATES=layers, COVARIATES_ALL_BANDS=every)
+        assert received(tmp_path)[-1][2:4] == [f"--covariate={prefix}{path}", f"--covariate={ours}"]
 
 
 def test_a_raster_arrives_with_the_crs_and_nodata_set_in_qgis(qgis, run, tmp_path):

@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate, Variogram
-from fieldscale.geostats.guards.screening import tame_covariates
+from fieldscale.geostats.guards.screening import SENSOR_POINTS, tame_covariates
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.io.formats.file_names import split_layer
 from fieldscale.io.formats.json_files import read_variogram
@@ -25,10 +25,12 @@ from fieldscale.io.spatial.covariates import read_covariate, split_name, survey_
 from fieldscale.io.spatial.polygon_covariates import holds_polygons, polygon_surfaces
 from fieldscale.io.spatial.surface_notes import class_notes, gap_notes
 from fieldscale.io.tables.shapes import WKT
+from fieldscale.io.tables.table import Table
 from fieldscale.support.notes import assumed
 from fieldscale.support.phrases import numbered_apart
 
 _HOLDS_CLASSES = {"classes": True, "amounts": False}
+_EDGE = 0.001  # of the field's width, within which a layer's edge and the field's are the same
 # Columns have dots and slashes too, as "pH.H2O" and "ECa (mS/m)" do.
 _LIKE_A_FILE = re.compile(
     r"^(?:[/\\~]|\.\.?[/\\]|[a-z]:[/\\])|://|"
@@ -148,24 +150,35 @@ class _InputReader:
         classes = _HOLDS_CLASSES[name] if name and is_word else None
         name = None if is_word else name
         column, title = column or name, name if column else None
-        place: dict[str, Any] = {"sites": self.sites, "area": self.area}
         start = len(self.covariates)
         if holds_polygons(table):
-            surfaces = polygon_surfaces(table, column, classes=classes, **place)
-            self.notes += table.notes
-            self._add_surfaces(surfaces, classes)
+            near = replace(table, notes=list(table.notes))
+            surfaces = polygon_surfaces(
+                near, column, sites=self.sites, area=self.area, classes=classes
+            )
+            # A yield monitor logs each reading as a small polygon, which stands for its centre.
+            as_points = self.points_only or len(near.cells) >= SENSOR_POINTS
+            for each in surfaces:
+                if as_points and not each.classes:
+                    self._add_survey(table, each.name)
+                else:
+                    self.notes += near.notes
+                    self._add_surfaces([each], classes)
         elif classes:
             raise table.error(
                 "it holds points, and classes must cover the ground. Give them as polygons or as "
                 "a raster."
             )
         else:
-            for read in survey_covariates(table, column, **place):
-                self.notes += read.notes
-                self.notes += clean_advice(read.name, read.xy, read.values, read.notes)
-                self._add_points(Covariate(read.name, read.xy, read.values))
+            self._add_survey(table, column)
         if title and len(self.covariates) == start + 1:  # NAME=FILE#COLUMN
             self.covariates[-1] = replace(self.covariates[-1], name=title)
+
+    def _add_survey(self, table: Table, column: str | None) -> None:
+        for read in survey_covariates(table, column, sites=self.sites, area=self.area):
+            self.notes += read.notes
+            self.notes += clean_advice(read.name, read.xy, read.values, read.notes)
+            self._add_points(Covariate(read.name, read.xy, read.values))
 
     def _add_points(self, covariate: Covariate) -> None:
         tamed, notes = tame_covariates([covariate])
@@ -175,7 +188,7 @@ class _InputReader:
     def _add_surfaces(self, surfaces: list[Surface], classes: bool | None) -> None:
         xy = shapely.get_coordinates(self.sites.geometry.array)
         ground = shapely.multipoints(xy).convex_hull if self.area is None else self.area
-        probes, kept = field_probes(ground), []
+        probes, kept = field_probes(ground.buffer(-_EDGE * ground.area**0.5)), []
         for each in surfaces:
             if each.classes and not self.takes_classes:
                 self.drifts.append(class_drift(each, self.sites, self.area))

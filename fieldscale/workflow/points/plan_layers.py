@@ -51,7 +51,9 @@ def steering(layers: Iterable[PlanLayer], xy: Floats) -> tuple[list[CandidateCov
 
     Many amounts give way to their leading principal components. Small gaps are to be avoided.
     """
-    classes, amounts, clear = [], [], np.ones(len(xy), bool)
+    classes: list[Floats] = []
+    amounts: list[Floats] = []
+    clear = np.ones(len(xy), bool)
     for layer in layers:
         values, gaps = layer.values.copy(), np.isnan(layer.values)
         if gaps.any():
