@@ -298,6 +298,7 @@ class Images(Layers):
             f"{self.name}_ALL_BANDS", "Use every band of each image", False
         )
         help = "Otherwise the first is used, as it always is of fieldscale's own maps."
+        switch.setFlags(switch.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
         return [*super().definitions(), self._described(switch, help)]
 
     def _values(self, call: Call) -> Sequence[str | None]:

@@ -101,7 +101,7 @@ def test_a_file_is_read_in_place_until_it_has_unsaved_edits(qgis, run, samples, 
 def test_every_band_of_an_image_is_passed_only_on_request(qgis, run, samples, tmp_path):
     path = save(tmp_path / "image.tif", RAMP, RAMP)
     ours = save(tmp_path / "map.tif", RAMP, RAMP, described=("mean", "sd"))
-    layers = [qgis.add_raster(each) for each in (path, ours)]
+    layers = [qgis.add_layer(each, "gdal") for each in (path, ours)]
     for every, prefix in ((False, ""), (True, "all=")):
         run(INPUT=qgis.add_table(samples, "ogr"), COVARIATES=layers, COVARIATES_ALL_BANDS=every)
         assert received(tmp_path)[-1][2:4] == [f"--covariate={prefix}{path}", f"--covariate={ours}"]
