@@ -104,7 +104,7 @@ def test_every_band_of_an_image_is_passed_only_on_request(qgis, run, samples, tm
     layers = [qgis.add_layer(each, "gdal") for each in (path, ours)]
     for every, prefix in ((False, ""), (True, "all=")):
         run(INPUT=qgis.add_table(samples, "ogr"), COVARIATES=layers, COVARIATES_ALL_BANDS=every)
-        assert received(tmp_path)[-1][2:4] == [f"--covariate={prefix}{path}", f"--covariate={ours}"]
+        assert received(tmp_path)[0][2:4] == [f"--covariate={prefix}{path}", f"--covariate={ours}"]
 
 
 def test_a_raster_arrives_with_the_crs_and_nodata_set_in_qgis(qgis, run, tmp_path):
