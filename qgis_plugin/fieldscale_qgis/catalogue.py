@@ -11,6 +11,7 @@ from .options import (
     Field,
     File,
     Folder,
+    Images,
     Layers,
     Number,
     Option,
@@ -184,7 +185,7 @@ TERRAIN = (
     ),
 )
 KRIGING = (
-    Layers(
+    Images(
         "--covariate",
         "Covariate rasters",
         "Such as electrical conductivity or elevation. They are co-kriged.",
@@ -193,8 +194,8 @@ KRIGING = (
     ),
     SourceColumn(
         "--covariate",
-        "Covariate points",
-        "A dense survey, such as a sensor's track. It is co-kriged.",
+        "Covariate points or polygons",
+        "A dense survey, such as a sensor's track, or units such as a soil map's.",
         name="COVARIATE_POINTS",
         advanced=True,
     ),
