@@ -15,7 +15,14 @@ from fieldscale.support.phrases import compass, listed, percent
 
 MOSTLY_NUGGET = 0.5
 _TOO_FEW_SITES = 10
-_ENOUGH_SITES = 50  # Soil Hydrology, section 8.3, asks for 50 to 100
+_ENOUGH_SITES = 30
+_MOST_INDEPENDENT = 50  # sites in clusters tell no more of coverage than so many apart
+_SITES_PER_DRIFT = 10  # the usual rule for regression (Harrell 2015)
+SITES_ADVICE = (
+    "On real fields, 30 sites explained about @P30 % of the variation, and 60 sites @P60 %. With "
+    "covariates such as elevation and images, 20 sites explained about @C20 %."
+)
+"""What benchmark `covariates` measured, as docs/validation.md gives it."""
 _TREND_SHARE = 0.4
 _SKEWED = 1.0
 _MOST_NAMED = 4
@@ -37,15 +44,15 @@ def site_notes(name: str, xy: Floats) -> list[str]:
             worry(
                 "too-few-sites",
                 f"Only {len(xy)} sites measure {name}: too few to learn how it varies in space. "
-                f"Treat the map as a rough guess. A variogram needs {_ENOUGH_SITES} to 100 sites.",
+                f"Treat the map as a rough guess. {SITES_ADVICE}",
             )
         )
     elif len(xy) < _ENOUGH_SITES:
         notes.append(
             remark(
                 "few-sites",
-                f"{len(xy)} sites are few for a variogram, which needs {_ENOUGH_SITES} to 100. "
-                "The intervals are widened to allow for that.",
+                f"{len(xy)} sites are few for a variogram, and the intervals are widened to "
+                f"allow for that. {SITES_ADVICE}",
             )
         )
     narrow, wide = np.linalg.eigvalsh(np.cov(xy.T))
@@ -58,6 +65,18 @@ def site_notes(name: str, xy: Floats) -> list[str]:
             )
         )
     return notes
+
+
+def drift_notes(sites: int, drifts: int) -> list[str]:
+    """Return a warning if the sites are too few to give each of the drifts a slope of its own."""
+    if drifts < 2 or sites >= _SITES_PER_DRIFT * drifts:
+        return []
+    text = (
+        f"{drifts} drifts are too many for {sites} sites: each has a free slope, which needs about "
+        f"{_SITES_PER_DRIFT} sites, so the map may follow chance. Give them as `covariates`, which "
+        "are followed only as far as the sites bear them out."
+    )
+    return [worry("many-drifts", text)]
 
 
 def structure_notes(
@@ -128,7 +147,7 @@ def validation_notes(name: str, validation: Any) -> list[str]:
     """Return a warning if the intervals miss more sites than chance allows."""
     count = len(validation.observed)
     if validation.gap:  # neighbours that face the same gap err together
-        count = min(count // 4, _ENOUGH_SITES)
+        count = min(count // 4, _MOST_INDEPENDENT)
     if validation.coverage > min(0.85, 0.9 - 3 * np.sqrt(0.9 * 0.1 / count)):
         return []
     return [
@@ -186,7 +205,7 @@ def covariate_notes(model: KrigingModel) -> list[str]:
         f"{'lowers' if gain.gain >= 0 else 'raises'} the cross-validation error by "
         f"{100 * abs(gain.gain):.0f} %, from {gain.rmse_without:.3g} to {gain.rmse_with:.3g}."
     )
-    if len(gain.shares) > 1:
+    if gain.used and len(gain.shares) > 1:
         leading = listed((f"{each} has {percent(gain.shares[each])}" for each in gain.used), 6)
         text = f"Mapping {name} with {len(gain.shares)} covariates {change}"
         notes.append(remark("covariate-gain", f"{text} Of what they explain, {leading}."))
@@ -204,7 +223,13 @@ def covariate_notes(model: KrigingModel) -> list[str]:
         for each in model.cokriged
         if not is_dense(each, model)
     ]
-    if gain.left_out and not model.learnt:
+    if model.learnt and not gain.used:
+        text = (
+            f"The map of {name} gains nothing certain from {_either(gain.left_out)}. The sites "
+            "cannot rule an effect out either, so the map allows for a slight one."
+        )
+        notes.append(assumed("covariate-left-out", text))
+    elif gain.left_out and not model.learnt:
         notes.append(
             assumed(
                 "covariate-left-out",

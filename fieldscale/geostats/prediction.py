@@ -126,7 +126,7 @@ def simulated_errors(
 def _random_effects(
     model: KrigingModel, targets: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
-    """Return random effects of the covariates at the sites and then the targets, (count, places)."""
+    """Return random effects of the covariates at the sites, then the targets, (count, places)."""
     assert model.learnt is not None
     features, terms = model.learnt.features, model.learnt.terms
     places, place = np.unique(np.vstack([model.xy, targets]), axis=0, return_inverse=True)
@@ -163,7 +163,7 @@ def _followed(
 def thinned(model: KrigingModel, targets: Floats, *, points: int) -> KrigingModel:
     """Return the model with sorted rows, and a covariate's `points` nearest to each place."""
     places = np.vstack([model.xy, targets])
-    covariates = model.surfaces or tuple(nearest_points(c, places, points) for c in model.cokriged)
+    covariates = (*model.surfaces, *(nearest_points(c, places, points) for c in model.cokriged))
     ordered = select_sites(model, np.lexsort((model.values, *model.xy.T)))
     return replace(ordered, covariates=covariates, engine="fieldscale")
 

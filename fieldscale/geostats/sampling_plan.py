@@ -22,6 +22,7 @@ from fieldscale.parallel.blas import serial_blas
 from fieldscale.support.arrays import Floats
 
 MOST_NEW_SITES = 300
+FURTHER_SITES = 10
 _SWEEPS = 3
 _MOST_REFINED = 40
 _GRID_SIDE = 8
@@ -41,6 +42,7 @@ class SamplingPlan:
     variance_reduction: Floats  # the share removed by each site and those before it
     variance_before: Floats
     variance_after: Floats
+    further_gain: float  # the share of the SD that `FURTHER_SITES` more would then remove
 
 
 def plan_sites(
@@ -63,7 +65,9 @@ def plan_sites(
             "grid, whose spacing `target_error` gives."
         )
     models = [replace(model, block=None, engine="fieldscale") for model in models]
-    guides = [model for model in models if model.has_structure or model.learnt] or [_spreading(models[0], area)]
+    guides = [model for model in models if model.has_structure or model.learnt] or [
+        _spreading(models[0], area)
+    ]
 
     def errors_at(places: Floats) -> list[_Errors]:
         return [_Errors.of(model, places, len(lattice), drift_at(places)) for model in guides]
@@ -80,6 +84,7 @@ def plan_sites(
         for index in chosen:
             _update(errors, index, -1)
         xy = places[_greedy(errors, add, among=chosen)]
+        further = np.vstack([xy, places[_greedy(errors, min(FURTHER_SITES, len(places)))]])
 
         # The search thins the data, and favours its own lattice. The figures reported do neither.
         judged = _shifted(lattice, cell * _BETWEEN, area)
@@ -88,9 +93,11 @@ def plan_sites(
         variances = np.array(
             [[_mean_variance(m, xy[:step], judged, drift_at) for m in models] for step in steps]
         )
+        later = np.array([_mean_variance(m, further, judged, drift_at) for m in models])
+    kept = np.divide(later, variances[-1], out=np.ones_like(later), where=variances[-1] > 0)
     left = np.divide(variances, variances[0], out=np.ones_like(variances), where=variances[0] > 0)
     reduction = np.interp(np.arange(1, add + 1), steps, 1 - left.mean(axis=1))
-    return SamplingPlan(xy, reduction, variances[0], variances[-1])
+    return SamplingPlan(xy, reduction, variances[0], variances[-1], 1 - np.sqrt(kept).mean())
 
 
 @dataclass(eq=False)

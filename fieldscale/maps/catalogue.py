@@ -15,7 +15,14 @@ from fieldscale.soil.base import Ability
 from fieldscale.support.notes import Note, Weight, as_note, assumed, remark
 
 # These concern where the sites lie, so every variable of a run would repeat them.
-_SAID_ONCE = ("too-few-sites", "few-sites", "sites-on-a-line", "sparse-covariate")
+_SAID_ONCE = (
+    "too-few-sites",
+    "few-sites",
+    "sites-on-a-line",
+    "sparse-covariate",
+    "beyond-the-sites",
+    "many-drifts",
+)
 
 
 @dataclass(frozen=True, eq=False)

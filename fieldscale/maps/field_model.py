@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from fieldscale.errors import InputError
 from fieldscale.geostats import KrigingModel
+from fieldscale.geostats.learning.findings import unsampled_notes
 from fieldscale.maps.factors import KrigedFactors, fit_factors
 from fieldscale.maps.legend import Legend
 from fieldscale.maps.map import Map, band_to_show
@@ -216,6 +217,8 @@ class FieldModel:
                 "map from the factors."
             )
             notes = [*notes, assumed("option-unused", text)]
+        places = self.ground.lattice.targets
+        notes = [*notes, *(note for fit in model.fits for note in unsampled_notes(fit, places))]
         varies = len(set(values.value[values.known].round(9))) > 1
         return Map(
             name=name,

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from fieldscale.errors import InputError
 from fieldscale.geostats import diagnostics
-from fieldscale.geostats.engine.observations import Covariate, match_variables
+from fieldscale.geostats.engine.observations import Covariate, checked_drift, match_variables
 from fieldscale.geostats.fitting.covariate_choice import with_covariates
 from fieldscale.geostats.fitting.likelihood import standardise, without_trend
 from fieldscale.geostats.fitting.samples import Samples, prepared
 from fieldscale.geostats.fitting.variogram_fit import fit_survey
 from fieldscale.geostats.guards.ranges import drift_limits
 from fieldscale.geostats.guards.screening import tame_covariates
-from fieldscale.geostats.learning.surface import Surface
+from fieldscale.geostats.learning.surface import Surface, points_of
 from fieldscale.geostats.model import KrigingModel, amended, trend_columns
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
@@ -126,6 +126,8 @@ def fit_kriging(
         else:
             model, notes = _known(given, variogram, covariates)
         notes = [*samples.notes, *covariate_notes, *notes, *model.kriging.notes]
+        drifts = checked_drift(samples.drift, len(samples.xy)).shape[1]
+        notes += diagnostics.drift_notes(len(samples.xy), drifts)
         return _with_wild_sites(amended(model, notes=tuple(notes)), samples)
 
 
@@ -156,7 +158,7 @@ def _with_wild_sites(model: KrigingModel, samples: Samples) -> KrigingModel:
 def _known(
     given: dict[str, Any], variogram: Variogram, offered: Sequence[Covariate | Surface]
 ) -> tuple[KrigingModel, list[str]]:
-    covariates = [each.points if isinstance(each, Surface) else each for each in offered]
+    covariates = list(map(points_of, offered))
     joint = match_variables(variogram, covariates)
     model = KrigingModel(
         **given, variogram=joint, averaged_variogram=joint, covariates=tuple(covariates)
@@ -181,6 +183,8 @@ def _fitted(
         raise InputError(
             f"{name} is measured at {counted(count, 'place')}, and fitting a variogram needs at "
             f"least {needed}. Add sites, or give a variogram as `variogram`."
+            + " Or give the drifts as `covariates`."
+            * (given["drift"] is not None)
         )
     centred, columns = (values, columns) if mean is None else (values - mean, columns[:, 1:])
     size = np.abs(values).max() or 1.0
@@ -196,7 +200,10 @@ def _fitted(
     survey = standardise(xy, centred, trend=columns, error_variance=given["error_variance"])
     fit = fit_survey(survey)
     model = KrigingModel(
-        **given, variogram=fit.best, averaged_variogram=fit.averaged, probabilities=fit.probabilities
+        **given,
+        variogram=fit.best,
+        averaged_variogram=fit.averaged,
+        probabilities=fit.probabilities,
     )
     model, covariate_notes = with_covariates(model, survey, covariates, learning=learning)
     covariate_notes += diagnostics.covariate_notes(model)

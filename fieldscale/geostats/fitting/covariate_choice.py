@@ -14,7 +14,7 @@ from fieldscale.geostats.guards.ranges import limited
 from fieldscale.geostats.learning.features import varies
 from fieldscale.geostats.learning.findings import class_differences, explained_shares
 from fieldscale.geostats.learning.gridding import gridded
-from fieldscale.geostats.learning.surface import Surface
+from fieldscale.geostats.learning.surface import Surface, points_of
 from fieldscale.geostats.model import KrigingModel, amended, lesson_of
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.support.arrays import Floats
@@ -26,10 +26,13 @@ MOST_LEARNT_SITES = 2000
 
 _FEWEST_LEARNT_SITES = 8
 _FEWEST_COVARIATE_PLACES = 10
-_MOST_COKRIGED = 3  # each costs about a second, and 250 MB in a large map
+# Each co-kriged covariate costs about a second, and 250 MB in a large map.
+_MOST_COKRIGED, _MOST_AS_RIVAL = 6, 3
 _MOST_OF_IT = 0.7  # of what all covariates explain, for a few to stand for them
 _LEAST_SHARE = 0.05
-_LIKELY = 0.75  # that the covariates matter, which is what the prior gives it
+# A learnt model with no covariate that matters is nearly plain kriging, so it is kept unless the
+# sites speak clearly against it. If co-kriging found nothing too, the sites must speak for it.
+_LEAST_CHANCE, _PRIOR_CHANCE = 0.25, 2 / 3
 _ROUNDING = 1e-10
 
 _GRIDDED: WeakKeyDictionary[Covariate, dict[bool, Surface]] = WeakKeyDictionary()
@@ -75,13 +78,15 @@ def with_covariates(
         supported = cofit.supported and _rmse(joint) < _rmse(alone)
 
     model = joint if joint and supported else alone
-    if learnt and chance > _LIKELY and not (model is joint and _as_good(joint, learnt)):
+    least = _PRIOR_CHANCE if joint and not supported else _LEAST_CHANCE
+    if learnt and chance > least and not (model is joint and _as_good(joint, learnt)):
         model = learnt
     if not (tried := [each for each in (learnt, joint) if each]):
         return alone, notes
     if model is learnt:
         ranked = sorted(shares, key=lambda name: -shares[name])
         used = [name for name in ranked if shares[name] >= min(_LEAST_SHARE, 1 / len(shares))]
+        used *= _rmse(model) < _rmse(alone)
     else:
         used, shares = [each.name for each in model.covariates], {}
     gain = CovariateGain(
@@ -170,13 +175,15 @@ def _to_cokrige(
     amounts = [each for each in usable if isinstance(each, Covariate) or not each.classes]
     if rivalled:
         amounts = [each for each in amounts if isinstance(each, Covariate) or each.noisy]
-    leading = sorted(amounts, key=lambda each: -shares.get(each.name, 0.0))[:_MOST_COKRIGED]
+    leading = sorted(amounts, key=lambda each: -shares.get(each.name, 0.0))
+    leading = leading[: _MOST_AS_RIVAL if rivalled else _MOST_COKRIGED]
     told = sum(shares.get(each.name, 0.0) for each in leading)
     if rivalled and told < _MOST_OF_IT and len(leading) < len(usable):
         return [], []
-    points, notes = [], []
+    points: list[Covariate] = []
+    notes: list[str] = []
     for each in (each for each in amounts if each in leading):
-        points.append(tamed := limited(each.points if isinstance(each, Surface) else each, xy))
+        points.append(tamed := limited(points_of(each), xy))
         if count := np.count_nonzero(tamed.values != each.values):
             text = (
                 f"{each.name} has {counted(count, 'value')} far beyond the rest, and beyond any at "

@@ -33,7 +33,7 @@ class Targets(DenseTargets):
         self._read: dict[tuple[Surface, float | None], Floats] = {}
 
     def read(self, surface: Surface, block: float | None) -> Floats:
-        """Return a covariate's value and SD, (2, points, n). A block has nine points, a place one."""
+        """Return a covariate's value and SD, (2, points, n). A block has nine points."""
         if (surface, block) not in self._read:
             xy = np.asarray(self)
             if surface.name in self._columns:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import stdtrit
 
+from fieldscale.geostats.learning.features import Targets
 from fieldscale.geostats.learning.fit import Learnt
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.geostats.learning.terms import Terms
@@ -41,7 +42,9 @@ def explained_shares(model: KrigingModel, surfaces: Sequence[Surface], learnt: L
     return np.asarray(shares / (shares.sum() or 1.0))
 
 
-def class_differences(model: KrigingModel, surfaces: Sequence[Surface]) -> Iterator[ClassDifference]:
+def class_differences(
+    model: KrigingModel, surfaces: Sequence[Surface]
+) -> Iterator[ClassDifference]:
     """Yield how each class differs from the first that was sampled, with a 90 % interval.
 
     The classes are fixed effects in generalised least squares under the rest of the model, so a
@@ -75,13 +78,12 @@ def class_differences(model: KrigingModel, surfaces: Sequence[Surface]) -> Itera
             yield ClassDifference(*names, effect, effect - reach, effect + reach)
 
 
-def unsampled_notes(model: KrigingModel, xy: Floats, readings: Sequence[Floats]) -> list[Note]:
-    """Return a note on where the places `xy` lie beyond all sites in a covariate that is used.
-
-    `readings` holds each of the model's `surfaces` there.
-    """
+def unsampled_notes(model: KrigingModel, places: Targets) -> list[Note]:
+    """Return a note on where the places lie beyond all sites in a covariate that is used."""
     used, beyond = model.covariate_gain.used if model.covariate_gain else (), {}
-    for surface, there in zip(model.surfaces, readings, strict=True):
+    xy = places.xy
+    for surface in model.surfaces:
+        there = places.read(surface, None)[0, 0]
         if surface.name in used and (outside := _beyond(surface, model.xy, there)).any():
             beyond[surface.name] = outside
     anywhere = np.any([np.zeros(len(xy), bool), *beyond.values()], axis=0)

@@ -14,7 +14,7 @@ from fieldscale.geostats.fitting.candidates import Anisotropy, unit_covariance
 from fieldscale.geostats.fitting.likelihood import StandardisedSites, standardise
 from fieldscale.geostats.fitting.variogram_fit import VariogramPosterior, condensed, lags_of
 from fieldscale.geostats.learning.features import Features
-from fieldscale.geostats.learning.likelihood import STRETCH, Draw, Likelihood
+from fieldscale.geostats.learning.likelihood import MODEL, STRETCH, Draw, Likelihood
 from fieldscale.geostats.learning.sampler import posterior_draws
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.geostats.learning.terms import Terms
@@ -74,7 +74,9 @@ def learn(
     draws = list(map(likelihood.draw, parameters))
     shift, widening = _optimism(likelihood, parameters)
     optimism = np.column_stack([places, survey.scale * shift, widening])
-    present = [each.terms.joint or each.terms.linear.any() or each.terms.bent.any() for each in draws]
+    present = [
+        each.terms.joint or each.terms.linear.any() or each.terms.bent.any() for each in draws
+    ]
     return Lesson(
         Learnt(features, _mean_terms([each.terms for each in draws], survey.scale), optimism),
         _variograms(survey, draws, parameters[:, STRETCH]),
@@ -105,18 +107,17 @@ def _variograms(
     """Return the draw that is nearest to the mean variogram, and that mean."""
     lags = lags_of(survey)
     curves = np.array(
-        [d.nugget + d.sill * (1 - unit_covariance(d.model, lags / d.range)) for d in draws]
+        [d.nugget + d.sill * (1 - unit_covariance(MODEL, lags / d.range)) for d in draws]
     )
     curve = curves.mean(axis=0)
     usual = draws[np.square(np.log(curves / curve)).sum(axis=1).argmin()]
     clear = np.hypot(*stretch.mean(axis=0)) > _CLEAR_ANISOTROPY * stretch.std(axis=0).mean() > 0
     anisotropy = Anisotropy.from_parameters(stretch.mean(axis=0)) if clear else Anisotropy()
-    structures = [(usual.model, usual.sill, usual.range)]
-    models, counts = np.unique([each.model for each in draws], return_counts=True)
+    structures = [(MODEL, usual.sill, usual.range)]
     return VariogramPosterior(
         best=anisotropy.variogram(survey, usual.nugget, structures),
         averaged=anisotropy.variogram(survey, *condensed(lags, curve, structures)),
-        probabilities=dict(zip(models.tolist(), (counts / len(draws)).tolist(), strict=True)),
+        probabilities={MODEL: 1.0},
         coefficients=np.empty(0),
         coefficient_covariance=np.empty((0, 0)),
     )

@@ -16,19 +16,23 @@ from fieldscale.geostats.learning.terms import APART, BEND, Terms
 from fieldscale.support.arrays import Floats, Integers
 
 VARIANCE, SHARES, ANY = 0, slice(1, 6), 6
-IN_SPACE, RANGE, SMOOTH, STRETCH = slice(7, 11), 7, 8, slice(9, 11)
-UNEVEN, LENGTH, WEIGHTS = 11, 12, 13
+IN_SPACE, RANGE, STRETCH = slice(7, 10), 7, slice(8, 10)
+UNEVEN, LENGTH, WEIGHTS = 10, 11, 12
 
+MODEL = "exponential"
+"""The variogram of what the covariates leave. A smoother one would take over their effect."""
+
+# docs/science/covariates.md tells how these priors were set.
 _SD_LOG_VARIANCE = 0.7
 # The median logarithms of the shares of nugget, distance, and the linear, bent and joint terms.
-_LOG_SHARES, _SD_LOG_SHARE = np.array([-0.4, 0.0, -0.4, 0.0, -0.4]), 1.5
+_LOG_SHARES, _SD_LOG_SHARE = np.array([-0.4, 0.4, -0.2, -0.2, -0.4]), 1.5
 # Only some 40 % of the bent term's sill, and half of the joint one's, varies among normal scores.
 _SILL_PER_SHARE = np.array([1, 1, 1, 2.5, 2])
 _TERM_ABSENT = np.exp(_SD_LOG_SHARE * ndtri(0.2)) * np.array([0, 0, 1, 1, 1])
 _ALL_ABSENT = ndtri(1 / 3)
 _SD_LOG_WEIGHT, _SD_LOG_UNEVENNESS = 1.5, 0.5
 _LOG_LENGTH, _SD_LOG_LENGTH = 0.3, 0.7
-LEAST_NUGGET = 1e-6
+_LEAST_NUGGET = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,6 @@ class Draw:
     """One plausible covariance, in the units of the standardised sites."""
 
     nugget: float
-    model: str
     sill: float
     range: float
     terms: Terms
@@ -67,7 +70,8 @@ class Likelihood:
             product = scores[first] * scores[second] + own * (first == second)
             self._tables[:, index] += product, np.exp(-apart / BEND), apart
         self._in_space, self._single, self._joint = (
-            lru_cache(2)(each) for each in (self._distance_term, self._single_terms, self._joint_term)
+            lru_cache(2)(each)
+            for each in (self._distance_term, self._single_terms, self._joint_term)
         )
 
     def __call__(self, parameters: Floats) -> float:
@@ -78,10 +82,12 @@ class Likelihood:
         if failed or singular:
             return -np.inf
         pivots = bordered.diagonal()
-        return float(-np.log(root.diagonal()).sum() - np.log(pivots[:-1]).sum() - pivots[-1] ** 2 / 2)
+        return float(
+            -np.log(root.diagonal()).sum() - np.log(pivots[:-1]).sum() - pivots[-1] ** 2 / 2
+        )
 
     def left_out(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """Return each site's value less its prediction from the others, and the variance of that."""
+        """Return each site's value less its prediction from the others, and that one's variance."""
         whiten = np.tril(dtrtri(self._root(parameters)[0], lower=True)[0])
         basis = np.linalg.qr(whiten @ self.survey.columns)[0]
         free = whiten - basis @ (basis.T @ whiten)
@@ -91,10 +97,10 @@ class Likelihood:
     def draw(self, parameters: Floats) -> Draw:
         """Return the covariance that the parameters stand for."""
         nugget, distance, linear, bent, joint = _sills(parameters)
-        model, reach, within = self._variogram(parameters[IN_SPACE])
+        reach, within = self._variogram(parameters[IN_SPACE])
         single, rates = (each[self.owner] for each in self._weights(parameters))
         terms = Terms(linear * single, bent * single, joint, rates)
-        return Draw(nugget, model, distance / within, reach, terms)
+        return Draw(nugget, distance / within, reach, terms)
 
     def _root(self, parameters: Floats) -> tuple[Floats, int]:
         nugget, distance, linear, bent, joint = _sills(parameters)
@@ -118,17 +124,16 @@ class Likelihood:
         single, joint = weights / weights.sum(axis=1, keepdims=True)
         return single, joint * np.exp(-_LOG_LENGTH - _SD_LOG_LENGTH * parameters[LENGTH])
 
-    def _variogram(self, in_space: Floats) -> tuple[str, float, float]:
-        """Return the model, its range, and the share of its sill that varies within the field."""
-        model = "matern" if in_space[SMOOTH - RANGE] > 0 else "exponential"
+    def _variogram(self, in_space: Floats) -> tuple[float, float]:
+        """Return the range, and the share of its sill that varies within the field."""
         reach = float(range_of(self.survey, ndtr(in_space[0])))
-        within = 1 - unit_covariance(model, self.survey.field_distances / reach).mean()
-        return model, reach, max(float(within), 1e-6)
+        within = 1 - unit_covariance(MODEL, self.survey.field_distances / reach).mean()
+        return reach, max(float(within), 1e-6)
 
     def _distance_term(self, key: bytes) -> Floats:
-        model, reach, within = self._variogram(in_space := np.frombuffer(key))
+        reach, within = self._variogram(in_space := np.frombuffer(key))
         squares = metric_of(in_space[None, -2:])[:, 0] @ self._squares
-        return unit_covariance(model, np.sqrt(squares.clip(0)) / reach) / within
+        return unit_covariance(MODEL, np.sqrt(squares.clip(0)) / reach) / within
 
     def _single_terms(self, key: bytes) -> Floats:
         return np.frombuffer(key) @ self._tables[:2]
@@ -139,8 +144,10 @@ class Likelihood:
 
 def _sills(parameters: Floats) -> list[float]:
     """Return the variance of the nugget, of distance, and of the three terms of the covariates."""
-    shares = np.exp(_LOG_SHARES) * (np.exp(_SD_LOG_SHARE * parameters[SHARES]) - _TERM_ABSENT).clip(0)
+    shares = np.exp(_LOG_SHARES) * (np.exp(_SD_LOG_SHARE * parameters[SHARES]) - _TERM_ABSENT).clip(
+        0
+    )
     shares[2:] *= parameters[ANY] > _ALL_ABSENT
     shares *= np.exp(_SD_LOG_VARIANCE * parameters[VARIANCE]) / shares.sum() * _SILL_PER_SHARE
-    shares[0] += LEAST_NUGGET
+    shares[0] += _LEAST_NUGGET
     return list(shares.tolist())

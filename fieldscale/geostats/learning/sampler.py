@@ -11,14 +11,13 @@ from fieldscale.geostats.learning.likelihood import (
     LENGTH,
     RANGE,
     SHARES,
-    SMOOTH,
     STRETCH,
     UNEVEN,
     VARIANCE,
     WEIGHTS,
     Likelihood,
 )
-from fieldscale.support.arrays import Floats
+from fieldscale.support.arrays import Floats, Integers
 
 _SETTLING = 0.2  # of the sweeps, which adapt the steps and are not kept
 _LONGER, _SHORTER = 1.25, 0.85  # a step is then accepted about two times in five
@@ -29,14 +28,14 @@ _SITES_FOR_ANISOTROPY = 30
 def posterior_draws(likelihood: Likelihood, sweeps: int, start: Floats) -> Floats:
     """Return equally likely parameters, (draws, dimension). `start` scores each covariate."""
     rng, index = np.random.default_rng(0), np.arange(likelihood.dimension)
-    moves = [[VARIANCE], *index[SHARES, None], [RANGE, SMOOTH], [UNEVEN], [LENGTH]]
+    moves = [[VARIANCE], *index[SHARES, None], [RANGE], [UNEVEN], [LENGTH]]
     moves += [index[STRETCH]] * (len(likelihood.survey.xy) >= _SITES_FOR_ANISOTROPY)
     steps, sets = np.full(len(moves), 0.8), index[WEIGHTS:].reshape(2, -1)
     now = np.zeros(likelihood.dimension)
     now[ANY], now[sets] = 1.0, start
     fit, draws = likelihood(now), []
 
-    def tried(moved: Floats, step: float) -> bool:
+    def tried(moved: Integers, step: float) -> bool:
         nonlocal now, fit
         new = now.copy()
         new[moved] = np.sqrt(1 - step**2) * now[moved] + step * rng.standard_normal(len(moved))

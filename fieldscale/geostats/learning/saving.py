@@ -74,8 +74,12 @@ def decoded_covariate(content: Any) -> Covariate | Surface:
             points = Covariate(stored.name, table[:, :2], table[:, 2])
             if stored.cells is None:
                 return points
-        cells, sd = (each and _unpacked(each, stored.shape) for each in (stored.cells, stored.sd))
-        if stored.classes and not np.isin(cells[~np.isnan(cells)], range(len(stored.classes))).all():
+        cells = _unpacked(stored.cells, stored.shape)
+        sd = None if stored.sd is None else _unpacked(stored.sd, stored.shape)
+        if (
+            stored.classes
+            and not np.isin(cells[~np.isnan(cells)], range(len(stored.classes))).all()
+        ):
             raise ValueError
     except (ValueError, TypeError, zlib.error):
         raise ValueError(f"the points of {stored.name} cannot be decoded") from None

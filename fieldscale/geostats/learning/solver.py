@@ -21,7 +21,6 @@ from fieldscale.geostats.variogram import Variogram
 from fieldscale.parallel.blas import serial_blas
 from fieldscale.support.arrays import Floats
 
-
 _PLACE = 4  # the columns that the engine has for a point; its features follow them
 
 

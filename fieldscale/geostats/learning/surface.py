@@ -54,7 +54,7 @@ class Surface:
         to_cell = np.ascontiguousarray(self.to_cell, float)
         for row, grid in zip(found, (self.cells, self.sd), strict=True):
             if grid is not None:
-                _read(np.require(grid, np.float32, "CW"), to_cell, xy, not self.classes, row)
+                _read(np.require(grid, np.float32, ("C", "W")), to_cell, xy, not self.classes, row)
         if self.exact is not None:
             places, values = self._by_place
             asked = xy[:, 0] + 1j * xy[:, 1]
@@ -72,7 +72,7 @@ class Surface:
         thinned = self.cells[::step, ::step]
         rows, columns = np.nonzero(~np.isnan(thinned))
         centres = step * np.column_stack([columns, rows]) + 0.5 - self.to_cell[:, 2]
-        xy = np.linalg.solve(self.to_cell[:, :2], centres.T).T.round(6)
+        xy = np.linalg.solve(self.to_cell[:, :2], centres.T).T.round(6).astype(float)
         return Covariate(self.name, xy, thinned[rows, columns].astype(float))
 
     @property
@@ -87,7 +87,7 @@ class Surface:
 
     @cached_property
     def noisy(self) -> bool:
-        """Whether the semivariance of neighbouring cells, followed back to no distance, is large."""
+        """Whether the semivariance between cells, followed back to no distance, is large."""
         cells = self.cells.astype(float)
         steps = [np.square(cells[:, lag:] - cells[:, :-lag]) / 2 for lag in (1, 2)]
         if not np.isfinite(steps[1]).any() or not np.isfinite(steps[0]).any():
@@ -106,9 +106,14 @@ class Surface:
         return f"Surface({self.name!r}, {self.cells.shape[1]} × {self.cells.shape[0]} cells)"
 
 
+def points_of(covariate: Covariate | Surface) -> Covariate:
+    """Return any covariate as the points that co-kriging takes."""
+    return covariate.points if isinstance(covariate, Surface) else covariate
+
+
 @kernel
 def _read(cells: Floats, to_cell: Floats, xy: Floats, smooth: bool, out: Floats) -> None:
-    """Fill `out` from the cell that holds each point, or from the known ones of the nearest four."""
+    """Fill `out` from the cell that holds each point, or from the nearest four with values."""
     height, width = cells.shape
     for i in range(len(xy)):
         column = to_cell[0, 0] * xy[i, 0] + to_cell[0, 1] * xy[i, 1] + to_cell[0, 2]

@@ -17,12 +17,17 @@ def method_paragraphs(run: Run, maps: Sequence[RunMap]) -> list[tuple[str, str]]
 
 def _mapping(mapped: Mapped, maps: Sequence[RunMap]) -> list[tuple[str, str]]:
     models = mapped.model.kriging.values()
-    kind = "co-kriged" if any(model.covariates for model in models) else "kriged"
+    kind = "co-kriged" if any(model.cokriged for model in models) else "kriged"
     kriging = f"Each factor's logarithm is {kind}, with each site's standard error as its error."
     if any(model.probabilities for model in models):
         kriging += (
             " Variograms are weighted by their restricted likelihood and averaged, so the "
             "intervals include the doubt about the variogram."
+        )
+    if any(model.learnt for model in models):
+        kriging += (
+            " Places that are alike in their covariates are taken to be alike in their soil, as "
+            "far as the sites bear that out."
         )
     routes = (
         "A map has two routes. By “scaled”, each cell's value is integrated over the joint "

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
+from fieldscale.geostats.diagnostics import SITES_ADVICE
 from fieldscale.geostats.first_survey import (
     PAIRED_SHARE,
     covering_sites,
@@ -87,7 +88,7 @@ def first_sites(
     if add < _FEWEST_FOR_A_MAP:
         text = (
             f"{counted(add, 'site')} give the field's mean and its broad pattern at best. "
-            "A variogram needs 50 to 100."
+            f"{SITES_ADVICE}"
         )
         notes.append(assumed("few-sites", text))
     findings = _findings(figures, len(xy), measures)

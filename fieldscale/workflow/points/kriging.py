@@ -13,6 +13,8 @@ from fieldscale.faces.kriged_map import KrigedMap
 from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.diagnostics import validation_notes, validation_sentence
 from fieldscale.geostats.guards.map_check import check_map, check_sign
+from fieldscale.geostats.learning.features import Targets
+from fieldscale.geostats.learning.findings import unsampled_notes
 from fieldscale.geostats.model import measured
 from fieldscale.geostats.places import coordinates
 from fieldscale.geostats.prediction import in_data_units, predict_values
@@ -28,7 +30,7 @@ from fieldscale.parallel import thread_count
 from fieldscale.spatial.ground import Ground
 from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import rounded
-from fieldscale.support.notes import FOUND, assumed, has_code, remark
+from fieldscale.support.notes import FOUND, as_note, assumed, has_code, remark
 from fieldscale.support.options import Computing, Gridding, KrigingOptions, Running, group_of, takes
 from fieldscale.support.phrases import percent
 from fieldscale.workflow.layout import lay_out
@@ -37,6 +39,8 @@ from fieldscale.workflow.points.variable import (
     PointReading,
     PointVariable,
 )
+
+_LEARNT = ("covariate-gain", "class-difference")  # the notes that a report tells as findings
 
 
 @takes(PointReading, Gridding, KrigingOptions, PointKriging, Computing, Running)
@@ -93,6 +97,7 @@ def krige(
             )
         cells = read_preview(staged)[0] if staged else kriged.mean
         _check_result(variable, kriged.model, cells)
+        variable.tell(unsampled_notes(fitted.model, mapped.ground.lattice.targets))
         test = mapped.validation
         if test and test.gap and not has_code(variable.notes, "intervals-too-narrow"):
             variable.tell(validation_notes(value, test))
@@ -125,21 +130,28 @@ def _check_request(
             f"`drift` {column} is not a raster file, and a map needs the drift in every cell. "
             "Give a raster, or predict with `at` at targets that have that column."
         )
+    else:
+        variable.refuse_covariate_columns()
 
 
 def _at_targets(variable: PointVariable, at: Any, threads: int) -> GeoDataFrame:
     sites, names = variable.read(), list(variable.drift_columns)
-    targets = read_targets(at, like=sites, values=names, columns=variable.reading.columns)
+    roles, optional = variable.reading.columns, list(variable.covariate_columns)
+    targets = read_targets(at, like=sites, values=names, columns=roles, optional=optional)
     variable.tell(targets.attrs["notes"])
     xy = coordinates(targets)
-    fitted = variable.fit(sites, shapely.box(*targets.total_bounds))
+    fitted = variable.fit(sites, shapely.box(*targets.total_bounds), targets)
     model = fitted.model
     variable.tell(fitted.drifts.notes(sites, targets))
     if model.probabilities:
         validation = validation_sentence(model.cross_validate(at=xy), variable.measures, model)
         variable.progress.info(remark(FOUND, validation))
     variable.progress.stage("Kriging")
-    found = in_data_units(model, predict_values(model, xy, fitted.drifts.at(xy, targets), threads))
+    places = Targets(xy, fitted.columns)
+    drift = fitted.drifts.at(xy, targets)
+    found = predict_values(model, places if model.learnt else xy, drift, threads)
+    found = in_data_units(model, found)
+    variable.tell(unsampled_notes(model, places))
     _check_result(variable, model, found.mean)
     table = targets[["x", "y"]].assign(mean=found.mean, variance=found.variance)
     result = GeoDataFrame(table, geometry=targets.geometry)
@@ -186,13 +198,14 @@ def _write_report(
     from fieldscale.report.page import write_page
 
     (model,), layout = mapped.model.fits, mapped.ground.layout
+    learnt = [note for note in variable.notes if as_note(note).code in _LEARNT]
     write_page(
         raster.with_suffix(".html"),
         f"Map of {model.name}",
         subject=f"{len(sites):,} points from {Path(variable.label).name}",
-        findings=findings,
+        findings=[*findings, *learnt],
         maps=[MapFile(raster, mapped.legend, mapped.validation)],
-        notes=variable.notes,
+        notes=[note for note in variable.notes if note not in learnt],
         sections=[
             Section("Variogram", figures=kriging_charts(model, variable.measures), folded=True)
         ]

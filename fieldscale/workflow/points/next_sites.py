@@ -8,7 +8,13 @@ import numpy as np
 from geopandas import GeoDataFrame, points_from_xy
 
 from fieldscale.geostats import KrigingModel
-from fieldscale.geostats.sampling_plan import SamplingPlan, grid_error, grid_spacing, plan_sites
+from fieldscale.geostats.sampling_plan import (
+    FURTHER_SITES,
+    SamplingPlan,
+    grid_error,
+    grid_spacing,
+    plan_sites,
+)
 from fieldscale.maps.factors import RESIDUAL
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.support.measures import Measures
@@ -39,6 +45,7 @@ def next_sites(
         "variance_reduction": plan.variance_reduction[-1],
         "variance_before": dict(zip(models, plan.variance_before, strict=True)),
         "variance_after": dict(zip(models, plan.variance_after, strict=True)),
+        "further_gain": plan.further_gain,
         **_grids(field.kriging, layout.area.area, target_error),
     }
     findings = [
@@ -50,8 +57,12 @@ def next_sites(
             findings.append(f"SD of ln {name}: from {before**0.5:.3g} to {after**0.5:.3g}.")
         elif before:
             findings.append(f"SD of {name}: {100 * (1 - (after / before) ** 0.5):.0f} % less.")
+    findings.append(
+        f"A further {FURTHER_SITES} sites would lower the SD by another "
+        f"{100 * plan.further_gain:.1f} %."
+    )
     notes = []
-    if not any(model.has_structure for model in models.values()):
+    if not any(model.has_structure or model.learnt for model in models.values()):
         text = (
             "The sites show no spatial structure, so new ones only sharpen the field's mean. "
             "They are placed in the widest gaps. Pairs of sites a few metres apart would show "

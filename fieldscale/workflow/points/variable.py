@@ -14,6 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from fieldscale.errors import InputError
 from fieldscale.geostats import KrigingModel
 from fieldscale.geostats.diagnostics import kriged_name
+from fieldscale.geostats.fitting.covariate_choice import can_learn
 from fieldscale.geostats.guards.classes import Classes
 from fieldscale.geostats.guards.ranges import range_notes
 from fieldscale.geostats.places import coordinates
@@ -22,7 +23,12 @@ from fieldscale.io.rasters.drifts import DriftRaster
 from fieldscale.io.rasters.geotiff import read_grid
 from fieldscale.io.spatial.clean_advice import clean_advice
 from fieldscale.io.spatial.covariates import split_name
-from fieldscale.io.spatial.kriging_inputs import names_raster, read_kriging_inputs, several
+from fieldscale.io.spatial.kriging_inputs import (
+    names_column,
+    names_raster,
+    read_kriging_inputs,
+    several,
+)
 from fieldscale.io.spatial.points import read_points
 from fieldscale.progress import Progress
 from fieldscale.spatial.ground import KrigingSetup
@@ -30,6 +36,7 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import Measures
 from fieldscale.support.options import KrigingOptions, group_of
 from fieldscale.workflow.layout import borrowed_crs_note
+from fieldscale.workflow.points.column_covariates import column_covariates
 from fieldscale.workflow.soils.field_fitting import kriging_setup
 
 if TYPE_CHECKING:
@@ -112,11 +119,15 @@ class Drifts:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A model, with the covariates and options from which it was fitted, and all its drifts."""
+    """A model, with the covariates and options from which it was fitted, and all its drifts.
+
+    `columns` holds the targets' values of each covariate that is a column.
+    """
 
     model: KrigingModel
     setup: KrigingSetup
     drifts: Drifts
+    columns: Mapping[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,17 +169,34 @@ class PointVariable:
         names = (split_name(each) for each in several(self.kriging.drift) if not names_raster(each))
         return {name: kind == "classes" for kind, name in names}
 
+    @property
+    def covariate_columns(self) -> dict[str, bool]:
+        """The covariates that are not files, and whether each holds classes."""
+        names = map(split_name, filter(names_column, several(self.kriging.covariates)))
+        return {name: kind == "classes" for kind, name in names}
+
     def tell(self, notes: Sequence[str]) -> None:
         """Show notes, and keep them for the result."""
         self.notes.extend(notes)
         self.progress.notes(notes)
+
+    def refuse_covariate_columns(self) -> None:
+        """Raise an error if a covariate is not a file, as every one must be without targets."""
+        if column := next(iter(self.covariate_columns), None):
+            raise InputError(
+                f"`covariates` {column}: there is no such file. A column of the samples can serve "
+                "only when kriging with `at`, at targets that have that column too."
+            )
 
     def read(self, like: Any = None) -> GeoDataFrame:
         """Read the points, with every column that the options name. `like` may lend its CRS."""
         self.progress.stage("Reading")
         error = self.kriging.error_variance
         names = list(dict.fromkeys(filter(None, [self.value, error, *self.drift_columns])))
-        points = read_points(self.source, values=names, **vars(self.reading))
+        if self.value in self.covariate_columns:
+            raise InputError(f"{self.value} cannot be its own covariate. Leave it out of those.")
+        wanted: Any = {"values": names, "optional": sorted({*self.covariate_columns} - {*names})}
+        points = read_points(self.source, **wanted, **vars(self.reading))
         unplaced = points.crs is None and self.reading.crs is None
         if (
             unplaced
@@ -177,7 +205,7 @@ class PointVariable:
             and CRS(lent).is_projected
         ):
             reading = replace(self.reading, crs=lent)
-            points = read_points(self.source, values=names, **vars(reading))
+            points = read_points(self.source, **wanted, **vars(reading))
             points.attrs["notes"].append(borrowed_crs_note(like, lent))
         for line in points.attrs["understood"]:
             self.progress.info(line)
@@ -189,18 +217,43 @@ class PointVariable:
             )
         return points
 
-    def fit(self, points: GeoDataFrame, area: BaseGeometry | None) -> Fitted:
-        """Fit the model, with the covariates and drifts around the points and over `area`."""
+    def fit(
+        self,
+        points: GeoDataFrame,
+        area: BaseGeometry | None,
+        targets: GeoDataFrame | None = None,
+        *,
+        cokriging_only: bool = False,
+    ) -> Fitted:
+        """Fit the model, with the covariates and drifts around the points and over `area`.
+
+        Covariates that are columns need the `targets`.
+        """
         options, xy = self.kriging, coordinates(points)
+        learning = can_learn(len(xy), options.neighbours, options.engine) and not cokriging_only
         inputs = read_kriging_inputs(
             points,
             area,
             variogram=options.variogram,
-            covariates=options.covariates,
+            covariates=[each for each in several(options.covariates) if not names_column(each)],
+            learning=learning,
             terrain=options.terrain,
             drift=[each for each in several(options.drift) if names_raster(each)],
         )
         self.tell(inputs.notes)
+        at_targets: dict[str, Floats] = {}
+        if targets is not None:
+            learning &= inputs.variogram is None
+            surfaces, at_targets, notes = column_covariates(
+                self.covariate_columns, points, targets, learning=learning
+            )
+            if both := {each.name for each in inputs.covariates} & set(at_targets):
+                raise InputError(
+                    f"The covariate {both.pop()} is both a column and a file's. Name the file's "
+                    "otherwise, as in `covariates='NAME=FILE'`."
+                )
+            inputs = replace(inputs, covariates=(*inputs.covariates, *surfaces))
+            self.tell(notes)
         columns = {
             name: Classes.seen(points[name].to_numpy()) if classes else None
             for name, classes in self.drift_columns.items()
@@ -210,6 +263,7 @@ class PointVariable:
         own: dict[str, Any] = {
             **{name: getattr(options, name) for name in ("mean", "log", "signed", "keep_extremes")},
             "variogram": inputs.variogram,
+            "cokriging_only": cokriging_only,
             "drift": drifts.at(xy, points),
             "error_variance": points[options.error_variance] if options.error_variance else None,
         }
@@ -223,7 +277,7 @@ class PointVariable:
             self.tell(
                 clean_advice(self.value, xy, points[self.value].to_numpy(), points.attrs["notes"])
             )
-        return Fitted(model, setup, drifts)
+        return Fitted(model, setup, drifts, at_targets)
 
     @property
     def label(self) -> str:

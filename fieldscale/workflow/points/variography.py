@@ -13,6 +13,7 @@ from fieldscale.geostats import KrigingModel, Variogram
 from fieldscale.geostats.diagnostics import validation_sentence
 from fieldscale.geostats.fitting.experimental import MOST_SITES
 from fieldscale.geostats.fitting.variography import Variography, variography
+from fieldscale.geostats.learning.surface import points_of
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.formats.writers import write_csv, write_json
 from fieldscale.io.results.output import checked_origins, staged_folder
@@ -132,6 +133,7 @@ def variogram(
     running = group_of(Running, keywords)
     progress = running.progress
     variable = PointVariable.of(points, value, keywords, progress, us_units=us_units)
+    variable.refuse_covariate_columns()
     origins = checked_origins(*variable.inputs)
     staging = (
         nullcontext()
@@ -140,13 +142,13 @@ def variogram(
     )
     with staging as folder:
         sites = variable.read()
-        fitted = variable.fit(sites, None)
+        fitted = variable.fit(sites, None, cokriging_only=True)
         model = fitted.model
         progress.stage("Experimental variograms")
         with variable.naming_source():
             found = variography(
                 model,
-                fitted.setup.covariates,
+                list(map(points_of, fitted.setup.covariates)),
                 lag=lag,
                 max_lag=max_lag,
                 azimuths=azimuths,

@@ -6,6 +6,7 @@ from geopandas import GeoDataFrame
 
 from fieldscale.errors import InputError
 from fieldscale.faces.field import Field
+from fieldscale.geostats.fitting.covariate_choice import can_learn
 from fieldscale.io.formats.file_names import FilePath
 from fieldscale.io.results.model.file import read_model
 from fieldscale.io.results.output import checked_origins
@@ -62,7 +63,9 @@ def read_ground(
     sites = located(rows)
     layout = lay_out(sites, **vars(gridding))
     files = {name: getattr(options, name) for name in ("variogram", "covariates", "drift")}
-    inputs = read_kriging_inputs(sites, layout.area, terrain=options.terrain, **files)
+    files["terrain"] = options.terrain
+    learning = can_learn(len(sites), options.neighbours, options.engine)
+    inputs = read_kriging_inputs(sites, layout.area, learning=learning, **files)
     notes = *layout.notes, *inputs.notes
     given = {"mean": options.mean, "keep_extremes": options.keep_extremes}
     ground = Ground(layout=layout, setup=kriging_setup(inputs, options), notes=notes)
