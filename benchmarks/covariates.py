@@ -43,8 +43,7 @@ def vindum():
     files = [DATA / "vindum" / f"{name}Point.shp" for name in ("Train", "Validation")]
     points = pd.concat(map(gpd.read_file, files), ignore_index=True)
     terrain = read_kriging_inputs(points, None, terrain=DATA / "vindum/elevation.tif").covariates
-    humus = next(name for name in points if name.lower().startswith("hum"))
-    return points.get_coordinates().to_numpy(), np.log(points[humus].to_numpy()), terrain
+    return points.get_coordinates().to_numpy(), np.log(points.humus.to_numpy()), terrain
 
 
 def tested(xy, values, covariates, splits):

@@ -19,8 +19,8 @@ _ENOUGH_SITES = 30
 _MOST_INDEPENDENT = 50  # sites in clusters tell no more of coverage than so many apart
 _SITES_PER_DRIFT = 10  # the usual rule for regression (Harrell 2015)
 SITES_ADVICE = (
-    "On real fields, 30 sites explained about @P30 % of the variation, and 60 sites @P60 %. With "
-    "covariates such as elevation and images, 20 sites explained about @C20 %."
+    "Plan for 20 to 30 sites with covariates such as elevation and images, and 60 without. On real "
+    "fields, 20 sites with them gave a better map than 30 without."
 )
 """What benchmark `covariates` measured, as docs/validation.md gives it."""
 _TREND_SHARE = 0.4

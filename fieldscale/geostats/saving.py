@@ -25,8 +25,7 @@ from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.support.stored import NoteKinds, note_kinds, restored_notes, validated
 
-FORMAT_VERSION = 2
-_WITHOUT_LEARNT = 1  # earlier releases can still read such a model
+FORMAT_VERSION = 1
 
 
 class _Version(BaseModel):
@@ -78,7 +77,7 @@ def to_content(fields: Mapping[str, Any]) -> dict[str, Any]:
     later |= {"note_kinds": note_kinds(fields["notes"]) or None, "shift": fields["shift"] or None}
     later["learnt"] = fields["learnt"] and encoded_learnt(fields["learnt"])
     return {
-        "format_version": FORMAT_VERSION if fields["learnt"] else _WITHOUT_LEARNT,
+        "format_version": FORMAT_VERSION,
         **{key: np.asarray(fields[key]).tolist() for key in (*_Options.model_fields, *_ARRAYS)},
         **{key: fields[key].to_dict() for key in _VARIOGRAMS},
         "probabilities": dict(fields["probabilities"]),
@@ -113,7 +112,7 @@ def from_content(content: Mapping[str, Any], covariates: Any = None) -> dict[str
             "drift": None if drift is None else checked_drift(drift, count),
             "probabilities": stored.probabilities,
             "covariates": covariates,
-            "learnt": stored.learnt and decoded_learnt(stored.learnt, covariates),
+            "learnt": decoded_learnt(stored.learnt, covariates),
             "covariate_gain": stored.covariate_gain,
             "notes": restored_notes(stored.notes, stored.note_kinds),
             "wild": np.arange(count)[stored.wild] if stored.wild else None,

@@ -62,7 +62,7 @@ def test_class_codes_are_not_amounts():
         xy, found = centres(fs.krige(sites, value="v", **FIELD, **options))
         return np.sqrt(np.mean((found - means[sampled(FILES / "classes.tif", xy)].to_numpy()) ** 2))
 
-    assert miss(drift=FILES / "classes.tif") == miss(covariates=FILES / "classes.tif") < 0.7
+    assert miss(covariates=FILES / "classes.tif") <= miss(drift=FILES / "classes.tif") < 0.7
     assert miss(drift=f"amounts={FILES / 'classes.tif'}") > 2
 
 

@@ -10,6 +10,8 @@ import rasterio
 
 import fieldscale as fs
 from fieldscale.geostats import Covariate
+from fieldscale.geostats.learning.gridding import gridded
+from fieldscale.geostats.learning.surface import Surface
 from fieldscale.season.synthetic import synthetic_weather
 from tests import hard_fields
 from tests.audit import audit, bands
@@ -56,6 +58,37 @@ def test_the_maps_of_a_run_agree(kind, route, tmp_path):
         options["by_layer"] = [0, 45]
     fs.map_field(survey.samples, out=tmp_path, crs="local", cell=25, threads=1, **options)
     assert list(audit(tmp_path)) == []
+
+
+def layers_of(samples, rng):
+    """A clouded image that follows the survey, one of noise, and a map of three classes."""
+    sensor = gridded(sensor_of(samples, rng))
+    clouded = sensor.cells.copy()
+    clouded[30:55, 40:80] = np.nan
+    strips = np.float32(np.indices(clouded.shape)[1] // 15 % 3)
+    return [
+        Surface("image", clouded, sensor.to_cell),
+        Surface("noise", rng.normal(size=clouded.shape).astype(np.float32), sensor.to_cell),
+        Surface("strips", strips, sensor.to_cell, ("a", "b", "c")),
+    ]
+
+
+@pytest.mark.parametrize("kind", SURVEYS)
+def test_maps_with_learnt_covariates_agree_and_come_back_from_their_file(kind, tmp_path):
+    seed = list(SURVEYS).index(kind)
+    survey, route = SURVEYS[kind](seed), ROUTES[seed % 3]
+    options = {"days": [1], "route": route, **getattr(survey, "options", {})}
+    options["covariates"] = layers_of(survey.samples, np.random.default_rng(seed))
+    if kind == "layers":
+        options["by_layer"] = [0, 45]
+    first, again = tmp_path / "first", tmp_path / "again"
+    fs.map_field(survey.samples, out=first, crs="local", cell=25, threads=1, **options)
+    assert list(audit(first)) == []
+    assert '"learnt"' in (first / "model.json").read_text()
+    fs.descale(first, out=again, threads=1)
+    for path in again.glob("*.tif"):
+        with rasterio.open(path) as later, rasterio.open(first / path.name) as earlier:
+            np.testing.assert_allclose(later.read(), earlier.read(), rtol=1e-5)
 
 
 def test_the_audit_notices_maps_that_do_not_add_up(tmp_path):

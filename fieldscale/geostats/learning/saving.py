@@ -92,11 +92,16 @@ def encoded_learnt(learnt: Learnt) -> dict[str, Any]:
     return {key: np.asarray(value).tolist() for key, value in fields.items()}
 
 
-def decoded_learnt(stored: StoredLearnt, covariates: tuple[Covariate | Surface, ...]) -> Learnt:
+def decoded_learnt(
+    stored: StoredLearnt | None, covariates: tuple[Covariate | Surface, ...]
+) -> Learnt | None:
     """Return what `encoded_learnt` stored, for a model that has these covariates."""
-    count = len(stored.owner)
-    if set(stored.owner) != {i for i, each in enumerate(covariates) if isinstance(each, Surface)}:
+    surfaces = {i for i, each in enumerate(covariates) if isinstance(each, Surface)}
+    if set(stored.owner if stored else ()) != surfaces:
         raise ValueError("what was learnt is not of the model's covariates")
+    if stored is None:
+        return None
+    count = len(stored.owner)
     code, centre, spread, linear, bent, rates = (
         np.reshape(getattr(stored, key), count)
         for key in ("code", "centre", "spread", "linear", "bent", "rates")
