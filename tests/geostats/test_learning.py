@@ -87,9 +87,11 @@ def test_the_likelihood_is_that_of_the_covariance_that_is_kriged_with():
     scores = features.at(images, xy[sites.rows])
     likelihood = Likelihood(sites, scores[0], features.owner)
     parameters = np.random.default_rng(0).uniform(-0.3, 1, likelihood.dimension)
-    parameters[8:10] = 0
+    parameters[8:11] = 0.5, 0, 0
     one = likelihood.draw(parameters)
-    space = Variogram(one.nugget, [Structure("exponential", one.sill, one.range)])
+    rough = Structure("exponential", one.sills[0], one.range)
+    smooth = Structure("matern", one.sills[1], one.range, smoothness=1.5)
+    space = Variogram(one.nugget, [rough, smooth])
     matrix = space.covariance(sites.xy, sites.xy) + one.terms.between(scores, scores)
     inverse = np.linalg.inv(matrix + np.diag(one.terms.unshared(scores)))
     f, y = sites.columns[:, 0], sites.values
@@ -131,6 +133,20 @@ def test_noise_costs_little_and_the_test_pays_for_fitting_it():
             unpaid.append(free.cross_validation.errors)
     assert rmse(errors) < 1.02 * rmse(plain)
     assert rmse(paid) > 1.02 * rmse(unpaid)
+
+
+def test_covariates_do_not_stand_in_for_the_smoothness_of_a_field():
+    smooth = Variogram(0.005, [Structure("matern", 1, 200, smoothness=1.5)])
+    errors, plain = [], []
+    for seed in range(3):
+        xy, z = draw(smooth, 350, seed=seed)
+        rng = np.random.default_rng(seed)
+        model = fit_kriging(
+            xy[:150], z[:150], covariates=[image(f"{k}", rng, 12) for k in range(3)]
+        )
+        errors.append(model.predict(xy[150:]).mean - z[150:])
+        plain.append(fit_kriging(xy[:150], z[:150]).predict(xy[150:]).mean - z[150:])
+    assert rmse(errors) < 1.02 * rmse(plain)
 
 
 def clouded(surface):
@@ -188,7 +204,7 @@ def test_it_finds_the_anisotropy_of_what_the_covariates_leave():
     xy, z = draw(along, 150, seed=1)
     layer = image("band", np.random.default_rng(0))
     model = fit_kriging(xy, z + 2 * layer.at(xy)[0], covariates=[layer])
-    (structure,) = model.variogram.structures
+    structure = model.variogram.structures[0]
     assert model.learnt and structure.ratio < 0.6
     assert structure.azimuth == pytest.approx(60, abs=15)
 

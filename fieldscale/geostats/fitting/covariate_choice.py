@@ -79,8 +79,13 @@ def with_covariates(
 
     model = joint if joint and supported else alone
     least = _PRIOR_CHANCE if joint and not supported else _LEAST_CHANCE
-    if learnt and chance > least and not (model is joint and _as_good(joint, learnt)):
-        model = learnt
+    if learnt and chance > least:
+        # Co-kriging has the fewer parameters, and a learnt model the more knowledge. So the first
+        # stays unless it is clearly beaten, and plain kriging only if it clearly wins.
+        better = (
+            _clearly_beats(learnt, model) if model is joint else not _clearly_beats(alone, learnt)
+        )
+        model = learnt if better else model
     if not (tried := [each for each in (learnt, joint) if each]):
         return alone, notes
     if model is learnt:
@@ -104,10 +109,10 @@ def _rmse(model: KrigingModel) -> float:
     return model.cross_validate().rmse
 
 
-def _as_good(joint: KrigingModel, learnt: KrigingModel) -> bool:
-    """Return whether co-kriging, which has the fewer parameters, errs no more but for chance."""
-    excess = joint.cross_validate().errors ** 2 - learnt.cross_validate().errors ** 2
-    return bool(excess.mean() <= excess.std() / np.sqrt(len(excess)))
+def _clearly_beats(model: KrigingModel, other: KrigingModel) -> bool:
+    """Return whether a model's squared errors are the smaller, by more than a standard error."""
+    excess = other.cross_validate().errors ** 2 - model.cross_validate().errors ** 2
+    return bool(excess.mean() > excess.std() / np.sqrt(len(excess)))
 
 
 def _with_fit(

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from fieldscale.geostats.fitting.candidates import Anisotropy, unit_covariance
+from fieldscale.geostats.fitting.candidates import Anisotropy
 from fieldscale.geostats.fitting.likelihood import StandardisedSites, standardise
 from fieldscale.geostats.fitting.variogram_fit import VariogramPosterior, condensed, lags_of
 from fieldscale.geostats.learning.features import Features
-from fieldscale.geostats.learning.likelihood import MODEL, STRETCH, Draw, Likelihood
+from fieldscale.geostats.learning.likelihood import MODELS, STRETCH, Draw, Likelihood, covariance_of
 from fieldscale.geostats.learning.sampler import posterior_draws
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.geostats.learning.terms import Terms
@@ -107,17 +107,20 @@ def _variograms(
     """Return the draw that is nearest to the mean variogram, and that mean."""
     lags = lags_of(survey)
     curves = np.array(
-        [d.nugget + d.sill * (1 - unit_covariance(MODEL, lags / d.range)) for d in draws]
+        [d.nugget + d.sills.sum() - covariance_of(d.sills, lags / d.range) for d in draws]
     )
     curve = curves.mean(axis=0)
     usual = draws[np.square(np.log(curves / curve)).sum(axis=1).argmin()]
     clear = np.hypot(*stretch.mean(axis=0)) > _CLEAR_ANISOTROPY * stretch.std(axis=0).mean() > 0
     anisotropy = Anisotropy.from_parameters(stretch.mean(axis=0)) if clear else Anisotropy()
-    structures = [(MODEL, usual.sill, usual.range)]
+    structures = [
+        (m, sill, usual.range) for m, sill in zip(MODELS, usual.sills, strict=True) if sill
+    ]
+    shares = np.mean([each.sills / each.sills.sum() for each in draws], axis=0)
     return VariogramPosterior(
         best=anisotropy.variogram(survey, usual.nugget, structures),
         averaged=anisotropy.variogram(survey, *condensed(lags, curve, structures)),
-        probabilities={MODEL: 1.0},
+        probabilities=dict(zip(MODELS, shares.tolist(), strict=True)),
         coefficients=np.empty(0),
         coefficient_covariance=np.empty((0, 0)),
     )

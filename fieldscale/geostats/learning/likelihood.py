@@ -16,11 +16,11 @@ from fieldscale.geostats.learning.terms import APART, BEND, Terms
 from fieldscale.support.arrays import Floats, Integers
 
 VARIANCE, SHARES, ANY = 0, slice(1, 6), 6
-IN_SPACE, RANGE, STRETCH = slice(7, 10), 7, slice(8, 10)
-UNEVEN, LENGTH, WEIGHTS = 10, 11, 12
+IN_SPACE, RANGE, SMOOTH, STRETCH = slice(7, 11), 7, 8, slice(9, 11)
+UNEVEN, LENGTH, WEIGHTS = 11, 12, 13
 
-MODEL = "exponential"
-"""The variogram of what the covariates leave. A smoother one would take over their effect."""
+MODELS = ("exponential", "matern")
+"""The variogram of what the covariates leave has a rough part and a smooth one, of one range."""
 
 # docs/science/covariates.md tells how these priors were set.
 _SD_LOG_VARIANCE = 0.7
@@ -32,6 +32,7 @@ _TERM_ABSENT = np.exp(_SD_LOG_SHARE * ndtri(0.2)) * np.array([0, 0, 1, 1, 1])
 _ALL_ABSENT = ndtri(1 / 3)
 _SD_LOG_WEIGHT, _SD_LOG_UNEVENNESS = 1.5, 0.5
 _LOG_LENGTH, _SD_LOG_LENGTH = 0.3, 0.7
+_ALL_SMOOTH = ndtri(0.85)  # below a score of 0 there is no smooth part
 _LEAST_NUGGET = 1e-6
 
 
@@ -40,7 +41,7 @@ class Draw:
     """One plausible covariance, in the units of the standardised sites."""
 
     nugget: float
-    sill: float
+    sills: Floats  # of each of `MODELS`
     range: float
     terms: Terms
 
@@ -97,10 +98,10 @@ class Likelihood:
     def draw(self, parameters: Floats) -> Draw:
         """Return the covariance that the parameters stand for."""
         nugget, distance, linear, bent, joint = _sills(parameters)
-        reach, within = self._variogram(parameters[IN_SPACE])
+        reach, sills = self._variogram(parameters[IN_SPACE])
         single, rates = (each[self.owner] for each in self._weights(parameters))
         terms = Terms(linear * single, bent * single, joint, rates)
-        return Draw(nugget, distance / within, reach, terms)
+        return Draw(nugget, distance * sills, reach, terms)
 
     def _root(self, parameters: Floats) -> tuple[Floats, int]:
         nugget, distance, linear, bent, joint = _sills(parameters)
@@ -124,22 +125,30 @@ class Likelihood:
         single, joint = weights / weights.sum(axis=1, keepdims=True)
         return single, joint * np.exp(-_LOG_LENGTH - _SD_LOG_LENGTH * parameters[LENGTH])
 
-    def _variogram(self, in_space: Floats) -> tuple[float, float]:
-        """Return the range, and the share of its sill that varies within the field."""
+    def _variogram(self, in_space: Floats) -> tuple[float, Floats]:
+        """Return the range, and the sills that give a variance of 1 within the field."""
         reach = float(range_of(self.survey, ndtr(in_space[0])))
-        within = 1 - unit_covariance(MODEL, self.survey.field_distances / reach).mean()
-        return reach, max(float(within), 1e-6)
+        smooth = min(max(in_space[SMOOTH - RANGE] / _ALL_SMOOTH, 0.0), 1.0)
+        shares = np.array([1 - smooth, smooth])
+        within = 1 - covariance_of(shares, self.survey.field_distances / reach).mean()
+        return reach, shares / max(float(within), 1e-6)
 
     def _distance_term(self, key: bytes) -> Floats:
-        reach, within = self._variogram(in_space := np.frombuffer(key))
+        reach, sills = self._variogram(in_space := np.frombuffer(key))
         squares = metric_of(in_space[None, -2:])[:, 0] @ self._squares
-        return unit_covariance(MODEL, np.sqrt(squares.clip(0)) / reach) / within
+        return covariance_of(sills, np.sqrt(squares.clip(0)) / reach)
 
     def _single_terms(self, key: bytes) -> Floats:
         return np.frombuffer(key) @ self._tables[:2]
 
     def _joint_term(self, key: bytes) -> Floats:
         return np.exp(-np.frombuffer(key) @ self._tables[2])
+
+
+def covariance_of(sills: Floats, reduced_distance: Floats) -> Floats:
+    """Return the covariance of `MODELS` with these sills, at distance / range."""
+    parts = zip(MODELS, sills, strict=True)
+    return np.asarray(sum(sill * unit_covariance(m, reduced_distance) for m, sill in parts if sill))
 
 
 def _sills(parameters: Floats) -> list[float]:

@@ -11,6 +11,7 @@ from fieldscale.geostats.learning.likelihood import (
     LENGTH,
     RANGE,
     SHARES,
+    SMOOTH,
     STRETCH,
     UNEVEN,
     VARIANCE,
@@ -28,7 +29,7 @@ _SITES_FOR_ANISOTROPY = 30
 def posterior_draws(likelihood: Likelihood, sweeps: int, start: Floats) -> Floats:
     """Return equally likely parameters, (draws, dimension). `start` scores each covariate."""
     rng, index = np.random.default_rng(0), np.arange(likelihood.dimension)
-    moves = [[VARIANCE], *index[SHARES, None], [RANGE], [UNEVEN], [LENGTH]]
+    moves = [[VARIANCE], *index[SHARES, None], [RANGE], [SMOOTH], [UNEVEN], [LENGTH]]
     moves += [index[STRETCH]] * (len(likelihood.survey.xy) >= _SITES_FOR_ANISOTROPY)
     steps, sets = np.full(len(moves), 0.8), index[WEIGHTS:].reshape(2, -1)
     now = np.zeros(likelihood.dimension)
