@@ -57,6 +57,7 @@ nav:
       - how-to/conductivity.md
       - how-to/drainage.md
       - how-to/sensors.md
+      - how-to/covariates.md
       - how-to/evaporation.md
   - Make a decision:
       - how-to/sampling.md
@@ -72,6 +73,7 @@ nav:
       - science/surveys.md
       - science/field-experiments.md
       - science/geostatistics.md
+      - science/covariates.md
       - science/kriging-engine.md
       - science/terrain.md
       - science/flow.md

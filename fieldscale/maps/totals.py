@@ -1,10 +1,13 @@
 """Averages over the whole field, with intervals from conditional simulation."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from fieldscale.geostats.learning.surface import Surface
+from fieldscale.geostats.validation import ClassDifference
 from fieldscale.maps.field_model import FieldModel
 from fieldscale.maps.map import Map
 from fieldscale.sites.quantities.quantity import Topic
@@ -14,6 +17,7 @@ from fieldscale.support.arrays import Floats
 # For each unit of water that moves: the key of its volume, and how many of the unit make a metre.
 _VOLUMES = {"cm": ("volume_m3", 100), "cm/day": ("volume_m3_day", 100), "mm": ("volume_m3", 1000)}
 _CURVE_SIMULATIONS = 40
+_MOST_CLASSES = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +44,23 @@ def field_mean(found: Map) -> FieldMean:
     # The last bits of a long sum can differ from run to run, and a summary must not.
     mean, sd, p05, p50, p95 = (float(f"{figure:.9g}") for figure in figures)
     return FieldMean(mean=mean, sd=sd, p05=p05, p50=p50, p95=p95, unit=found.legend.unit)
+
+
+def class_contrasts(found: Map) -> Iterator[ClassDifference]:
+    """Yield how a map's average over each class of a covariate differs from the largest's."""
+    lattice = found.ground.lattice
+    for surface in found.ground.setup.covariates:
+        if not isinstance(surface, Surface) or not surface.classes:
+            continue
+        codes = lattice.targets.read(surface, None)[0, 0]
+        sizes = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=1)
+        first, *others = np.argsort(-sizes, kind="stable")[:_MOST_CLASSES]
+        drawn = found.model.simulate(lattice)
+        for code in (each for each in others if sizes[each]):
+            weights = (codes == code) / sizes[code] - (codes == first) / sizes[first]
+            names = surface.name, surface.classes[code], surface.classes[first]
+            low, high = np.quantile(drawn @ weights, [0.05, 0.95])
+            yield ClassDifference(*names, found.over_field[0] @ weights, low, high)
 
 
 def total_summary(found: Map, average: FieldMean) -> dict[str, Any]:

@@ -113,7 +113,9 @@ class KrigingOptions:
     Attributes:
         variogram: A known variogram, or its file, for the first factor's logarithm. Maps that
             krige the sites' own values take its shape.
-        covariates: Rasters or points to co-krige with: "FILE", "COLUMN=FILE", a frame or a map.
+        covariates: Any number of rasters, points or polygons that may tell of the soil: "FILE",
+            "FILE#BAND", "FILE#COLUMN", "FILE#all", a frame or a map. With `at`, a column that the
+            samples and the targets both have serves too.
         terrain: Elevation as a raster or points, given like a covariate. It, the slope, the height
             above the surroundings and a wetness index become covariates.
         drift: Rasters on which the kriged variables depend linearly.

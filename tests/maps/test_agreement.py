@@ -12,6 +12,7 @@ import fieldscale as fs
 from fieldscale.geostats import Covariate
 from fieldscale.geostats.learning.gridding import gridded
 from fieldscale.geostats.learning.surface import Surface
+from fieldscale.maps.totals import class_contrasts
 from fieldscale.season.synthetic import synthetic_weather
 from tests import hard_fields
 from tests.audit import audit, bands
@@ -89,6 +90,22 @@ def test_maps_with_learnt_covariates_agree_and_come_back_from_their_file(kind, t
     for path in again.glob("*.tif"):
         with rasterio.open(path) as later, rasterio.open(first / path.name) as earlier:
             np.testing.assert_allclose(later.read(), earlier.read(), rtol=1e-5)
+
+
+def test_the_report_gives_the_difference_between_classes(tmp_path):
+    samples = hard_fields.two_soils(0, sites=30).samples
+    strips = layers_of(samples, np.random.default_rng(0))[-1]
+    fs.map_field(samples, out=tmp_path, crs="local", cell=5, days=[1], covariates=[strips])
+    found = fs.read_field(tmp_path)._model.map_of("available_water")
+    with rasterio.open(tmp_path / "available_water.tif") as raster:
+        cells = raster.read(1, masked=True)
+        codes = strips.at(np.column_stack(raster.xy(*np.nonzero(~cells.mask))))[0]
+    means = {name: cells.compressed()[codes == i].mean() for i, name in enumerate(strips.classes)}
+    first, second = class_contrasts(found)
+    for each in first, second:
+        assert each.difference == pytest.approx(means[each.name] - means[each.reference], abs=3e-3)
+        assert each.low < each.difference < each.high
+    assert "Differences between classes" in (tmp_path / "report.html").read_text()
 
 
 def test_the_audit_notices_maps_that_do_not_add_up(tmp_path):

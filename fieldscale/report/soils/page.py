@@ -15,6 +15,7 @@ from fieldscale.report.page import Page
 from fieldscale.report.run import Mapped, Run
 from fieldscale.report.soils import findings, tables
 from fieldscale.report.soils.cards import site_cards
+from fieldscale.report.soils.covariates import covariate_sections
 from fieldscale.report.soils.maps import CHANCES, FACTORS, RunMap, run_maps
 from fieldscale.report.soils.methods import method_paragraphs
 from fieldscale.report.validation import checks_table
@@ -128,7 +129,10 @@ def _map_sections(mapped: Mapped, maps: Sequence[RunMap], measures: Measures) ->
         variograms[:_MOST_VARIOGRAMS],
         folded=True,
     )
-    return [whole_field] * bool(totals.rows) + [tested] * bool(checks) + [kriging]
+    properties = mapped.catalogue.properties
+    leading = [properties[each.name] for each in in_order if each.main and each.name in properties]
+    told = covariate_sections(kriged, leading, measures)
+    return [whole_field] * bool(totals.rows) + told + [tested] * bool(checks) + [kriging]
 
 
 def _scaling_sections(scaling: ScalingResult, *, folded: bool) -> list[Section]:

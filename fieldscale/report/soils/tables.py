@@ -7,7 +7,7 @@ from fieldscale.geostats import KrigingModel
 from fieldscale.maps.soil_groups import UNGROUPED, soil_groups
 from fieldscale.report.content import ReportTable
 from fieldscale.report.soils.maps import FACTORS, RunMap
-from fieldscale.report.wording import amount, joined, number, percent, span, spoken, unit_symbol
+from fieldscale.report.wording import amount, number, percent, span, spoken, unit_symbol
 from fieldscale.scaling import ScalingResult
 from fieldscale.support.measures import Measures
 
@@ -112,6 +112,5 @@ def kriging_table(models: Mapping[str, KrigingModel]) -> ReportTable:
         }
         if gain := model.covariate_gain:
             record["RMSE without covariates"] = gain.rmse_without
-            record["gain"] = f"{percent(gain.gain)} by {joined(gain.used)}" if gain.used else "none"
         records.append(record)
     return _from_records(records)
