@@ -163,9 +163,9 @@ def _followed(
 def thinned(model: KrigingModel, targets: Floats, *, points: int) -> KrigingModel:
     """Return the model with sorted rows, and a covariate's `points` nearest to each place."""
     places = np.vstack([model.xy, targets])
-    covariates = (*model.surfaces, *(nearest_points(c, places, points) for c in model.cokriged))
+    nearest = tuple(nearest_points(each, places, points) for each in model.cokriged)
     ordered = select_sites(model, np.lexsort((model.values, *model.xy.T)))
-    return replace(ordered, covariates=covariates, engine="fieldscale")
+    return replace(ordered, covariates=nearest or model.covariates, engine="fieldscale")
 
 
 def select_sites(model: KrigingModel, rows: Integers) -> KrigingModel:

@@ -19,13 +19,13 @@ from fieldscale.geostats.model import KrigingModel, is_dense, usual_error
 from fieldscale.geostats.prediction import select_sites, thinned
 from fieldscale.geostats.variogram import Structure, Variogram
 from fieldscale.parallel.blas import serial_blas
-from fieldscale.support.arrays import Floats
+from fieldscale.support.arrays import Floats, Integers
 
 MOST_NEW_SITES = 300
 FURTHER_SITES = 10
 _SWEEPS = 3
 _MOST_REFINED = 40
-_GRID_SIDE = 8
+_GRID_SIDE, _LEARNT_GRID_SIDE = 8, 20
 # Shifts within a cell of the lattice.
 _FINER = np.array([(x, y) for x in range(-2, 3) for y in range(-2, 3) if x or y]) / 5
 _BETWEEN = np.array([(0.25, 0.25), (-0.25, -0.25)])
@@ -198,6 +198,8 @@ def grid_error(model: KrigingModel, spacing: float) -> float:
 
     It is that at the centre of a cell. A dense covariate is known there and beside each site.
     """
+    if model.learnt:
+        return _learnt_grid_error(model, spacing)
     line = spacing * (np.arange(_GRID_SIDE) - (_GRID_SIDE - 1) / 2)
     xy = np.reshape(np.meshgrid(line, line), (2, -1)).T
     beside = np.vstack([xy, (0, 0)]) + _HAIR
@@ -211,6 +213,25 @@ def grid_error(model: KrigingModel, spacing: float) -> float:
         block=model.block,
     )
     return float(kriging.predict([(0, 0)]).sd[0])
+
+
+def _learnt_grid_error(model: KrigingModel, spacing: float) -> float:
+    """Return the root mean squared SD at the centres of a grid's cells, laid over the sites.
+
+    The error then depends on the covariates too, so the grid must lie on the real ground.
+    """
+    middle, counts = (model.xy.min(axis=0) + model.xy.max(axis=0)) / 2, np.ptp(model.xy, axis=0)
+    counts = np.clip(np.round(counts / spacing), 2, _LEARNT_GRID_SIDE).astype(int)
+
+    def grid(sides: Integers) -> Floats:
+        return np.asarray(
+            middle + spacing * (np.indices(tuple(sides)).reshape(2, -1).T - (sides - 1) / 2)
+        )
+
+    xy = grid(counts)
+    errors = np.full(len(xy), usual_error(model))
+    new = replace(model, xy=xy, values=0 * errors, error_variance=errors, drift=None, trend=None)
+    return float(np.sqrt(new.kriging.predict(grid(counts - 1)).variance.mean()))
 
 
 def grid_spacing(model: KrigingModel, target: float, finest: float, widest: float) -> float | None:

@@ -18,6 +18,7 @@ from fieldscale.support.arrays import Floats
 _VOLUMES = {"cm": ("volume_m3", 100), "cm/day": ("volume_m3_day", 100), "mm": ("volume_m3", 1000)}
 _CURVE_SIMULATIONS = 40
 _MOST_CLASSES = 8
+_FINE_POINTS = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,19 +49,24 @@ def field_mean(found: Map) -> FieldMean:
 
 def class_contrasts(found: Map) -> Iterator[ClassDifference]:
     """Yield how a map's average over each class of a covariate differs from the largest's."""
-    lattice = found.ground.lattice
-    for surface in found.ground.setup.covariates:
+    ground, lattice = found.ground, found.ground.lattice
+    for surface in ground.setup.covariates:
         if not isinstance(surface, Surface) or not surface.classes:
             continue
-        codes = lattice.targets.read(surface, None)[0, 0]
+        # The lattice is fine enough for the errors, but can beat against narrow strips.
+        fine = lattice.once("fine", lambda: ground.at(ground.layout.lattice(_FINE_POINTS)))
+        codes, fine_codes = (each.targets.read(surface, None)[0, 0] for each in (lattice, fine))
         sizes = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=1)
         first, *others = np.argsort(-sizes, kind="stable")[:_MOST_CLASSES]
-        drawn = found.model.simulate(lattice)
+        errors = found.model.simulate(lattice) - found.over_field[0]
+        means = found.model.predict(fine)[0]
         for code in (each for each in others if sizes[each]):
             weights = (codes == code) / sizes[code] - (codes == first) / sizes[first]
             names = surface.name, surface.classes[code], surface.classes[first]
-            low, high = np.quantile(drawn @ weights, [0.05, 0.95])
-            yield ClassDifference(*names, found.over_field[0] @ weights, low, high)
+            size = means[fine_codes == code].mean() - means[fine_codes == first].mean()
+            yield ClassDifference(
+                *names, size, *(size + np.quantile(errors @ weights, [0.05, 0.95]))
+            )
 
 
 def total_summary(found: Map, average: FieldMean) -> dict[str, Any]:

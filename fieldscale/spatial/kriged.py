@@ -107,4 +107,5 @@ class Kriged(NormalModel):
             there = None if drift is None else drift[unsampled]
             others = predict_values(model, places.xy[unsampled], there)
             mean[unsampled], variance[unsampled] = others.mean, others.variance
-        return Prediction(mean, np.minimum(variance, _UNKNOWN * model.averaged_variogram.sill))
+        sill = model.averaged_variogram.sill + (model.learnt.terms.sill if model.learnt else 0.0)
+        return Prediction(mean, np.minimum(variance, _UNKNOWN * sill))

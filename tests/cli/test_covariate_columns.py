@@ -47,6 +47,13 @@ def test_columns_are_cokriged_in_a_local_neighbourhood(table):
     assert np.std(found["mean"].to_numpy() - table.clay[40:]) < 0.7 * table.clay.std()
 
 
+def test_a_survey_of_just_the_samples_and_the_targets_serves_as_columns(table):
+    survey = table.assign(bent=(table.eca - 30).abs() + table.noise / 20)
+    table["clay"] = (survey.bent - 4) ** 2
+    found = kriged(table, covariates=[("all", survey[["x", "y", "bent", "noise"]])])
+    assert np.std(found["mean"].to_numpy() - table.clay[40:]) < 0.7 * table.clay[40:].std()
+
+
 def test_what_cannot_serve_is_refused(table):
     with pytest.raises(InputError, match="only when kriging with `at`"):
         fs.krige(table, value="clay", crs="local", covariates=["eca"])

@@ -17,6 +17,7 @@ from fieldscale.geostats.learning.findings import unsampled_notes
 from fieldscale.geostats.learning.likelihood import Likelihood
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.geostats.learning.terms import BEND
+from fieldscale.geostats.sampling_plan import grid_error
 from fieldscale.support.notes import has_code
 from tests.geostats.fields import draw, joint, rmse
 
@@ -52,7 +53,7 @@ def covariance_of(model, a, b):
         (
             (np.transpose([s.at(xy)[0] for s in model.covariates]) - learnt.features.centre)
             / learnt.features.spread
-        ).clip(-4, 4)
+        ).clip(*learnt.features.limits)
         for xy in (a, b)
     )
     terms, apart = learnt.terms, abs(za[:, None] - zb)
@@ -283,6 +284,35 @@ def test_it_is_stored_whole_and_damage_is_refused():
     ):
         with pytest.raises(InputError, match="damaged"):
             KrigingModel.from_dict(content | change)
+
+
+def test_a_straight_effect_is_followed_through_what_is_usual_in_the_field():
+    ramp = Surface("ramp", np.float32(np.indices((100, 100))[1]), TO_CELL)
+    xy, z = draw(RESIDUAL, 25)
+    xy, far = xy * (0.2, 1), np.array([[450.0, 200]])
+    found = fit_kriging(xy, z + ramp.at(xy)[0], covariates=[ramp]).predict(far)
+    assert abs(found.mean - ramp.at(far)[0]) < min(2 * found.sd, 10)
+
+
+def test_a_survey_at_little_more_than_the_sites_keeps_honest_intervals():
+    inside = []
+    for seed in range(4):
+        xy, z = draw(Variogram(0.5, [Structure("exponential", 0.5, 200)]), 275, seed=seed)
+        noisy = z[:75] + np.random.default_rng(seed).normal(0, 0.1, 75)
+        layers = [Covariate(f"lab{k}", xy[:75], np.tanh(noisy / k)) for k in range(1, 6)]
+        model = fit_kriging(xy[:60], z[:60], covariates=layers)
+        assert has_code(model.notes, "sparse-covariate")
+        found = model.predict(xy[75:])
+        inside.append(abs(found.mean - z[75:]) <= 1.645 * found.sd)
+    assert np.mean(inside) == pytest.approx(0.9, abs=0.06)
+
+
+def test_the_error_of_a_planned_grid_includes_what_is_still_to_be_learnt():
+    model, spacing = fitted(), 80
+    xy = np.indices((6, 5)).reshape(2, -1).T * spacing + (50, 40)
+    centres = np.indices((5, 4)).reshape(2, -1).T * spacing + (90, 80)
+    real = replace(model, xy=xy * 1.0, values=np.zeros(30)).predict(centres)
+    assert grid_error(model, spacing) == pytest.approx(rmse(real.sd), rel=0.15)
 
 
 def test_too_many_drifts_are_warned_of():

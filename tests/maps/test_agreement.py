@@ -63,7 +63,7 @@ def test_the_maps_of_a_run_agree(kind, route, tmp_path):
 
 def layers_of(samples, rng):
     """A clouded image that follows the survey, one of noise, and a map of three classes."""
-    sensor = gridded(sensor_of(samples, rng))
+    sensor = gridded(sensor_of(samples, rng))[0]
     clouded = sensor.cells.copy()
     clouded[30:55, 40:80] = np.nan
     strips = np.float32(np.indices(clouded.shape)[1] // 15 % 3)
@@ -95,7 +95,9 @@ def test_maps_with_learnt_covariates_agree_and_come_back_from_their_file(kind, t
 def test_the_report_gives_the_difference_between_classes(tmp_path):
     samples = hard_fields.two_soils(0, sites=30).samples
     strips = layers_of(samples, np.random.default_rng(0))[-1]
-    fs.map_field(samples, out=tmp_path, crs="local", cell=5, days=[1], covariates=[strips])
+    fs.map_field(
+        samples, out=tmp_path, crs="local", cell=2, maps=["available_water"], covariates=[strips]
+    )
     found = fs.read_field(tmp_path)._model.map_of("available_water")
     with rasterio.open(tmp_path / "available_water.tif") as raster:
         cells = raster.read(1, masked=True)

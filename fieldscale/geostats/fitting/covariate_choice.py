@@ -15,7 +15,7 @@ from fieldscale.geostats.learning.features import varies
 from fieldscale.geostats.learning.findings import class_differences, explained_shares
 from fieldscale.geostats.learning.gridding import gridded
 from fieldscale.geostats.learning.surface import Surface, points_of
-from fieldscale.geostats.model import KrigingModel, amended, lesson_of
+from fieldscale.geostats.model import KrigingModel, amended, is_dense, lesson_of
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed
@@ -35,12 +35,13 @@ _LEAST_SHARE = 0.05
 _LEAST_CHANCE, _PRIOR_CHANCE = 0.25, 2 / 3
 _ROUNDING = 1e-10
 
-_GRIDDED: WeakKeyDictionary[Covariate, dict[bool, Surface]] = WeakKeyDictionary()
+_GRIDDED: WeakKeyDictionary[Covariate, tuple[Surface, Surface]] = WeakKeyDictionary()
 
 
 def can_learn(sites: int, neighbours: object, engine: str) -> bool:
     """Return whether kriging from so many sites, with these options, can take a learnt model."""
-    return sites <= MOST_LEARNT_SITES and neighbours in (None, "all") and engine == "fieldscale"
+    enough = _FEWEST_LEARNT_SITES <= sites <= MOST_LEARNT_SITES
+    return enough and neighbours in (None, "all") and engine == "fieldscale"
 
 
 def with_covariates(
@@ -62,15 +63,20 @@ def with_covariates(
     usable, notes = _usable(_named_apart(alone.name, offered), alone.xy)
     learnt, surfaces, shares, chance = None, [], {}, 0.0
     if len(alone.xy) >= _FEWEST_LEARNT_SITES and (learning or len(usable) > _MOST_COKRIGED):
-        surfaces = [s for each in usable if varies(s := _surface(each, alone.xy), alone.xy)]
+        known = [each for each in usable if not (learning and _only_cokriged(each, alone))]
+        surfaces = [s for each in known if varies(s := _surface(each, alone.xy), alone.xy)]
     if surfaces:
         lesson = lesson_of(alone, surfaces)
         learnt = replace(_with_fit(alone, lesson.variograms, surfaces), learnt=lesson.learnt)
         found = explained_shares(learnt, surfaces, lesson.learnt).tolist()
         shares, chance = dict(zip((s.name for s in surfaces), found, strict=True)), lesson.chance
     learnt = learnt if learning else None
+    # The learnt model knows more than plain kriging, so it is given up only if clearly beaten.
+    stands = learnt is not None and not _clearly_beats(alone, learnt)
 
-    points, limits = _to_cokrige(usable, shares, alone.xy, rivalled=learnt is not None)
+    rivalled = learnt is not None and (stands or len(usable) > _MOST_AS_RIVAL)
+    sparse = {each.name: 1.0 for each in usable if _only_cokriged(each, alone)}
+    points, limits = _to_cokrige(usable, sparse | shares, alone.xy, rivalled=rivalled)
     joint, supported = None, False
     if points:
         cofit = fit_coregionalisation(alone.xy, survey, points, alone.name)
@@ -79,15 +85,12 @@ def with_covariates(
 
     model = joint if joint and supported else alone
     least = _PRIOR_CHANCE if joint and not supported else _LEAST_CHANCE
-    if learnt and chance > least:
-        # Co-kriging has the fewer parameters, and a learnt model the more knowledge. So the first
-        # stays unless it is clearly beaten, and plain kriging only if it clearly wins.
-        better = (
-            _clearly_beats(learnt, model) if model is joint else not _clearly_beats(alone, learnt)
-        )
-        model = learnt if better else model
+    # Co-kriging has the fewer parameters, so it wins a draw.
+    if learnt and stands and chance > least and (model is alone or _clearly_beats(learnt, model)):
+        model = learnt
     if not (tried := [each for each in (learnt, joint) if each]):
-        return alone, notes
+        text = "The covariate {} holds classes, which need more sites or `drift`. It is left out."
+        return alone, notes + [assumed("covariate-left-out", text.format(c.name)) for c in usable]
     if model is learnt:
         ranked = sorted(shares, key=lambda name: -shares[name])
         used = [name for name in ranked if shares[name] >= min(_LEAST_SHARE, 1 / len(shares))]
@@ -155,6 +158,21 @@ def _fault(covariate: Covariate | Surface, xy: Floats) -> str:
     return ""
 
 
+def share_read(covariate: Covariate, xy: Floats) -> float:
+    """Return the share of the places `xy` at which a covariate has a reading."""
+    return float(np.isin(_as_complex(xy), _as_complex(covariate.xy)).mean())
+
+
+def _only_cokriged(covariate: Covariate | Surface, alone: KrigingModel) -> bool:
+    """Return whether a covariate is known at the sites but hardly between them.
+
+    The sites would then teach a relation that the rest of the map has no readings to use.
+    """
+    if isinstance(covariate, Surface) or is_dense(covariate, alone):
+        return False
+    return share_read(covariate, alone.xy) >= 0.5
+
+
 def _surface(covariate: Covariate | Surface, xy: Floats) -> Surface:
     """Return a covariate as a surface. Points are kriged once for all the variables of a run.
 
@@ -163,11 +181,10 @@ def _surface(covariate: Covariate | Surface, xy: Floats) -> Surface:
     """
     if isinstance(covariate, Surface):
         return covariate
-    known = _GRIDDED.setdefault(covariate, {})
-    if False not in known:
-        known[False] = gridded(covariate)
-        known[True] = replace(known[False], exact=replace(covariate))
-    return known[bool(np.isin(_as_complex(xy), _as_complex(covariate.xy)).mean() >= 0.5)]
+    if covariate not in _GRIDDED:
+        _GRIDDED[covariate] = gridded(covariate)
+    smooth, as_read = _GRIDDED[covariate]
+    return as_read if share_read(covariate, xy) >= 0.5 else smooth
 
 
 def _to_cokrige(
@@ -179,7 +196,7 @@ def _to_cokrige(
     """
     amounts = [each for each in usable if isinstance(each, Covariate) or not each.classes]
     if rivalled:
-        amounts = [each for each in amounts if isinstance(each, Covariate) or each.noisy]
+        amounts = [each for each in amounts if _is_rival(each, len(xy))]
     leading = sorted(amounts, key=lambda each: -shares.get(each.name, 0.0))
     leading = leading[: _MOST_AS_RIVAL if rivalled else _MOST_COKRIGED]
     told = sum(shares.get(each.name, 0.0) for each in leading)
@@ -197,6 +214,12 @@ def _to_cokrige(
             )
             notes.append(assumed("covariate-limited", text))
     return points, notes
+
+
+def _is_rival(covariate: Covariate | Surface, sites: int) -> bool:
+    if isinstance(covariate, Covariate):
+        return True
+    return covariate.noisy if covariate.exact is None else len(covariate.exact.xy) > sites
 
 
 def _named_apart(name: str, covariates: Sequence[Covariate | Surface]) -> list[Covariate | Surface]:

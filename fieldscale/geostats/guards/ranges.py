@@ -45,14 +45,19 @@ def followed(drifts: Floats, limits: Floats, usual: Floats) -> tuple[Floats, Flo
     return held - absent * (held - usual), np.sqrt(absent * (1 - absent)) * (held - usual)
 
 
+def fences(values: Floats) -> tuple[float, float]:
+    """Return the bounds beyond which values are "far out" (Tukey 1977)."""
+    lower, upper = np.quantile(values, [0.25, 0.75])
+    return lower - _FAR_OUT * (upper - lower), upper + _FAR_OUT * (upper - lower)
+
+
 def limited(covariate: Covariate, xy: Floats) -> Covariate:
-    """Limit values that are "far out" (Tukey 1977), unless the sites `xy` have seen their like."""
-    lower, upper = np.quantile(covariate.values, [0.25, 0.75])
-    fences = lower - _FAR_OUT * (upper - lower), upper + _FAR_OUT * (upper - lower)
-    if lower == upper or fences[0] <= covariate.values.min() <= covariate.values.max() <= fences[1]:
+    """Limit values beyond their `fences`, unless the sites `xy` have seen their like."""
+    low, high = fences(covariate.values)
+    if low == high or low <= covariate.values.min() <= covariate.values.max() <= high:
         return covariate
     seen = covariate.values[KDTree(covariate.xy, balanced_tree=False).query(xy)[1]]
-    limits = min(fences[0], seen.min()), max(fences[1], seen.max())
+    limits = min(low, seen.min()), max(high, seen.max())
     return replace(covariate, values=covariate.values.clip(*limits))
 
 

@@ -1,5 +1,7 @@
 """A covariate that was measured at points, kriged onto a grid."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fieldscale.geostats.engine.observations import Covariate
@@ -14,8 +16,11 @@ _PATCHES = 32
 _LEAST_KNOWN = 0.2  # of the signal's variance; where kriging tells less, the surface has a gap
 
 
-def gridded(covariate: Covariate) -> Surface:
-    """Return the covariate without its noise, and the error of that, about twice as dense as it."""
+def gridded(covariate: Covariate) -> tuple[Surface, Surface]:
+    """Return the surface of the covariate without its noise, and that of its readings as they are.
+
+    The second keeps each reading at its own place, and has the noise in its error everywhere else.
+    """
     xy, values = covariate.xy, covariate.values
     survey = standardise(xy, values, trend=np.ones((len(xy), 1)), patches=_PATCHES)
     variogram = fit_survey(survey, average=False).best
@@ -31,4 +36,6 @@ def gridded(covariate: Covariate) -> Surface:
         np.where(known, each, np.nan).astype(np.float32).reshape(len(north), len(east))
         for each in (found.mean, np.sqrt(doubt))
     )
-    return Surface(covariate.name, cells, np.column_stack([np.eye(2), -corner]) / cell, sd=sd)
+    smooth = Surface(covariate.name, cells, np.column_stack([np.eye(2), -corner]) / cell, sd=sd)
+    whole = np.sqrt(sd**2 + variogram.nugget).astype(np.float32)
+    return smooth, replace(smooth, sd=whole, exact=replace(covariate))

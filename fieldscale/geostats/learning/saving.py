@@ -40,6 +40,7 @@ class StoredLearnt(BaseModel):
     code: list[int]
     centre: list[FiniteFloat]
     spread: list[Annotated[float, Field(gt=0)]]
+    limits: tuple[list[FiniteFloat], list[FiniteFloat]]
     covariance: list[list[FiniteFloat]]
     linear: list[NonNegativeFloat]
     bent: list[NonNegativeFloat]
@@ -106,8 +107,9 @@ def decoded_learnt(
         np.reshape(getattr(stored, key), count)
         for key in ("code", "centre", "spread", "linear", "bent", "rates")
     )
+    limits = np.reshape(stored.limits, (2, count))
     covariance = np.reshape(stored.covariance, (count, count))
-    features = Features(np.array(stored.owner), code, centre, spread, covariance)
+    features = Features(np.array(stored.owner), code, centre, spread, limits, covariance)
     return Learnt(features, Terms(linear, bent, stored.joint, rates), np.array(stored.optimism))
 
 

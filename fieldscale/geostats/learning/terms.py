@@ -35,6 +35,11 @@ class Terms:
     joint: float
     rates: Floats
 
+    @property
+    def sill(self) -> float:
+        """The variance at a place that is one SD from the mean in every feature."""
+        return float(self.linear.sum() + self.bent.sum() + self.joint)
+
     def between(self, places: Floats, sites: Floats) -> Floats:
         """Return the covariance (m, n) of places or blocks with sites that lie elsewhere."""
         (theirs,), total = map(self._prepared, sites), np.zeros((places.shape[2], sites.shape[2]))

@@ -7,12 +7,25 @@ from geopandas import GeoDataFrame
 
 from fieldscale.errors import InputError
 from fieldscale.geostats import Covariate
+from fieldscale.geostats.fitting.covariate_choice import share_read
 from fieldscale.geostats.guards.wild_values import fill_values
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.geostats.places import coordinates
 from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import Note, assumed
 from fieldscale.support.phrases import counted
+
+_NEARLY_ALL = 0.95
+
+
+def as_known_at(
+    covariate: Covariate | Surface, sites: Floats, targets: Floats
+) -> Covariate | Surface:
+    """Return a survey as a column if it has a reading at nearly every site and target."""
+    if isinstance(covariate, Surface):
+        return covariate
+    everywhere = min(share_read(covariate, xy) for xy in (sites, targets)) >= _NEARLY_ALL
+    return Surface.of_column(covariate) if everywhere else covariate
 
 
 def column_covariates(

@@ -36,7 +36,7 @@ from fieldscale.support.arrays import Floats
 from fieldscale.support.measures import Measures
 from fieldscale.support.options import KrigingOptions, group_of
 from fieldscale.workflow.layout import borrowed_crs_note
-from fieldscale.workflow.points.column_covariates import column_covariates
+from fieldscale.workflow.points.column_covariates import as_known_at, column_covariates
 from fieldscale.workflow.soils.field_fitting import kriging_setup
 
 if TYPE_CHECKING:
@@ -252,7 +252,8 @@ class PointVariable:
                     f"The covariate {both.pop()} is both a column and a file's. Name the file's "
                     "otherwise, as in `covariates='NAME=FILE'`."
                 )
-            inputs = replace(inputs, covariates=(*inputs.covariates, *surfaces))
+            read = [as_known_at(each, xy, coordinates(targets)) for each in inputs.covariates]
+            inputs = replace(inputs, covariates=(*read, *surfaces))
             self.tell(notes)
         columns = {
             name: Classes.seen(points[name].to_numpy()) if classes else None
