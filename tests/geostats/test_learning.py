@@ -174,7 +174,7 @@ def test_a_gap_falls_back_on_the_other_layers_with_a_wider_interval():
 
 def test_a_site_in_a_gap_keeps_its_value():
     xy, z, images, *_ = survey()
-    found = fit_kriging(xy, z, covariates=[clouded(images[0]), images[1]]).predict(xy)
+    found = fit_kriging(xy, z, covariates=[clouded(images[0]), *images[1:]]).predict(xy)
     np.testing.assert_allclose(found.mean, z, atol=1e-6)
     np.testing.assert_allclose(found.variance, 0, atol=1e-6)
 
@@ -191,7 +191,7 @@ def test_a_block_is_the_mean_of_its_points():
 @pytest.mark.parametrize("block", [None, 20.0])
 def test_simulated_fields_have_the_errors_of_the_map(block):
     xy, z, images, targets, _ = survey()
-    model = fit_kriging(xy, z, covariates=[clouded(images[0]), images[1]], block=block)
+    model = fit_kriging(xy, z, covariates=[clouded(images[0]), *images[1:]], block=block)
     fields, found = model.simulate(targets[:60], count=1500), model.predict(targets[:60])
     np.testing.assert_allclose(fields.mean(axis=0), found.mean, atol=0.1)
     assert np.mean(fields.std(axis=0) / found.sd) == pytest.approx(1, abs=0.05)
@@ -204,7 +204,7 @@ def test_it_finds_the_anisotropy_of_what_the_covariates_leave():
     along = Variogram(0.01, [Structure("exponential", 0.3, 400, azimuth=60, ratio=0.2)])
     xy, z = draw(along, 150, seed=1)
     layer = image("band", np.random.default_rng(0))
-    model = fit_kriging(xy, z + 2 * layer.at(xy)[0], covariates=[layer])
+    model = fit_kriging(xy, z + 2 * np.abs(layer.at(xy)[0]), covariates=[layer])
     structure = model.variogram.structures[0]
     assert model.learnt and structure.ratio < 0.6
     assert structure.azimuth == pytest.approx(60, abs=15)
@@ -235,7 +235,7 @@ def test_the_interval_of_a_difference_between_classes_holds():
 def test_ground_unlike_any_site_is_named_and_less_certain():
     xy, z, images, targets, _ = survey()
     low = images[0].at(xy)[0] < 0.5
-    model = fit_kriging(xy[low], z[low], covariates=images[:2])
+    model = fit_kriging(xy[low], z[low], covariates=images)
     far, found = images[0].at(targets)[0] > 1.5, model.predict(targets)
     assert found.sd[far].mean() > 1.2 * found.sd[~far].mean()
     assert has_code(unsampled_notes(model, Targets(targets)), "beyond-the-sites")
@@ -290,8 +290,9 @@ def test_a_straight_effect_is_followed_through_what_is_usual_in_the_field():
     ramp = Surface("ramp", np.float32(np.indices((100, 100))[1]), TO_CELL)
     xy, z = draw(RESIDUAL, 25)
     xy, far = xy * (0.2, 1), np.array([[450.0, 200]])
-    found = fit_kriging(xy, z + ramp.at(xy)[0], covariates=[ramp]).predict(far)
-    assert abs(found.mean - ramp.at(far)[0]) < min(2 * found.sd, 10)
+    model = fit_kriging(xy, z + ramp.at(xy)[0], covariates=[ramp, *survey()[2][:3]])
+    found = model.predict(far)
+    assert model.learnt and abs(found.mean - ramp.at(far)[0]) < min(2 * found.sd, 10)
 
 
 def test_a_survey_at_little_more_than_the_sites_keeps_honest_intervals():

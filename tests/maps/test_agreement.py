@@ -10,6 +10,7 @@ import rasterio
 
 import fieldscale as fs
 from fieldscale.geostats import Covariate
+from fieldscale.geostats.fitting import covariate_choice
 from fieldscale.geostats.learning.gridding import gridded
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.maps.totals import class_contrasts
@@ -75,7 +76,13 @@ def layers_of(samples, rng):
 
 
 @pytest.mark.parametrize("kind", SURVEYS)
-def test_maps_with_learnt_covariates_agree_and_come_back_from_their_file(kind, tmp_path):
+def test_maps_with_learnt_covariates_agree_and_come_back_from_their_file(
+    kind, tmp_path, monkeypatch
+):
+    # The learnt model is taken whatever the evidence.
+    monkeypatch.setattr(covariate_choice, "_LEAST_CHANCE", -1)
+    monkeypatch.setattr(covariate_choice, "_to_cokrige", lambda *_, **__: [])
+    monkeypatch.setattr(covariate_choice, "_clearly_beats", lambda *_: False)
     seed = list(SURVEYS).index(kind)
     survey, route = SURVEYS[kind](seed), ROUTES[seed % 3]
     options = {"days": [1], "route": route, **getattr(survey, "options", {})}

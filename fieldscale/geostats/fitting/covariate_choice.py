@@ -61,33 +61,35 @@ def with_covariates(
     """
     learning &= can_learn(len(alone.xy), alone.neighbours, alone.engine)
     usable, notes = _usable(_named_apart(alone.name, offered), alone.xy)
+    sparse = [each for each in usable if learning and _only_cokriged(each, alone)]
     learnt, surfaces, shares, chance = None, [], {}, 0.0
     if len(alone.xy) >= _FEWEST_LEARNT_SITES and (learning or len(usable) > _MOST_COKRIGED):
-        known = [each for each in usable if not (learning and _only_cokriged(each, alone))]
-        surfaces = [s for each in known if varies(s := _surface(each, alone.xy), alone.xy)]
+        known = (_surface(each, alone.xy) for each in usable if each not in sparse)
+        surfaces = [each for each in known if varies(each, alone.xy)]
     if surfaces:
         lesson = lesson_of(alone, surfaces)
         learnt = replace(_with_fit(alone, lesson.variograms, surfaces), learnt=lesson.learnt)
         found = explained_shares(learnt, surfaces, lesson.learnt).tolist()
         shares, chance = dict(zip((s.name for s in surfaces), found, strict=True)), lesson.chance
     learnt = learnt if learning else None
-    # The learnt model knows more than plain kriging, so it is given up only if clearly beaten.
-    stands = learnt is not None and not _clearly_beats(alone, learnt)
 
-    rivalled = learnt is not None and (stands or len(usable) > _MOST_AS_RIVAL)
-    sparse = {each.name: 1.0 for each in usable if _only_cokriged(each, alone)}
-    points, limits = _to_cokrige(usable, sparse | shares, alone.xy, rivalled=rivalled)
-    joint, supported = None, False
+    ranks = dict.fromkeys((each.name for each in sparse), 1.0) | shares
+    rivals = _to_cokrige(usable, ranks, len(alone.xy), against_learnt=learnt is not None)
+    points, limits = _limited(rivals, alone.xy)
+    model, joint = alone, None
     if points:
         cofit = fit_coregionalisation(alone.xy, survey, points, alone.name)
         joint = _with_fit(alone, cofit.fit, [points[index] for index in cofit.chosen])
-        supported = cofit.supported and _rmse(joint) < _rmse(alone)
+        model = joint if cofit.supported and _rmse(joint) < _rmse(alone) else alone
 
-    model = joint if joint and supported else alone
-    least = _PRIOR_CHANCE if joint and not supported else _LEAST_CHANCE
-    # Co-kriging has the fewer parameters, so it wins a draw.
-    if learnt and stands and chance > least and (model is alone or _clearly_beats(learnt, model)):
-        model = learnt
+    if learnt and chance > (_PRIOR_CHANCE if joint and model is alone else _LEAST_CHANCE):
+        if model is alone:  # the learnt model knows more, so it wins a draw
+            wins = not _clearly_beats(alone, learnt)
+        elif any(map(_is_noisy, rivals)):  # co-kriging filters their noise, so it wins a draw
+            wins = _clearly_beats(learnt, model)
+        else:
+            wins = _rmse(learnt) < _rmse(model)
+        model = learnt if wins else model
     if not (tried := [each for each in (learnt, joint) if each]):
         text = "The covariate {} holds classes, which need more sites or `drift`. It is left out."
         return alone, notes + [assumed("covariate-left-out", text.format(c.name)) for c in usable]
@@ -188,23 +190,45 @@ def _surface(covariate: Covariate | Surface, xy: Floats) -> Surface:
 
 
 def _to_cokrige(
-    usable: Sequence[Covariate | Surface], shares: dict[str, float], xy: Floats, *, rivalled: bool
-) -> tuple[list[Covariate], list[str]]:
-    """Return the points of the leading covariates, and notes on values that were limited.
+    usable: Sequence[Covariate | Surface],
+    shares: dict[str, float],
+    sites: int,
+    *,
+    against_learnt: bool,
+) -> list[Covariate | Surface]:
+    """Return the leading covariates that can be co-kriged, in the order in which they were given.
 
-    Against a learnt model, co-kriging has a chance only where a few sparse or noisy ones tell most.
+    Among many, co-kriging can beat a learnt model only if a few sparse or noisy ones tell most.
     """
-    amounts = [each for each in usable if isinstance(each, Covariate) or not each.classes]
-    if rivalled:
-        amounts = [each for each in amounts if _is_rival(each, len(xy))]
-    leading = sorted(amounts, key=lambda each: -shares.get(each.name, 0.0))
-    leading = leading[: _MOST_AS_RIVAL if rivalled else _MOST_COKRIGED]
+    amounts = [each for each in usable if _reaches_beyond(each, sites)]
+    among_many = against_learnt and len(usable) > _MOST_AS_RIVAL
+    ranked = sorted(amounts, key=lambda each: -shares.get(each.name, 0.0))
+    if not among_many:
+        return [each for each in amounts if each in ranked[:_MOST_COKRIGED]]
+    leading = list(filter(_is_noisy, ranked[:_MOST_AS_RIVAL]))
     told = sum(shares.get(each.name, 0.0) for each in leading)
-    if rivalled and told < _MOST_OF_IT and len(leading) < len(usable):
-        return [], []
+    return [each for each in amounts if each in leading and told >= _MOST_OF_IT]
+
+
+def _reaches_beyond(covariate: Covariate | Surface, sites: int) -> bool:
+    """Return whether a covariate holds amounts, at more places than the sites."""
+    if isinstance(covariate, Covariate):
+        return True
+    return not covariate.classes and (covariate.exact is None or len(covariate.exact.xy) > sites)
+
+
+def _is_noisy(covariate: Covariate | Surface) -> bool:
+    """Return whether a covariate is a survey of points, or a raster with noise in its cells."""
+    return isinstance(covariate, Covariate) or covariate.exact is not None or covariate.noisy
+
+
+def _limited(
+    covariates: Sequence[Covariate | Surface], xy: Floats
+) -> tuple[list[Covariate], list[str]]:
+    """Return the covariates' points, and notes on any values that had to be limited."""
     points: list[Covariate] = []
     notes: list[str] = []
-    for each in (each for each in amounts if each in leading):
+    for each in covariates:
         points.append(tamed := limited(points_of(each), xy))
         if count := np.count_nonzero(tamed.values != each.values):
             text = (
@@ -214,12 +238,6 @@ def _to_cokrige(
             )
             notes.append(assumed("covariate-limited", text))
     return points, notes
-
-
-def _is_rival(covariate: Covariate | Surface, sites: int) -> bool:
-    if isinstance(covariate, Covariate):
-        return True
-    return covariate.noisy if covariate.exact is None else len(covariate.exact.xy) > sites
 
 
 def _named_apart(name: str, covariates: Sequence[Covariate | Surface]) -> list[Covariate | Surface]:

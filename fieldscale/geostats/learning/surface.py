@@ -1,6 +1,6 @@
 """A covariate that can be read at any place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -67,7 +67,7 @@ class Surface:
     def points(self) -> Covariate:
         """The covariate as co-kriging takes it: its readings, or the centres of its cells."""
         if self.exact is not None:
-            return self.exact
+            return replace(self.exact, name=self.name)
         step = int(np.ceil(np.sqrt(np.count_nonzero(~np.isnan(self.cells)) / MOST_POINTS)))
         thinned = self.cells[::step, ::step]
         rows, columns = np.nonzero(~np.isnan(thinned))
