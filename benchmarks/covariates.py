@@ -20,6 +20,7 @@ from measure import print_table, quick
 from scipy.ndimage import gaussian_filter, zoom
 from threadpoolctl import threadpool_limits
 
+import fieldscale as fs
 from fieldscale.geostats import Covariate, fit_kriging
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.io.spatial.kriging_inputs import read_kriging_inputs
@@ -30,54 +31,62 @@ FEWEST_TESTED = 15
 
 
 def limesoda(survey, soil_property, noise=None):
-    """The places, values, covariates and published folds of one map."""
+    """A table with x, y, `value` and the published `fold`, and the names of its covariates."""
     table = pd.read_csv(DATA / "limesoda" / f"{survey}.csv")
-    xy, layers = table[["x", "y"]].to_numpy(), table.iloc[:, 6:]
+    layers = table.iloc[:, 6:]
     if noise is not None:
-        layers = pd.DataFrame(np.random.default_rng(noise).normal(size=(len(xy), 10)))
-    covariates = [Surface.of_column(Covariate(str(c), xy, layers[c].to_numpy())) for c in layers]
-    return xy, table[f"{soil_property}_target"].to_numpy(), covariates, table.fold.to_numpy()
+        layers = pd.DataFrame(np.random.default_rng(noise).normal(size=(len(table), 10)))
+        layers = layers.add_prefix("noise")
+    table = table[["x", "y", "fold"]].assign(value=table[f"{soil_property}_target"])
+    return table.join(layers), list(layers)
 
 
 def vindum():
     files = [DATA / "vindum" / f"{name}Point.shp" for name in ("Train", "Validation")]
     points = pd.concat(map(gpd.read_file, files), ignore_index=True)
     terrain = read_kriging_inputs(points, None, terrain=DATA / "vindum/elevation.tif").covariates
-    return points.get_coordinates().to_numpy(), np.log(points.humus.to_numpy()), terrain
+    return points.get_coordinates().assign(value=np.log(points.humus)), terrain
 
 
-def tested(xy, values, covariates, splits):
-    """R² with and without the covariates, coverage, and the RMSE over that of plain kriging."""
-    errors, plain, inside = [], [], []
+def kriged(sites, targets, covariates=()):
+    options = {"value": "value", "crs": "local", "signed": True, "threads": 1}
     with threadpool_limits(1):
-        for out in splits:
-            found = fit_kriging(xy[~out], values[~out], covariates=covariates).predict(xy[out])
-            errors += list(found.mean - values[out])
-            inside += list(abs(found.mean - values[out]) <= 1.645 * found.sd)
-            plain += list(fit_kriging(xy[~out], values[~out]).predict(xy[out]).mean - values[out])
-    error, plain = np.mean(np.square(errors)), np.mean(np.square(plain))
+        return fs.krige(sites, at=targets.drop(columns="value"), covariates=covariates, **options)
+
+
+def tested(table, covariates, splits):
+    """R² with and without the covariates, coverage, and the RMSE over that of plain kriging."""
+    found, plain = (
+        pd.concat(kriged(table[~out], table[out], given) for out in splits)
+        for given in (covariates, ())
+    )
+    truth = np.concatenate([table.value[out] for out in splits])
+    error, plain = (np.mean((each["mean"] - truth) ** 2) for each in (found, plain))
     return {
-        "R²": 1 - error / values.var(),
-        "plain R²": 1 - plain / values.var(),
-        "coverage": np.mean(inside),
+        "R²": 1 - error / table.value.var(ddof=0),
+        "plain R²": 1 - plain / table.value.var(ddof=0),
+        "coverage": np.mean(abs(found["mean"] - truth) <= 1.645 * np.sqrt(found.variance)),
         "RMSE ÷ plain": np.sqrt(error / plain),
     }
 
 
 def in_folds(survey, soil_property, noise=None):
-    xy, values, covariates, fold = limesoda(survey, soil_property, noise)
-    found = tested(xy, values, covariates, [fold == each for each in np.unique(fold)])
-    printed = fit_kriging(xy, values, covariates=covariates).cross_validate().rmse
-    return found | {"printed ÷ RMSE": printed / np.sqrt((1 - found["R²"]) * values.var())}
+    table, names = limesoda(survey, soil_property, noise)
+    found = tested(table, names, [table.fold == each for each in table.fold.unique()])
+    xy = table[["x", "y"]].to_numpy()
+    columns = [Surface.of_column(Covariate(name, xy, table[name])) for name in names]
+    with threadpool_limits(1):
+        printed = fit_kriging(xy, table.value, covariates=columns).cross_validate().rmse
+    return found | {"printed ÷ RMSE": printed / np.sqrt(1 - found["R²"]) / table.value.std(ddof=0)}
 
 
 def with_few(survey, soil_property, count):
-    xy, values, covariates, *_ = vindum() if survey == "Vindum" else limesoda(survey, soil_property)
-    if len(xy) < count + FEWEST_TESTED:
+    table, covariates = vindum() if survey == "Vindum" else limesoda(survey, soil_property)
+    if len(table) < count + FEWEST_TESTED:
         return {}
     rng, draws = np.random.default_rng(count), 20 if survey == "Vindum" else 5
-    splits = [rng.permutation(len(xy)) >= count for _ in range(1 if quick() else draws)]
-    return tested(xy, values, covariates, splits)
+    splits = [rng.permutation(len(table)) >= count for _ in range(1 if quick() else draws)]
+    return tested(table, covariates, splits)
 
 
 def show(title, table):

@@ -287,7 +287,9 @@ def test_it_is_stored_whole_and_damage_is_refused():
 
 
 def test_a_straight_effect_is_followed_through_what_is_usual_in_the_field():
-    ramp = Surface("ramp", np.float32(np.indices((100, 100))[1]), TO_CELL)
+    ramp = Surface(
+        "ramp", np.float32(np.indices((100, 100))[1] + 3 * survey()[2][4].cells), TO_CELL
+    )
     xy, z = draw(RESIDUAL, 25)
     xy, far = xy * (0.2, 1), np.array([[450.0, 200]])
     model = fit_kriging(xy, z + ramp.at(xy)[0], covariates=[ramp, *survey()[2][:3]])

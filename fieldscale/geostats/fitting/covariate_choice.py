@@ -85,6 +85,8 @@ def with_covariates(
     if learnt and chance > (_PRIOR_CHANCE if joint and model is alone else _LEAST_CHANCE):
         if model is alone:  # the learnt model knows more, so it wins a draw
             wins = not _clearly_beats(alone, learnt)
+        elif len(usable) > _MOST_AS_RIVAL:  # co-kriging's test has not paid for picking a few
+            wins = not _clearly_beats(model, learnt)
         elif any(map(_is_noisy, rivals)):  # co-kriging filters their noise, so it wins a draw
             wins = _clearly_beats(learnt, model)
         else:
@@ -205,7 +207,9 @@ def _to_cokrige(
     ranked = sorted(amounts, key=lambda each: -shares.get(each.name, 0.0))
     if not among_many:
         return [each for each in amounts if each in ranked[:_MOST_COKRIGED]]
-    leading = list(filter(_is_noisy, ranked[:_MOST_AS_RIVAL]))
+    leading = [
+        each for each in ranked[:_MOST_AS_RIVAL] if isinstance(each, Covariate) or each.noisy
+    ]
     told = sum(shares.get(each.name, 0.0) for each in leading)
     return [each for each in amounts if each in leading and told >= _MOST_OF_IT]
 
