@@ -30,6 +30,7 @@ _FEWEST_COVARIATE_PLACES = 10
 _MOST_COKRIGED, _MOST_AS_RIVAL = 6, 3
 _MOST_OF_IT = 0.7  # of what all covariates explain, for a few to stand for them
 _LEAST_SHARE = 0.05
+_WELL = 0.5  # of the variance, explained
 # A learnt model with no covariate that matters is nearly plain kriging, so it is kept unless the
 # sites speak clearly against it. If co-kriging found nothing too, the sites must speak for it.
 _LEAST_CHANCE, _PRIOR_CHANCE = 0.25, 2 / 3
@@ -83,8 +84,10 @@ def with_covariates(
         model = joint if cofit.supported and _rmse(joint) < _rmse(alone) else alone
 
     if learnt and chance > (_PRIOR_CHANCE if joint and model is alone else _LEAST_CHANCE):
-        if model is alone:  # the learnt model knows more, so it wins a draw
-            wins = not _clearly_beats(alone, learnt)
+        if model is alone:
+            # Plain kriging has more forms of variogram, which can matter where it does well. Where
+            # it does not, it beats the learnt model only by chance.
+            wins = alone.cross_validate().explained < _WELL or not _clearly_beats(alone, learnt)
         elif len(usable) > _MOST_AS_RIVAL:  # co-kriging's test has not paid for picking a few
             wins = not _clearly_beats(model, learnt)
         elif any(map(_is_noisy, rivals)):  # co-kriging filters their noise, so it wins a draw
