@@ -174,6 +174,7 @@ def test_the_column_and_kind_of_polygons():
     assert classes(units(clay=[12.1, 17.5, 30.2])) == ()
     assert classes(("amounts", units(rate=[1, 2, 1]))) == ()
     assert classes(units()) == ("polygon 1", "polygon 2", "polygon 3")
+    assert classes(units(a=list("pq" * 9), clay=np.linspace(10.5, 30, 18))) == ()
     with pytest.raises(InputError, match="could be any of 'a', 'b'"):
         read(units(a=list("pq" * 9), b=list("rst" * 6)))
     with pytest.raises(InputError, match="does not vary"):

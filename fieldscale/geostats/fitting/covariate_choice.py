@@ -83,8 +83,10 @@ def with_covariates(
         joint = _with_fit(alone, cofit.fit, [points[index] for index in cofit.chosen])
         model = joint if cofit.supported and _rmse(joint) < _rmse(alone) else alone
 
-    if learnt and chance > (_PRIOR_CHANCE if joint and model is alone else _LEAST_CHANCE):
-        if model is alone:
+    if learnt and chance > _LEAST_CHANCE:
+        if model is alone and joint:
+            wins = chance > _PRIOR_CHANCE and _rmse(learnt) < _rmse(alone)
+        elif model is alone:
             # Plain kriging has more forms of variogram, which can matter where it does well. Where
             # it does not, it beats the learnt model only by chance.
             wins = alone.cross_validate().explained < _WELL or not _clearly_beats(alone, learnt)

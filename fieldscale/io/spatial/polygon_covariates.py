@@ -12,7 +12,6 @@ from rasterio.features import rasterize
 from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
-from fieldscale.geostats.guards.screening import SENSOR_POINTS
 from fieldscale.geostats.learning.surface import Surface
 from fieldscale.io.formats.file_names import ALL
 from fieldscale.io.rasters.windows import surroundings
@@ -113,7 +112,7 @@ def _headings(table: Table, column: str | None) -> list[str | None]:
     if len(fitting) == 1 or (texts and len({kinds[each] for each in fitting}) == 1):
         return [(texts or fitting)[0]]
     numeric = [each for each in fitting if each not in texts]
-    if len(table.cells) >= SENSOR_POINTS and len(numeric) == 1:
+    if not few and len(numeric) == 1:
         return [numeric[0]]
     choose = f"Choose a column with `covariates='{table.short_name}#COLUMN'`."
     if not few:
