@@ -152,11 +152,11 @@ def test_columns_of_a_survey(tmp_path):
         assert len(read(spec).covariates[0].values) == count
 
 
-@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "kml"])
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson"])
 def test_polygons_are_classes(tmp_path, suffix):
     soil = ["loam", "clay", "loam", "sand"]
     frame = units(id=[1, 2, 3, 4], soil=soil, Shape_Area=[1.5, 2.5, 3.5, 4.5]).to_crs(4326)
-    frame.to_file(path := tmp_path / f"units.{suffix}", driver="KML" if suffix == "kml" else None)
+    frame.to_file(path := tmp_path / f"units.{suffix}")
     for spec in (frame, path, f"{path}#soil", f"soil={path}"):
         inputs = read(spec)
         [surface] = inputs.covariates
@@ -164,6 +164,13 @@ def test_polygons_are_classes(tmp_path, suffix):
         assert "Class sand of soil covers 25 %" in inputs.notes[-1]
     assert np.isnan(surface.at(np.array([[WEST - 1.0, NORTH - 50]]))[0, 0])
     assert read(path, learning=False).drifts[0].classes.codes == (0, 1)
+
+
+def test_the_names_of_polygons_in_kml_are_classes(tmp_path):
+    soil = ["loam", "clay", "loam", "sand"]
+    units(Name=soil).to_crs(4326).to_file(path := tmp_path / "units.kml", driver="KML")
+    [surface] = read(path).covariates
+    assert labels_at(surface) == [soil[int((x - WEST) // 50)] for x in XY[:, 0]]
 
 
 def test_the_column_and_kind_of_polygons():
