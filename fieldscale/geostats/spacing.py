@@ -9,9 +9,14 @@ _PROBES = 1000
 _PLASTIC = 1.324717957244746  # its inverse powers step evenly through a square
 
 
+def as_complex(xy: Floats) -> np.ndarray:
+    """Return places as complex numbers, which sort far faster than rows."""
+    return np.asarray(xy[:, 0] + 1j * xy[:, 1])
+
+
 def distinct(xy: Floats) -> Floats:
-    """Return the distinct places, sorted as complex numbers, which is far faster than as rows."""
-    places = np.unique(xy[:, 0] + 1j * xy[:, 1])
+    """Return the distinct places, sorted."""
+    places = np.unique(as_complex(xy))
     return np.column_stack([places.real, places.imag])
 
 

@@ -18,6 +18,7 @@ from fieldscale.geostats.guards.ranges import drift_limits
 from fieldscale.geostats.guards.screening import tame_covariates
 from fieldscale.geostats.learning.surface import Surface, points_of
 from fieldscale.geostats.model import KrigingModel, amended, trend_columns
+from fieldscale.geostats.spacing import distinct
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.geostats.variogram import Variogram
 from fieldscale.parallel.blas import serial_blas
@@ -179,7 +180,7 @@ def _fitted(
     columns = trend_columns(xy, given["drift"], given["trend"])
     flat = columns.shape[1] == 1
     needed = _FEWEST_PLACES + columns.shape[1] - 1
-    if (count := len(_distinct(xy))) < needed:
+    if (count := len(distinct(xy))) < needed:
         raise InputError(
             f"{name} is measured at {counted(count, 'place')}, and fitting a variogram needs at "
             f"least {needed}. Add sites, or give a variogram as `variogram`."
@@ -216,8 +217,3 @@ def _fitted(
     notes += covariate_notes + diagnostics.validation_notes(name, model.cross_validation)
     notes += diagnostics.outlier_notes(model)
     return model, notes
-
-
-def _distinct(xy: Floats) -> Any:
-    """Return the distinct places, as complex numbers, which sort far faster than rows."""
-    return np.unique(xy[:, 0] + 1j * xy[:, 1])

@@ -16,6 +16,7 @@ from fieldscale.geostats.learning.findings import class_differences, explained_s
 from fieldscale.geostats.learning.gridding import gridded
 from fieldscale.geostats.learning.surface import Surface, points_of
 from fieldscale.geostats.model import KrigingModel, amended, is_dense, lesson_of
+from fieldscale.geostats.spacing import as_complex
 from fieldscale.geostats.validation import CovariateGain
 from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed
@@ -157,19 +158,19 @@ def _usable(
 def _fault(covariate: Covariate | Surface, xy: Floats) -> str:
     if isinstance(covariate, Surface):
         return "" if varies(covariate, xy) else "does not vary among the sites, or misses them"
-    places = np.unique(_as_complex(covariate.xy))
+    places = np.unique(as_complex(covariate.xy))
     if len(places) < _FEWEST_COVARIATE_PLACES:
         return f"has only {len(places)} places"
     if covariate.values.std() <= _ROUNDING * np.abs(covariate.values).max():
         return "is the same everywhere"
-    if np.isin(places, _as_complex(xy)).all():
+    if np.isin(places, as_complex(xy)).all():
         return "is measured only at the sites, so it says nothing new of the ground between"
     return ""
 
 
 def share_read(covariate: Covariate, xy: Floats) -> float:
     """Return the share of the places `xy` at which a covariate has a reading."""
-    return float(np.isin(_as_complex(xy), _as_complex(covariate.xy)).mean())
+    return float(np.isin(as_complex(xy), as_complex(covariate.xy)).mean())
 
 
 def _only_cokriged(covariate: Covariate | Surface, alone: KrigingModel) -> bool:
@@ -253,8 +254,3 @@ def _named_apart(name: str, covariates: Sequence[Covariate | Surface]) -> list[C
     _, *labels = numbered_apart([name, *(each.name for each in covariates)])
     pairs = zip(covariates, labels, strict=True)
     return [each if each.name == label else replace(each, name=label) for each, label in pairs]
-
-
-def _as_complex(xy: Floats) -> np.ndarray:
-    """Return places as complex numbers, which sort far faster than rows."""
-    return np.asarray(xy[:, 0] + 1j * xy[:, 1])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldscale.geostats.engine.observations import Covariate
+from fieldscale.geostats.spacing import as_complex
 from fieldscale.support.arrays import Floats
 from fieldscale.support.compiled import kernel
 
@@ -57,7 +58,7 @@ class Surface:
                 _read(np.require(grid, np.float32, ("C", "W")), to_cell, xy, not self.classes, row)
         if self.exact is not None:
             places, values = self._by_place
-            asked = xy[:, 0] + 1j * xy[:, 1]
+            asked = as_complex(xy)
             index = np.searchsorted(places, asked).clip(0, len(places) - 1)
             same = places[index] == asked
             found[0, same], found[1, same] = values[index[same]], 0.0
@@ -98,7 +99,7 @@ class Surface:
     def _by_place(self) -> tuple[NDArray[np.complex128], Floats]:
         assert self.exact is not None
         xy, values = self.exact.xy, self.exact.values
-        places, first, place = np.unique(xy[:, 0] + 1j * xy[:, 1], True, True)
+        places, first, place = np.unique(as_complex(xy), True, True)
         means = np.bincount(place, values) / np.bincount(place)
         return places, values[first] if self.classes else means
 

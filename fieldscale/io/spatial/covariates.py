@@ -10,6 +10,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from fieldscale.errors import InputError
+from fieldscale.geostats.learning.surface import MOST_POINTS
 from fieldscale.io.formats.file_names import ALL, split_layer
 from fieldscale.io.rasters.sources import is_raster_source
 from fieldscale.io.rasters.windows import apply_affine, read_window, surroundings
@@ -30,8 +31,6 @@ from fieldscale.io.tables.table import Source, Table, quoted, quoted_list
 from fieldscale.support.arrays import Floats
 from fieldscale.support.notes import assumed, remark
 from fieldscale.support.phrases import counted
-
-MOST_POINTS = 200_000
 
 
 @dataclass(frozen=True)
